@@ -1,0 +1,127 @@
+"""Opens a bundle: a folder with `critic.pt`, `fallback.pt` and `manifest.json`."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from leap_filter.certificate import torchscript
+from leap_filter.certificate.base import Certificate
+from leap_filter.certificate.manifest import FORMAT_VERSION, Manifest
+from leap_filter.config import read_text, validate
+from leap_filter.errors import BundleError, ConfigError
+from leap_filter.obstacles import UNSEEN_ROW
+from leap_filter.systems import Scene, make_system
+from leap_filter.systems.registry import source_file
+
+MANIFEST = "manifest.json"
+CRITIC = "critic.pt"
+FALLBACK = "fallback.pt"
+ADVERSARY = "adversary.pt"
+SHIPPED_FOLDER = Path(__file__).resolve().parent.parent / "models"
+
+
+class Bundle(Certificate):
+    """A certificate read from a folder, after every file's hash has been checked."""
+
+    def __init__(self, name_or_folder: str | Path) -> None:
+        self.folder = find_bundle(name_or_folder)
+        self.manifest = read_manifest(self.folder)
+        spec = self.manifest.system
+        own_source = source_file(spec.name)
+        needed = {CRITIC, FALLBACK, *([str(own_source)] if own_source else [])}
+        contents = {name: self._read_checked(name) for name in needed | set(self.manifest.sha256)}
+        try:
+            system = make_system(spec.name, spec.parameters, self.folder)
+        except ConfigError as error:
+            raise BundleError(f"The bundle {self.folder} cannot be used. {error}") from error
+        if system.command_limits != (self.manifest.limits.low, self.manifest.limits.high):
+            raise BundleError(f"{self.folder / MANIFEST}: the limits differ from the system's.")
+        super().__init__(system, self.manifest.defaults)
+        self._critic = self._load(CRITIC, contents)
+        self._fallback = self._load(FALLBACK, contents)
+        self._adversary = self._load(ADVERSARY, contents) if ADVERSARY in contents else None
+
+    def scene_value(self, scene: Scene) -> Tensor:
+        return self._critic(*self._never_empty(scene)).to(scene.state.dtype)
+
+    def scene_fallback(self, scene: Scene) -> Tensor:
+        return self._fallback(*self._never_empty(scene)).to(scene.state.dtype)
+
+    def scene_attack(self, scene: Scene) -> Tensor | None:
+        """The learned adversary's disturbance, if the bundle has one."""
+        if self._adversary is None:
+            return None
+        return self._adversary(*scene).to(scene.state.dtype)
+
+    def _never_empty(self, scene: Scene) -> Scene:
+        # The networks pool over obstacles, and a pool needs at least one member.
+        if scene.obstacles.shape[-2] or not self.system.has_obstacles:
+            return scene
+        position = torch.nn.functional.pad(scene.state[..., None, :2].detach(), (0, 3))
+        return Scene(scene.state, position + position.new_tensor(UNSEEN_ROW))
+
+    def _read_checked(self, name: str) -> bytes:
+        if name not in self.manifest.sha256 or Path(name).name != name:
+            raise BundleError(f"{self.folder / MANIFEST} has no valid entry for '{name}'.")
+        try:
+            content = (self.folder / name).read_bytes()
+        except OSError as error:
+            raise BundleError(
+                f"The bundle is incomplete: cannot read {self.folder / name} ({error.strerror})."
+            ) from error
+        if hashlib.sha256(content).hexdigest() != self.manifest.sha256[name]:
+            raise BundleError(
+                f"{self.folder / name} is damaged: its hash differs from the manifest's. "
+                "Copy or export the bundle again."
+            )
+        return content
+
+    def _load(self, name: str, contents: dict[str, bytes]) -> torchscript.SceneFunction:
+        try:
+            return torchscript.deserialise(contents[name])
+        except (RuntimeError, ValueError) as error:
+            raise BundleError(
+                f"{self.folder / name} is not TorchScript that this torch can read: "
+                f"{str(error).strip().splitlines()[0]}"
+            ) from error
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.parent.name for path in SHIPPED_FOLDER.glob(f"*/{MANIFEST}"))
+
+
+def find_bundle(name_or_folder: str | Path) -> Path:
+    """A string that is a shipped name always means that bundle; write `./name` for a folder."""
+    if isinstance(name_or_folder, str) and name_or_folder in shipped_names():
+        return SHIPPED_FOLDER / name_or_folder
+    folder = Path(name_or_folder).expanduser()
+    if not folder.is_dir():
+        raise BundleError(
+            f"'{name_or_folder}' is neither a bundle's folder nor a shipped certificate "
+            f"({', '.join(shipped_names())})."
+        )
+    return folder
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise BundleError(f"The bundle is incomplete: {path} is missing.")
+    try:
+        content = json.loads(read_text(path))
+        version = content.get("format_version") if isinstance(content, dict) else None
+        if type(version) is not int or version < 1:
+            raise BundleError(f"{path} is damaged: it has no valid format_version.")
+        if version > FORMAT_VERSION:
+            raise BundleError(
+                f"{path} has format {version}, but this leap-cbf reads formats up to "
+                f"{FORMAT_VERSION}. Upgrade leap-cbf."
+            )
+        return validate(Manifest, content, f"{path} is damaged")
+    except json.JSONDecodeError as error:
+        raise BundleError(f"{path} is damaged: {error}.") from error
+    except ConfigError as error:
+        raise BundleError(str(error)) from error

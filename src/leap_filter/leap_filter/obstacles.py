@@ -1,0 +1,30 @@
+"""The obstacle array: one row of `x, y, vx, vy, radius` for each disc, in the world frame.
+
+A wall is a disc so large that its edge is straight, so all geometry handles one shape.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+COLUMNS = 5
+
+WALL_RADIUS = 200.0
+"""The radius given to walls: the edge bends by under 3 mm within 1 m of its nearest point."""
+
+SMALLEST_WALL_RADIUS = 50.0
+"""From this radius on a disc counts as a wall, which no disturbance moves."""
+
+UNSEEN_ROW = (1e5, 1e5, 0.0, 0.0, 0.0)
+"""Pads a batch whose scenes hold different numbers of obstacles; add the robot's position."""
+
+
+def wall_rows(points: ArrayLike, directions: ArrayLike) -> NDArray[np.float64]:
+    """Walls through `points` (..., 2), each filling the side that its direction points into."""
+    points = np.asarray(points, dtype=np.float64)
+    directions = np.asarray(directions, dtype=np.float64)
+    rows = np.zeros((*points.shape[:-1], COLUMNS))
+    rows[..., :2] = points + WALL_RADIUS * directions / np.linalg.norm(
+        directions, axis=-1, keepdims=True
+    )
+    rows[..., 4] = WALL_RADIUS
+    return rows

@@ -1,0 +1,110 @@
+"""The geometry shared by every round robot that moves in the plane among discs."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar, Self
+
+import torch
+from pydantic import Field, model_validator
+from torch import Tensor
+
+from leap_filter.obstacles import SMALLEST_WALL_RADIUS, WALL_RADIUS
+from leap_filter.systems.base import Scene, System, uniform
+
+_LARGEST_SAMPLED_RADIUS = 3.0
+
+
+class AmongDiscs(System):
+    """A system whose state starts with `x, y` and which fails when it overlaps any disc."""
+
+    has_obstacles: ClassVar[bool] = True
+
+    dt: float = Field(0.1, gt=0, le=1)
+    robot_radius: float = Field(0.3, gt=0)
+    """The radius of a circle around the whole robot, in metres."""
+    sensing_radius: float = Field(3.0, gt=0)
+    """Obstacles further away than this are ignored, in metres."""
+    obstacle_radius: float = Field(0.3, gt=0, lt=SMALLEST_WALL_RADIUS)
+    """The radius of the usual obstacle, in metres."""
+    obstacle_speed: float = Field(1.0, ge=0)
+    """The fastest obstacle that training sees, in m/s."""
+    odd_size_share: float = Field(0.2, ge=0, le=1)
+    """The share of training discs that are smaller or larger than usual, up to 3 m."""
+    wall_share: float = Field(0.0, ge=0, le=1)
+    """The share of training obstacles that are walls. At 0 the certificate knows no walls."""
+
+    @model_validator(mode="after")
+    def _sees_before_it_touches(self) -> Self:
+        if self.sensing_radius <= self.robot_radius + self.obstacle_radius:
+            raise ValueError("sensing_radius must exceed robot_radius plus obstacle_radius")
+        return self
+
+    @abstractmethod
+    def obstacle_rates(self, obstacles: Tensor, disturbance: Tensor) -> Tensor:
+        """The rows' time derivative, given each obstacle's own channels (..., k, channels)."""
+
+    @abstractmethod
+    def sample_state(self, count: int, generator: torch.Generator) -> Tensor:
+        """Random robot states at the origin."""
+
+    def rates(self, scene: Scene, command: Tensor, disturbance: Tensor) -> Scene:
+        own = disturbance[..., : self.robot_disturbances]
+        others = disturbance[..., self.robot_disturbances :].unflatten(
+            -1, (scene.obstacles.shape[-2], self.obstacle_disturbances)
+        )
+        movable = scene.obstacles[..., 4:] < SMALLEST_WALL_RADIUS
+        return Scene(
+            self.state_rate(scene.state, command, own),
+            self.obstacle_rates(scene.obstacles, others * movable),
+        )
+
+    def offsets(self, scene: Scene) -> Tensor:
+        """From the robot to each obstacle's centre, in the world frame."""
+        return scene.obstacles[..., :2] - scene.state[..., None, :2]
+
+    def clearance(self, scene: Scene) -> Tensor:
+        return _length(self.offsets(scene)) - scene.obstacles[..., 4] - self.robot_radius
+
+    def swept_clearance(self, before: Scene, after: Scene) -> Tensor:
+        start = self.offsets(before)
+        travel = self.offsets(after) - start
+        share = (-(start * travel).sum(-1) / (travel.square().sum(-1) + 1e-12)).clamp(0, 1)
+        nearest = start + share.detach().unsqueeze(-1) * travel
+        return _length(nearest) - before.obstacles[..., 4] - self.robot_radius
+
+    def visible(self, scene: Scene) -> Tensor:
+        # An oversized disc counts from its edge, or a wall would never come into range.
+        oversize = (scene.obstacles[..., 4] - self.obstacle_radius).clamp(min=0)
+        return _length(self.offsets(scene)) - oversize <= self.sensing_radius
+
+    def sample(self, count: int, generator: torch.Generator, obstacle_count: int = 0) -> Scene:
+        def draw(low: float = 0, high: float = 1) -> Tensor:
+            return uniform(generator, low, high, count, obstacle_count)
+
+        odd_radius = draw(math.log(0.02), math.log(_LARGEST_SAMPLED_RADIUS)).exp()
+        radius = torch.where(draw() < self.odd_size_share, odd_radius, self.obstacle_radius)
+        is_wall = draw() < self.wall_share
+        radius = torch.where(is_wall, WALL_RADIUS, radius)
+
+        reach = self.sensing_radius - self.robot_radius - radius.clamp(max=self.obstacle_radius)
+        # Scenes with few obstacles are only hard at close range; crowded ones are hard anyway.
+        gap = 0.999 * reach * draw() ** torch.where(is_wall, 2.0, 1.5 if obstacle_count < 3 else 1)
+        distance = gap + radius + self.robot_radius
+        bearing = draw(-math.pi, math.pi)
+        # Some come straight for the robot, where the value is lowest and changes fastest.
+        course = torch.where(
+            draw() < 0.25, bearing + math.pi + draw(-0.6, 0.6), draw(-math.pi, math.pi)
+        )
+        speed = self.obstacle_speed * draw(-0.05, 1.05).clamp(0, 1) * ~is_wall
+        columns = [
+            distance * bearing.cos(),
+            distance * bearing.sin(),
+            speed * course.cos(),
+            speed * course.sin(),
+            radius,
+        ]
+        return Scene(self.sample_state(count, generator), torch.stack(columns, -1))
+
+
+def _length(vectors: Tensor) -> Tensor:
+    return torch.linalg.vector_norm(vectors, dim=-1)

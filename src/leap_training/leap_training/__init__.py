@@ -1,0 +1,1 @@
+"""Trains, audits and evaluates certificates."""
