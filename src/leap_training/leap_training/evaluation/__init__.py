@@ -1,0 +1,1 @@
+"""The experiments behind `leap evaluate`: checks, sweeps, figures and reports."""
