@@ -1,0 +1,1 @@
+"""The rclpy shells: messages in, one call, messages out."""
