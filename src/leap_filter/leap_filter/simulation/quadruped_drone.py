@@ -1,0 +1,121 @@
+"""The paper's hardware experiment in simulation: a Go2 walks a square while a drone hunts it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, cast
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from leap_filter.obstacles import COLUMNS, wall_rows
+from leap_filter.simulation.base import Dice, Scenario, World
+from leap_filter.simulation.controllers import Pursuit, Route
+from leap_filter.systems import Scene, Unicycle
+
+START = (-1.5, -1.5, 0.0)
+COMMAND_LAG = 0.2
+"""The time constant with which the Go2 follows commands, in seconds. No certificate models it."""
+
+
+@dataclass(frozen=True)
+class QuadrupedDroneWorld(World):
+    pose: Tensor
+    twist: Tensor
+    """The Go2's true speed and turn rate."""
+    drone: Tensor
+    """The drone's obstacle row."""
+    lunge_left: Tensor
+    reached: Tensor
+    """The count of waypoints visited."""
+    least_clearance: Tensor
+    stayed_inside: Tensor
+
+
+class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
+    system_name: ClassVar[str] = "go2_drone"
+    dt: ClassVar[float] = 0.02
+    duration: ClassVar[float] = 30.0
+
+    route: Route = Route()
+    pursuit: Pursuit = Pursuit()
+    geofence: tuple[tuple[float, float], ...] = ()
+    """The corners of a convex polygon whose edges the filter sees as walls."""
+
+    @property
+    def system(self) -> Unicycle:
+        return cast(Unicycle, super().system)
+
+    @cached_property
+    def _walls(self) -> Tensor:
+        if not self.geofence:
+            return torch.zeros(0, COLUMNS, dtype=torch.float64)
+        corners = np.array(self.geofence)
+        edges = np.roll(corners, -1, 0) - corners
+        middles, normals = corners + edges / 2, edges[:, ::-1] * [1, -1]
+        normals *= np.sign(((middles - corners.mean(0)) * normals).sum(1, keepdims=True))
+        return torch.from_numpy(wall_rows(middles, normals))
+
+    def start(self, dice: Dice) -> QuadrupedDroneWorld:
+        x, y = dice.uniform(0, 2, 2).unbind(-1)
+        course, speed = dice.uniform(-math.pi, math.pi), self.pursuit.speed
+        radius = torch.full_like(x, self.system.obstacle_radius)
+        no = torch.zeros(len(dice), dtype=torch.bool)
+        return QuadrupedDroneWorld(
+            collided=no,
+            finished=no,
+            pose=x.new_tensor(START).repeat(len(dice), 1),
+            twist=x.new_zeros(len(dice), 2),
+            drone=torch.stack([x, y, speed * course.cos(), speed * course.sin(), radius], -1),
+            lunge_left=torch.zeros_like(x),
+            reached=no.long(),
+            least_clearance=torch.full_like(x, math.inf),
+            stayed_inside=~no,
+        )
+
+    def scene(self, world: QuadrupedDroneWorld) -> Scene:
+        walls = self._walls.expand(len(world.pose), -1, -1)
+        return Scene(world.pose, torch.cat([world.drone.unsqueeze(1), walls], 1))
+
+    def nominal(self, world: QuadrupedDroneWorld) -> Tensor:
+        return self.route.command(world.pose, world.reached)
+
+    def advance(
+        self, world: QuadrupedDroneWorld, command: Tensor, dice: Dice
+    ) -> QuadrupedDroneWorld:
+        system = self.system
+        command = command.clamp(*world.twist.new_tensor(system.command_limits))
+        twist = torch.lerp(command, world.twist, math.exp(-self.dt / COMMAND_LAG))
+        turn_rate, lunge_left = self.pursuit.steer(
+            world.drone, world.pose[:, :2], world.lunge_left, dice.uniform(0, 1), self.dt
+        )
+        before = Scene(world.pose, world.drone.unsqueeze(1))
+        disturbance = system.no_disturbance(before)
+        disturbance[:, -1] = turn_rate / system.obstacle_turn_disturbance
+        after = system.step(before, (world.twist + twist) / 2, disturbance, self.dt)
+
+        clearance = system.swept_clearance(before, after)[:, 0]
+        least_clearance = torch.minimum(world.least_clearance, clearance)
+        reached = self.route.progress(after.state, world.reached)
+        to_walls = (after.state[:, None, :2] - self._walls[:, :2]).norm(dim=-1) - self._walls[:, 4]
+        return QuadrupedDroneWorld(
+            collided=least_clearance <= 0,
+            finished=reached == len(self.route.waypoints),
+            pose=after.state,
+            twist=twist,
+            drone=after.obstacles[:, 0],
+            lunge_left=lunge_left,
+            reached=reached,
+            least_clearance=least_clearance,
+            stayed_inside=world.stayed_inside & (to_walls > 0).all(-1),
+        )
+
+    def metrics(self, world: QuadrupedDroneWorld) -> dict[str, Tensor]:
+        to_last = world.pose[:, :2] - world.pose.new_tensor(self.route.waypoints[-1])
+        return {
+            "final_waypoint_distance": to_last.norm(dim=-1),
+            "waypoints_reached": world.reached,
+            "least_clearance": world.least_clearance,
+            "stayed_inside": world.stayed_inside,
+        }
