@@ -1,0 +1,119 @@
+"""Gives the driver a way out of places where no command can reach the budget."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leap_filter.certificate import Certificate
+from leap_filter.errors import ConfigError
+from leap_filter.filtering.results import Array, Assessment
+from leap_filter.systems import Unicycle
+
+PATIENCE = 1.5
+"""How long the fallback may try to regain the budget before the driver gets a turn, in seconds."""
+STILL_SPEED = 0.15
+"""Obstacles slower than this count as standing, in m/s."""
+_APPROACH_TIME = (
+    1.0  # The robot may close the room that it has left in no less than this.
+)
+_TURN_PREVIEWS = np.array(
+    [0.0, 0.15, 0.3]
+)  # A real base keeps rolling while it starts to turn.
+_BLOCKED_SHARE = 0.25  # With less of its speed than this, a command counts as blocked.
+
+
+class Escape:
+    """Guards a round robot by its clearance alone, which turning on the spot never changes.
+
+    The robot is confined from when it starts below the budget, overlaps something, or outlasts
+    the fallback's patience, until its value exceeds the budget again. Meanwhile it keeps half of
+    the best clearance that it has had, and never deepens an overlap.
+    """
+
+    def __init__(self, certificate: Certificate) -> None:
+        if not isinstance(certificate.system, Unicycle):
+            raise ConfigError(
+                "escape needs a robot that can stop and turn on the spot: a unicycle."
+            )
+        self._certificate = certificate
+        self._robot_radius = certificate.system.robot_radius
+        self.reset()
+
+    def reset(self) -> None:
+        self._now = 0.0
+        self._last_safe = self._fallback_until = -math.inf
+        self._floor: float | None = None
+
+    @property
+    def confined(self) -> bool:
+        return self._floor is not None
+
+    def observe(self, assessment: Assessment, budget: float, elapsed: float) -> None:
+        self._now += elapsed
+        if assessment.value > budget:
+            self._last_safe, self._fallback_until, self._floor = (
+                self._now,
+                -math.inf,
+                None,
+            )
+            return
+        nearest = float(self._standing(assessment)[1].min(initial=math.inf))
+        if math.isinf(nearest):
+            self._floor = None
+        elif self._floor is not None:
+            self._floor = max(self._floor, nearest - abs(nearest) / 2)
+        elif nearest <= 0 or self._now - self._last_safe > PATIENCE:
+            self._floor = min(nearest, nearest / 2)
+
+    def drive(
+        self, assessment: Assessment, nominal: Array, budget: float
+    ) -> Array | None:
+        """The nominal command, slowed as needed, or None if it is the fallback's turn."""
+        if self._threatened(assessment, budget):
+            return None
+        waiting = self._now < self._fallback_until
+        command = self.slowed(assessment, nominal, only_away=waiting)
+        if abs(command[0]) >= _BLOCKED_SHARE * abs(nominal[0]):
+            return command
+        if not waiting:
+            self._fallback_until = self._now + PATIENCE
+        return None
+
+    def slowed(
+        self, assessment: Assessment, command: Array, *, only_away: bool = False
+    ) -> Array:
+        """`command` at the highest speed that keeps the floor under every standing obstacle."""
+        bearings, gaps = self._standing(assessment)
+        floor = (
+            gaps.min(initial=math.inf)
+            if only_away or self._floor is None
+            else self._floor
+        )
+        headings = assessment.state[2] + command[1] * _TURN_PREVIEWS
+        closing = (command[0] * np.cos(bearings[:, None] - headings)).max(-1)
+        allowed = np.maximum(gaps - floor, 0) / _APPROACH_TIME
+        too_fast = closing > allowed + 1e-9
+        share = (allowed[too_fast] / closing[too_fast]).min(initial=1.0)
+        return np.array([command[0] * share, command[1]])
+
+    def _standing(self, assessment: Assessment) -> tuple[Array, Array]:
+        """The bearing of each standing obstacle, and the gap to it."""
+        rows = assessment.obstacles[~_moving(assessment.obstacles)]
+        east, north = (rows[:, :2] - assessment.state[:2]).T
+        return np.arctan2(north, east), np.hypot(east, north) - rows[
+            :, 4
+        ] - self._robot_radius
+
+    def _threatened(self, assessment: Assessment, budget: float) -> bool:
+        """Whether something that moves is to blame for the low value, alone or in a pincer."""
+        state, rows = assessment.state, assessment.obstacles
+        moving = _moving(rows)
+        if not moving.any():
+            return False
+        value = self._certificate.value
+        return not value(state, rows[~moving]) <= budget < value(state, rows[moving])
+
+
+def _moving(obstacles: Array) -> NDArray[np.bool_]:
+    return np.asarray(np.hypot(obstacles[:, 2], obstacles[:, 3]) > STILL_SPEED)
