@@ -1,0 +1,49 @@
+"""Keeps every test's ROS traffic on this machine, and away from any robot's ROS domain."""
+
+import fcntl
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Linux's ephemeral ports leave domains 0 to 101 free, and robots tend to use the low ones.
+TEST_DOMAINS = range(60, 100)
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+def pytest_configure(config):
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ["ROS_DOMAIN_ID"] = str(_reserve_domain(config))
+    for route_to_other_hosts in (
+        "CYCLONEDDS_URI",
+        "FASTRTPS_DEFAULT_PROFILES_FILE",
+        "ROS_DISCOVERY_SERVER",
+        "ROS_STATIC_PEERS",
+    ):
+        os.environ.pop(route_to_other_hosts, None)
+    os.environ["MPLBACKEND"] = "Agg"
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def _reserve_domain(config):
+    """A domain that no other test run holds, and that the caller's shell is not on."""
+    for domain in TEST_DOMAINS:
+        if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
+            continue
+        lock = Path(tempfile.gettempdir()) / f"leap-test-domain-{domain}.lock"
+        try:
+            descriptor = os.open(lock, os.O_RDONLY | os.O_CREAT, 0o644)
+        except OSError:
+            continue
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            continue
+        config.add_cleanup(lambda held=descriptor: os.close(held))
+        return domain
+    raise pytest.UsageError("Other test runs hold every ROS domain that the tests may use.")

@@ -1,0 +1,1 @@
+"""The `leap` subcommands for training and judging certificates. Each imports torch on use."""
