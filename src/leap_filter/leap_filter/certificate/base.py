@@ -11,6 +11,7 @@ from torch import Tensor
 
 from leap_filter.certificate.inputs import as_scene
 from leap_filter.certificate.manifest import FilterDefaults
+from leap_filter.certificate.torchscript import SceneFunction
 from leap_filter.systems import Scene, System
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ class Certificate(ABC):
     `value` and `fallback` take NumPy arrays and check them. The `scene_` methods are their
     unchecked, differentiable counterparts for batches of tensors.
     """
+
+    adversary: SceneFunction | None = None
+    """The learned adversary, if there is one. Only the audit uses it."""
 
     def __init__(self, system: System, defaults: FilterDefaults) -> None:
         self.system = system

@@ -42,19 +42,25 @@ class Bundle(Certificate):
         super().__init__(system, self.manifest.defaults)
         self._critic = self._load(CRITIC, contents)
         self._fallback = self._load(FALLBACK, contents)
-        self._adversary = self._load(ADVERSARY, contents) if ADVERSARY in contents else None
+        self.adversary = self._load(ADVERSARY, contents) if ADVERSARY in contents else None
 
     def scene_value(self, scene: Scene) -> Tensor:
-        return self._critic(*self._never_empty(scene)).to(scene.state.dtype)
+        return self._call(self._critic, scene)
 
     def scene_fallback(self, scene: Scene) -> Tensor:
-        return self._fallback(*self._never_empty(scene)).to(scene.state.dtype)
+        return self._call(self._fallback, scene)
 
-    def scene_attack(self, scene: Scene) -> Tensor | None:
-        """The learned adversary's disturbance, if the bundle has one."""
-        if self._adversary is None:
-            return None
-        return self._adversary(*scene).to(scene.state.dtype)
+    def _call(self, network: torchscript.SceneFunction, scene: Scene) -> Tensor:
+        state, obstacles = self._never_empty(scene)
+        if state.ndim == 2:
+            return network(state, obstacles).to(state.dtype)
+        # A trace is fixed to one batch axis.
+        batch = state.shape[:-1]
+        flat = network(
+            state.reshape(batch.numel(), state.shape[-1]),
+            obstacles.reshape(batch.numel(), *obstacles.shape[-2:]),
+        )
+        return flat.reshape(batch + flat.shape[1:]).to(state.dtype)
 
     def _never_empty(self, scene: Scene) -> Scene:
         # The networks pool over obstacles, and a pool needs at least one member.

@@ -16,7 +16,7 @@ from leap_filter.certificate import torchscript
 from leap_filter.certificate.bundle import CRITIC, FALLBACK, MANIFEST, Bundle
 from leap_filter.certificate.manifest import CommandLimits, Manifest, SystemSpec
 from leap_filter.errors import BundleError
-from leap_filter.systems import Scene, System
+from leap_filter.systems import System
 from leap_filter.systems.registry import source_file
 
 _AT_FDCWD = -100
@@ -35,7 +35,7 @@ def export_bundle(
 ) -> Bundle:
     """Trace `modules`, keyed by file name, and store them as the bundle in `folder`.
 
-    Each maps `(state, obstacles)` of any batch shape to a tensor. `attachments` are further files
+    Each maps states (batch, n) and obstacles (batch, k, 5) to a tensor. `attachments` are further files
     to store beside them, and `manifest_fields` go into the `Manifest`.
     """
     example = system.sample(3, torch.Generator().manual_seed(0), 2 * system.has_obstacles)
@@ -124,14 +124,14 @@ def _check_traces(bundle: Bundle, modules: Mapping[str, nn.Module]) -> None:
     system = bundle.system
     scene = system.sample(64, torch.Generator().manual_seed(1), 3 * system.has_obstacles)
     for name, traced in ((CRITIC, bundle.scene_value), (FALLBACK, bundle.scene_fallback)):
-        for batch in (scene, Scene(scene.state[0], scene.obstacles[0])):
+        for batch in (scene, scene.take(slice(1))):
             try:
                 with torch.no_grad():
-                    same = torch.allclose(traced(batch), modules[name](*batch), atol=1e-3)
+                    same = torch.allclose(traced(batch), modules[name](*batch).float(), atol=1e-3)
             except RuntimeError:
                 same = False
             if not same:
                 raise BundleError(
                     f"The exported {name} is not finite or differs from the trained network. "
-                    "A system's methods must accept any batch shape and not branch on values."
+                    "A system's methods must accept any batch size and not branch on values."
                 )

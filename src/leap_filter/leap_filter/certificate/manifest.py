@@ -75,9 +75,9 @@ class AuditReport(StrictModel):
     fallen_by_kind: dict[str, Rate]
     condition_failed: Rate
     """States in that band where no command meets the CBF condition."""
-    error: Mean
+    error: Mean | None
     """Mean absolute error over mean cost, where the cheapest attack known costs 0.1 to 3."""
-    given_away: Mean
+    given_away: Mean | None
     """The part of that error which comes from values that are too low."""
     entering_below_budget: Rate | None = None
     """Obstacles that take the value below the budget as they come into range."""

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from leap_filter.systems import Scene
 
 SceneFunction = Callable[[Tensor, Tensor], Tensor]
-"""Maps a state (..., n) and obstacles (..., k, 5) to a tensor."""
+"""Maps states (batch, n) and obstacles (batch, k, 5) to a tensor."""
 
 
 @contextmanager
