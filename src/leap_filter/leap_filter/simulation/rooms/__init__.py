@@ -1,0 +1,1 @@
+"""Rooms in which a differential-drive robot knows the world through a noisy lidar alone."""
