@@ -1,9 +1,11 @@
 """The nominal controllers and the drone's pursuit, for batches of any shape."""
 
+import json
 import math
+from typing import Annotated, Self
 
 import torch
-from pydantic import Field
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 from torch import Tensor
 
 from leap_filter.config import StrictModel
@@ -42,12 +44,27 @@ def swerve_toward(disc: Tensor, goal: Tensor, max_turn_rate: float, dt: float) -
     return (error / dt).clamp(-max_turn_rate, max_turn_rate)
 
 
+def _paired(points: object) -> object:
+    points = json.loads(points) if isinstance(points, str) else points
+    if not isinstance(points, list | tuple) or any(isinstance(p, list | tuple) for p in points):
+        return points
+    if len(points) % 2:
+        raise ValueError("give an x and a y for each point")
+    return list(zip(points[::2], points[1::2], strict=True))
+
+
+# ROS parameters cannot nest lists, so points may also come flat or as text, and they leave flat.
+Points = Annotated[
+    tuple[tuple[float, float], ...],
+    BeforeValidator(_paired),
+    PlainSerializer(lambda points: [number for point in points for number in point]),
+]
+
+
 class Route(StrictModel):
     """Waypoints to visit in order, and the unicycle controller that follows them."""
 
-    waypoints: tuple[tuple[float, float], ...] = Field(
-        ((1.5, -1.5), (1.5, 1.5), (-1.5, 1.5), (-1.5, -1.5)), min_length=1
-    )
+    waypoints: Points = Field(((1.5, -1.5), (1.5, 1.5), (-1.5, 1.5), (-1.5, -1.5)), min_length=1)
     """The points to visit, in metres."""
     tolerance: float = Field(0.25, gt=0)
     """How near a waypoint counts as reached, in metres."""
@@ -84,6 +101,13 @@ class Pursuit(StrictModel):
     """Its fastest turn, in rad/s."""
     arena: tuple[float, float, float, float] = (-2.0, -2.0, 2.0, 2.0)
     """Outside `x_min, y_min, x_max, y_max` it turns toward the middle instead."""
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        x_min, y_min, x_max, y_max = self.arena
+        if x_min >= x_max or y_min >= y_max:
+            raise ValueError("arena must be x_min, y_min, x_max, y_max")
+        return self
 
     def steer(
         self, drone: Tensor, target: Tensor, lunge_left: Tensor, chance: Tensor, dt: float

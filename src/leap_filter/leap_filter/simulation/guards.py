@@ -1,10 +1,12 @@
 """Puts a certificate's filter between a scenario's nominal controller and its robots."""
 
-import torch
+from functools import lru_cache
+
 from torch import Tensor
 
 from leap_filter.certificate import Certificate
 from leap_filter.certificate.manifest import Mode
+from leap_filter.filtering import BatchedFilter
 from leap_filter.simulation.episodes import Guard
 from leap_filter.systems import Scene
 
@@ -15,22 +17,18 @@ def filtered(
     alpha: float | Tensor | None = None,
     mode: Mode | None = None,
 ) -> Guard:
-    """A guard for one rollout. `budget` and `alpha` may hold one entry for each seed."""
-    from leap_filter.filtering import BatchedFilter
+    """`budget` and `alpha` may hold one entry for each seed. `budget_qp` counts no effort."""
 
-    safety: BatchedFilter | None = None
-    running = torch.empty(0)
+    # Tensors hash by identity, and `episodes` stays the same one until an episode ends.
+    @lru_cache(maxsize=1)
+    def filter_for(episodes: Tensor, several_agents: bool) -> BatchedFilter:
+        rows = episodes.unsqueeze(-1) if several_agents else episodes
+        return BatchedFilter(
+            certificate, budget=_at(budget, rows), alpha=_at(alpha, rows), mode=mode
+        )
 
     def guard(scene: Scene, nominal: Tensor, episodes: Tensor) -> Tensor:
-        nonlocal safety, running
-        if safety is None or episodes is not running:
-            running = episodes
-            rows = episodes.repeat_interleave(nominal.shape[1:-1].numel())
-            safety = BatchedFilter(
-                certificate, budget=_at(budget, rows), alpha=_at(alpha, rows), mode=mode
-            )
-        flat = Scene(scene.state.flatten(0, -2), scene.obstacles.flatten(0, -3))
-        return safety.step(flat, nominal.flatten(0, -2)).command.reshape_as(nominal)
+        return filter_for(episodes, nominal.dim() > 2).step(scene, nominal).command
 
     return guard
 

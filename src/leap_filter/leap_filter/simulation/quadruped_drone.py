@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, cast
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from leap_filter.obstacles import COLUMNS, wall_rows
+from leap_filter.perception import Geofence
 from leap_filter.simulation.base import Dice, Scenario, World
-from leap_filter.simulation.controllers import Pursuit, Route
+from leap_filter.simulation.controllers import Points, Pursuit, Route
 from leap_filter.systems import Scene, Unicycle
 
 START = (-1.5, -1.5, 0.0)
@@ -40,22 +39,16 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
 
     route: Route = Route()
     pursuit: Pursuit = Pursuit()
-    geofence: tuple[tuple[float, float], ...] = ()
-    """The corners of a convex polygon whose edges the filter sees as walls."""
+    geofence: Points = ()
+    """The corners of a polygon that the filter is to keep the Go2's centre in."""
 
     @property
     def system(self) -> Unicycle:
         return cast(Unicycle, super().system)
 
     @cached_property
-    def _walls(self) -> Tensor:
-        if not self.geofence:
-            return torch.zeros(0, COLUMNS, dtype=torch.float64)
-        corners = np.array(self.geofence)
-        edges = np.roll(corners, -1, 0) - corners
-        middles, normals = corners + edges / 2, edges[:, ::-1] * [1, -1]
-        normals *= np.sign(((middles - corners.mean(0)) * normals).sum(1, keepdims=True))
-        return torch.from_numpy(wall_rows(middles, normals))
+    def _fence(self) -> Geofence | None:
+        return Geofence(self.geofence) if self.geofence else None
 
     def start(self, dice: Dice) -> QuadrupedDroneWorld:
         x, y = dice.uniform(0, 2, 2).unbind(-1)
@@ -75,8 +68,11 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
         )
 
     def scene(self, world: QuadrupedDroneWorld) -> Scene:
-        walls = self._walls.expand(len(world.pose), -1, -1)
-        return Scene(world.pose, torch.cat([world.drone.unsqueeze(1), walls], 1))
+        obstacles = world.drone.unsqueeze(1)
+        if self._fence:
+            walls = self._fence.walls(world.pose[:, :2].numpy(), self.system.robot_radius)
+            obstacles = torch.cat([obstacles, torch.from_numpy(walls)], 1)
+        return Scene(world.pose, obstacles)
 
     def nominal(self, world: QuadrupedDroneWorld) -> Tensor:
         return self.route.command(world.pose, world.reached)
@@ -98,7 +94,7 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
         clearance = system.swept_clearance(before, after)[:, 0]
         least_clearance = torch.minimum(world.least_clearance, clearance)
         reached = self.route.progress(after.state, world.reached)
-        to_walls = (after.state[:, None, :2] - self._walls[:, :2]).norm(dim=-1) - self._walls[:, 4]
+        inside = self._fence.contains(after.state[:, :2].numpy()) if self._fence else True
         return QuadrupedDroneWorld(
             collided=least_clearance <= 0,
             finished=reached == len(self.route.waypoints),
@@ -108,7 +104,7 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
             lunge_left=lunge_left,
             reached=reached,
             least_clearance=least_clearance,
-            stayed_inside=world.stayed_inside & (to_walls > 0).all(-1),
+            stayed_inside=world.stayed_inside & torch.as_tensor(inside),
         )
 
     def metrics(self, world: QuadrupedDroneWorld) -> dict[str, Tensor]:
@@ -119,3 +115,10 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
             "least_clearance": world.least_clearance,
             "stayed_inside": world.stayed_inside,
         }
+
+
+def verdict(world: QuadrupedDroneWorld) -> str:
+    """How a single episode ended, in words."""
+    if world.collided:
+        return "collided"
+    return "finished" if world.finished else "ran out of time"

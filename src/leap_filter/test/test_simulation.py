@@ -1,0 +1,147 @@
+import math
+from dataclasses import replace
+
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from leap_filter.certificate import Certificate, FilterDefaults
+from leap_filter.errors import ConfigError
+from leap_filter.simulation import Dice, QuadrupedDrone, filtered, rollout, simulate
+from leap_filter.simulation.controllers import (
+    Pursuit,
+    Route,
+    accelerate_toward,
+    drive_toward,
+    heading_error,
+)
+from leap_filter.systems import make_system
+
+
+def tensor(*numbers):
+    return torch.tensor(numbers, dtype=torch.float64)
+
+
+class Clearance(Certificate):
+    def __init__(self):
+        super().__init__(make_system("go2_drone"), FilterDefaults())
+
+    def scene_value(self, scene):
+        return self.system.clearance(scene).amin(-1)
+
+    def scene_fallback(self, scene):
+        return scene.state.new_zeros(*scene.state.shape[:-1], 2)
+
+
+class Brief(QuadrupedDrone):
+    duration = 6.0
+
+
+def test_the_unfiltered_go2_is_safe_in_about_58_percent_of_episodes():
+    outcomes = rollout(QuadrupedDrone(), range(1000))
+    assert outcomes.safe.double().mean() == pytest.approx(0.58, abs=0.04)
+    assert torch.equal(outcomes.safe, outcomes.finished)
+    assert torch.equal(outcomes.safe, outcomes.metrics["least_clearance"] > 0)
+    assert not outcomes.intervention.any()
+    # 12 m at 0.6 m/s, less the cut corners, plus three turns.
+    assert outcomes.time[outcomes.finished].sub(21).abs().max() < 1
+    assert outcomes.metrics["final_waypoint_distance"][outcomes.finished].max() <= 0.25
+
+
+def test_an_episode_depends_on_its_own_seed_and_budget_alone():
+    seeds = [*range(20), 3, 3]
+    budgets = tensor(*[0.0] * 20, 0.5, 2.0)
+    together = rollout(Brief(), seeds, filtered(Clearance(), budgets, mode="switch"))
+    assert together.time.min() < 6, "an episode has to leave the batch early"
+    gaps = together.metrics["least_clearance"]
+    assert gaps[3] != gaps[21]
+    for row in (3, 21):
+        guard = filtered(Clearance(), float(budgets[row]), mode="switch")
+        alone = rollout(Brief(), [seeds[row]], guard)
+        assert float(alone.metrics["least_clearance"]) == pytest.approx(float(gaps[row]))
+        assert float(alone.intervention) == pytest.approx(float(together.intervention[row]))
+
+
+def test_dice_keep_each_stream_through_refills_and_dropped_episodes():
+    batch, alone = Dice([7, 2, 7]), Dice([2])
+    first = batch.uniform(-1, 1, 400)
+    assert torch.equal(first[0], first[2]) and torch.equal(first[1:2], alone.uniform(-1, 1, 400))
+    batch.keep(torch.tensor([False, True, False]))
+    normal = batch.normal(100, 100)
+    assert torch.equal(normal, alone.normal(100, 100))
+    assert abs(normal.mean()) < 0.03 and abs(normal.std() - 1) < 0.03
+
+
+@pytest.mark.parametrize("seeds", [[], [-1]])
+def test_bad_seeds_are_refused(seeds):
+    with pytest.raises(ConfigError, match="seed"):
+        rollout(QuadrupedDrone(), seeds)
+
+
+def test_the_go2_lags_its_command_by_a_fifth_of_a_second_and_keeps_its_limits():
+    steps = simulate(QuadrupedDrone(), [0], lambda *_: tensor([5.0, 0.0]))
+    world = [next(steps) for _ in range(10)][-1].world
+    assert float(world.twist[0, 0]) == pytest.approx(0.6 * (1 - 1 / math.e))
+    assert float(world.pose[0, 0]) == pytest.approx(-1.5 + 0.6 * 0.2 / math.e, abs=1e-4)
+
+
+def test_the_drone_keeps_its_speed_and_turns_back_at_the_arena():
+    for step in simulate(Brief(), range(100)):
+        assert step.world.drone[:, 2:4].norm(dim=-1).sub(0.5).abs().max() < 1e-3
+        # Its turning circle is 0.5 m across.
+        assert step.world.drone[:, :2].abs().max() < 2.5
+
+
+@pytest.mark.parametrize(
+    ("drone", "lunge_left", "chance", "turn_rate", "left_after"),
+    [
+        ((0, 0, 0.5, 0), 0.0, 0.0051, 0.0, 0.0),
+        ((0, 0, 0.5, 0), 0.0, 0.0049, 2.0, 0.98),
+        ((0, 0, -0.5, 0), 0.5, 0.9, -2.0, 0.48),
+        ((0, 0, 0, 0.5), 0.5, 0.9, 0.0, 0.48),
+        ((2.1, 0.5, 0.5, 0), 0.5, 0.9, -2.0, 0.48),
+    ],
+    ids=["cruising", "starting a lunge", "turning right", "on target", "outside the arena"],
+)
+def test_pursuit(drone, lunge_left, chance, turn_rate, left_after):
+    result = Pursuit().steer(
+        tensor(drone), tensor((0, 1)), tensor(lunge_left), tensor(chance), 0.02
+    )
+    assert [float(part) for part in result] == pytest.approx([turn_rate, left_after])
+
+
+def test_the_geofence_adds_walls_and_notices_an_exit():
+    scenario, dice = QuadrupedDrone(geofence=[-2, -2, 2, -2, 2, 2, -2, 2]), Dice([0])
+    world = scenario.start(dice)
+    gaps = scenario.system.clearance(scenario.scene(world))[0, 1:]
+    assert sorted(gaps.tolist()) == pytest.approx([0.5, 0.5, 3.5, 3.5])
+    for x, inside in ((-1.99, True), (-2.01, False), (0, False)):
+        world = scenario.advance(replace(world, pose=tensor((x, 0, 0))), tensor((0, 0)), dice)
+        assert bool(world.stayed_inside) == inside
+
+
+@given(st.floats(-20, 20), st.floats(-3, 3))
+def test_turning_by_the_heading_error_faces_the_goal(heading, bearing):
+    goal = tensor(1 + math.cos(bearing), 2 + math.sin(bearing))
+    error = float(heading_error(tensor(1, 2, heading), goal))
+    assert abs(error) <= math.pi
+    assert math.cos(heading + error - bearing) == pytest.approx(1)
+
+
+def test_nominal_controllers():
+    pose = tensor(0, 0, 0)
+    ahead = drive_toward(pose, tensor(math.sqrt(3), 1), 0.6, 1.5)
+    assert ahead.tolist() == pytest.approx([0.3 * math.sqrt(3), math.pi / 3])
+    assert drive_toward(pose, tensor(-1, -1), 0.6, 1.5).tolist() == [0, -1.5]
+    far = accelerate_toward(tensor(0, 0, 1.8, 0.9), tensor(10, 0), 1.0)
+    assert far.tolist() == pytest.approx([0.4, -1])
+
+
+@pytest.mark.parametrize("waypoints", [[1, 2, 3, 4], [[1, 2], [3, 4]], "[[1, 2], [3, 4]]"])
+def test_a_route_is_followed_in_order_and_then_stops(waypoints):
+    route, none = Route(waypoints=waypoints), torch.tensor(0)
+    assert route.progress(tensor(3, 4, 0), none) == 0
+    assert route.progress(tensor(1.2, 2, 0), none) == 1
+    assert route.progress(tensor(3, 4, 0), none + 2) == 2
+    assert route.command(tensor(0, 0, 0), none + 2).tolist() == [0, 0]
