@@ -77,6 +77,8 @@ def scan_obstacles(
 
     They are the moving discs, then walls that cover every other return within `reach`.
     """
+    if not (math.isfinite(time) and reach > 0):
+        raise InputError(f"time must be finite and reach positive, but they are {time}, {reach}.")
     positions = finite("position", position, 2)
     here = as_points(positions.reshape(-1, 2))
     latest = _latest_of(trackers, len(here))

@@ -17,6 +17,7 @@ LARGEST_MOVER_RADIUS = 0.65
 _CLUSTER_GAP = 0.12
 """Neighbouring returns belong together if they are this near, plus two beam spacings."""
 _LONGEST_RETREAT = 1.0
+_PASSER_BY_DISTANCE = 1.7
 _LEAST_PROOFS = 2
 _LEAST_PROVEN_SHARE = 0.1
 
@@ -29,23 +30,35 @@ def moving_clusters(view: View, earlier: Sequence[View]) -> Indices:
     count = int(labels.max()) + 1
     size = np.bincount(label, minlength=count)
     total = np.bincount(label, points.real, count) + 1j * np.bincount(label, points.imag, count)
-    outlying = np.abs(points - total[label] / size[label]) > LARGEST_MOVER_RADIUS
-    small = (np.bincount(label, outlying, count) == 0)[label]
-    robot, cell, label, points = robot[small], cell[small], label[small], points[small]
+    middle = total / np.maximum(size, 1)
+    small = np.bincount(label, np.abs(points - middle[label]) > LARGEST_MOVER_RADIUS, count) == 0
+    robot, cell, label, points = (part[small[label]] for part in (robot, cell, label, points))
 
-    in_full_view = (np.bincount(label, partly_hidden[robot, cell], count) == 0)[label]
-    proven = np.zeros(len(points), dtype=bool)
+    def proven(proofs: Mask) -> Mask:
+        needed = np.maximum(_LEAST_PROOFS, _LEAST_PROVEN_SHARE * size)
+        return np.asarray(np.bincount(label, proofs, count) >= needed)
+
+    entered = np.zeros(len(points), dtype=bool)
     for old in earlier:
-        proven |= old.sees_through(robot, points)
-        # What walks straight away stays in its own shadow, but leaves empty space behind.
-        # A wall that a passer-by uncovers does so too, but is not in full view.
+        entered |= old.sees_through(robot, points)
+    arrived = proven(entered)
+
+    # What walks straight away stays in its own shadow, but leaves empty space behind.
+    unsure = (~arrived & (np.bincount(label, partly_hidden[robot, cell], count) == 0))[label]
+    left = np.zeros(len(points), dtype=bool)
+    for old in earlier:
         toward = old.cell_toward(robot, np.angle(points - old.origin[robot]))
         before = old.points[robot, toward]
-        near = in_full_view & old.hit[robot, toward] & (np.abs(points - before) < _LONGEST_RETREAT)
-        proven[near] |= view.sees_through(robot[near], before[near])
+        near = unsure & old.hit[robot, toward] & (np.abs(points - before) < _LONGEST_RETREAT)
+        left[near] |= view.sees_through(robot[near], before[near])
+    retreated = proven(left)
+    # So does a post that a passer-by uncovers, but then the passer-by is still close.
+    owner = np.zeros(count, dtype=np.intp)
+    owner[label] = robot
+    close = np.abs(middle[retreated, None] - middle[arrived]) < _PASSER_BY_DISTANCE
+    retreated[retreated.copy()] = ~(close & (owner[retreated, None] == owner[arrived])).any(1)
 
-    needed = np.maximum(_LEAST_PROOFS, _LEAST_PROVEN_SHARE * size)
-    moving = (np.bincount(label, proven, count) >= needed)[label]
+    moving = (arrived | retreated)[label]
     found = np.full(view.ranges.shape, -1)
     found[robot[moving], cell[moving]] = label[moving]
     return found

@@ -1,0 +1,141 @@
+"""People get their velocities and walls get none, seen through the simulated lidar."""
+
+import numpy as np
+import pytest
+
+from leap_filter.obstacles import SMALLEST_WALL_RADIUS
+from leap_filter.perception import ScanTracker, scan_obstacles
+from leap_filter.perception.plane import as_pairs, as_points
+from leap_filter.simulation.rooms.layouts import DOOR, WALLS
+from leap_filter.simulation.rooms.lidar import Lidar
+
+CORNERS = np.array([-4 - 3j, 4 - 3j, 4 + 3j, -4 + 3j])
+ROOM = np.stack([CORNERS, np.roll(CORNERS, -1)], -1)
+
+
+def watch(discs, radii, pose=lambda t: (0, 0, 0), walls=ROOM, lidar=None, rate=10, duration=2.0):
+    """Yield the time and the moving rows at each scan, with 1 cm and 0.01 rad of pose noise."""
+    lidar, tracker, rng = lidar or Lidar(), ScanTracker(), np.random.default_rng(0)
+    for time in np.arange(0, duration, 1 / rate):
+        true, places = np.array(pose(time), float), np.array([discs(time)], complex)
+        ranges = lidar.measure(true[None], walls[None], places, np.array([radii]), [rng])[0]
+        tracker.update(lidar.read(ranges), true + rng.normal(0, 0.01, 3), time)
+        rows = scan_obstacles([tracker], true[:2], time, 3.0)
+        yield time, rows[rows[:, 4] < SMALLEST_WALL_RADIUS]
+
+
+def driving(time):
+    return -1 + 0.5 * time, 0, 1.5 * time
+
+
+@pytest.mark.parametrize(("rate", "resolution"), [(5, 1.0), (10, 1.0), (40, 0.25)])
+@pytest.mark.parametrize(
+    ("start", "velocity"),
+    [(1.5 - 1.2j, 1.2j), (3.2, -1), (0.3, 1.2), (2 + 1j, -0.4j), (-2 + 2.7j, 1)],
+    ids=["crossing", "coming", "leaving", "strolling", "brushing a wall"],
+)
+def test_a_walker_becomes_one_disc_with_their_velocity(start, velocity, rate, resolution):
+    lidar = Lidar(resolution=resolution)
+    for time, rows in watch(lambda t: [start + velocity * t], [0.22], driving, ROOM, lidar, rate):
+        if time >= 1:
+            ((x, y, vx, vy, radius),) = rows
+            assert abs(complex(x, y) - start - velocity * time) < 0.13
+            assert abs(complex(vx, vy) - velocity) < 0.3
+            assert 0.12 < radius < 0.35
+
+
+def test_a_walker_is_noticed_within_half_a_second():
+    first = next(time for time, rows in watch(lambda t: [2 + 1j * t], [0.22]) if len(rows))
+    assert first <= 0.5
+
+
+@pytest.mark.parametrize("course", [1j, -1])
+def test_two_swinging_legs_are_one_walker(course):
+    def legs(time):
+        swing = 0.16 * np.sin(2 * np.pi * time) + 0.1j
+        return 2.5 + course * (time - 0.7 + np.array([swing, -swing]))
+
+    seen = [rows for time, rows in watch(legs, [0.06, 0.06], duration=2.5) if time >= 1]
+    assert {len(rows) for rows in seen} == {1}
+    velocities = np.array([complex(*rows[0, 2:4]) for rows in seen])
+    assert abs(velocities.mean() - course) < 0.2
+
+
+def test_a_walker_who_stops_turns_into_a_fixed_thing():
+    seen = dict(watch(lambda t: [2 + 1j * min(t, 1)], [0.22], duration=3))
+    assert len(seen[1.0]) == 1 and len(seen[2.5]) == 0
+
+
+def test_a_walker_is_followed_behind_a_pillar():
+    for time, rows in watch(lambda t: [1, 2.5 + 1.2j * (t - 1.2)], [0.1, 0.2], duration=2.4):
+        if time >= 0.7:
+            assert np.abs(as_points(rows) - 2.5 - 1.2j * (time - 1.2)).min() < 0.3
+
+
+def test_what_a_walker_hides_and_uncovers_stays_still():
+    posts = [1.6 - 0.5j, 1.8, 1.6 + 0.6j]
+    panel = np.concatenate([ROOM, [[2 + 1j, 2 + 1.7j]]])
+    seen = watch(
+        lambda t: [1 + 1j * (t - 2), *posts], [0.22, 0.05, 0.15, 0.02], walls=panel, duration=4
+    )
+    for time, rows in seen:
+        assert (np.abs(as_points(rows) - 1 - 1j * (time - 2)) < 0.2).all()
+
+
+@pytest.mark.parametrize("task", [WALLS, DOOR])
+@pytest.mark.parametrize("lidar", [Lidar(noise=0.02, dropout=0.05), Lidar(field_of_view=270)])
+def test_nothing_moves_in_a_still_room_however_the_robot_does(task, lidar):
+    rngs = [np.random.default_rng(seed) for seed in range(30)]
+    rooms = [task.draw(rng, 0.2) for rng in rngs]
+    pose, walls, tours, radii = (
+        np.stack([getattr(room, name) for room in rooms])
+        for name in ("pose", "walls", "tours", "radii")
+    )
+    start, tracker, rng = pose.copy(), ScanTracker(), np.random.default_rng(0)
+    for time in np.arange(0, 5, 0.1):
+        pose[:, :2] = start[:, :2] + 0.18 * as_pairs(np.exp(3j * time))
+        pose[:, 2] = start[:, 2] + 1.5 * time
+        drift = time * np.array([0.03, -0.02, 0.02]) + rng.normal(0, 0.008, pose.shape)
+        ranges = lidar.measure(pose, walls, tours[..., 0], radii, rngs)
+        tracker.update(lidar.read(ranges), pose + drift, time)
+        assert not scan_obstacles([tracker], pose[:, :2], time, 3.0)[..., 2:4].any()
+
+
+def tracked_walker():
+    lidar, tracker, rng = Lidar(), ScanTracker(), np.random.default_rng(0)
+    for time in np.linspace(100, 101, 11):
+        walker = np.array([[2 + 1j * (time - 101)]])
+        ranges = lidar.measure(np.zeros((1, 3)), ROOM[None], walker, np.array([[0.2]]), [rng])
+        scan = lidar.read(ranges[0])
+        tracker.update(scan, [0, 0, 0], time)
+    return tracker, scan
+
+
+def test_discs_are_advanced_to_the_present():
+    tracker, _ = tracked_walker()
+    assert scan_obstacles([tracker], [0, 0], 101.3, 3.0)[0, :2] == pytest.approx([2, 0.3], abs=0.08)
+
+
+@pytest.mark.parametrize("time", [0.0, 100.9, 110.0])
+def test_a_jump_in_time_forgets_the_tracks_but_not_the_obstacle(time):
+    tracker, scan = tracked_walker()
+    tracker.update(scan, [0, 0, 0], time)
+    rows = scan_obstacles([tracker], [0, 0], time, 3.0)
+    assert not rows[:, 2:4].any()
+    assert (np.abs(as_points(rows) - 1.8) <= rows[:, 4]).any()
+
+
+def test_every_return_is_covered_in_a_crowd_too_large_to_track():
+    lidar, tracker, rng = Lidar(resolution=0.5), ScanTracker(), np.random.default_rng(3)
+    places = (2.4 + 0.4 * (np.arange(60) % 2)) * np.exp(1j * np.linspace(0, 6.2, 60)) * 1.8
+    no_walls, radii = np.zeros((1, 0, 2), complex), np.full((1, 60), 0.1)
+    for time in np.arange(0, 1.2, 0.1):
+        ranges = lidar.measure(
+            np.zeros((1, 3)), no_walls, places[None] * (1 - time / 5), radii, [rng]
+        )[0]
+        tracker.update(lidar.read(ranges), [0, 0, 0], time)
+        rows = scan_obstacles([tracker], [0, 0], time, 6.0)
+        hit = np.isfinite(ranges)
+        returns = ranges[hit] * np.exp(1j * lidar.bearings[hit])
+        assert (np.abs(returns[:, None] - as_points(rows)) <= rows[:, 4] + 1e-9).any(1).all()
+    assert rows[:, 2:4].any()
