@@ -43,9 +43,7 @@ class BatchedFilter:
         self._box = [torch.from_numpy(part) for part in command_box(certificate.system)]
 
     @torch.no_grad()
-    def step(
-        self, scene: Scene, nominal: Tensor, spent: Tensor | float = 0.0
-    ) -> BatchedResult:
+    def step(self, scene: Scene, nominal: Tensor, spent: Tensor | float = 0.0) -> BatchedResult:
         """Filter `nominal` (..., m). `budget_qp` takes `spent` as the true effort so far."""
         low, high, ranges = (part.to(nominal) for part in self._box)
         if nominal.shape != (*scene.state.shape[:-1], len(low)):
@@ -61,9 +59,7 @@ class BatchedFilter:
             falls_back, usable = value <= budget, value.isfinite()
         else:
             counts_effort = self.mode == "budget_qp"
-            value, drift, gain = value_rate(
-                self.certificate, scene, against_effort=counts_effort
-            )
+            value, drift, gain = value_rate(self.certificate, scene, against_effort=counts_effort)
             usable = (value + drift + gain.sum(-1)).isfinite()
             margin = value - budget + (spent if counts_effort else 0.0)
             least_rate = -alpha * margin - drift
@@ -82,9 +78,7 @@ class BatchedFilter:
             command = torch.where(falls_back.unsqueeze(-1), fallback, command)
             action = torch.where(falls_back, Action.FALLBACK, action)
         usable &= (command.isfinite() & nominal.isfinite()).all(-1)
-        command = torch.where(
-            usable.unsqueeze(-1), command, torch.zeros_like(low).clamp(low, high)
-        )
+        command = torch.where(usable.unsqueeze(-1), command, torch.zeros_like(low).clamp(low, high))
         return BatchedResult(command, value, torch.where(usable, action, Action.STOP))
 
     def _checked(self, name: str, setting: float | Tensor | None) -> Tensor:
@@ -100,12 +94,7 @@ class BatchedFilter:
 
 
 def _project(
-    nominal: Tensor,
-    gain: Tensor,
-    least_rate: Tensor,
-    low: Tensor,
-    high: Tensor,
-    ranges: Tensor,
+    nominal: Tensor, gain: Tensor, least_rate: Tensor, low: Tensor, high: Tensor, ranges: Tensor
 ) -> Tensor:
     """The QP's solution, where it has one and the clipped nominal command is not it.
 
@@ -116,13 +105,9 @@ def _project(
     direction = gain * ranges.square()
     direction = (direction / direction.abs().amax(-1, keepdim=True)).nan_to_num(0.0)
     start = torch.zeros_like(nominal[..., :1])
-    bends = torch.cat(
-        [start, (low - nominal) / direction, (high - nominal) / direction], -1
-    )
+    bends = torch.cat([start, (low - nominal) / direction, (high - nominal) / direction], -1)
     bends = bends.nan_to_num(0.0, posinf=0.0).clamp(min=0).sort(-1).values
-    path = (
-        nominal.unsqueeze(-2) + bends.unsqueeze(-1) * direction.unsqueeze(-2)
-    ).clamp(low, high)
+    path = (nominal.unsqueeze(-2) + bends.unsqueeze(-1) * direction.unsqueeze(-2)).clamp(low, high)
     rates = (path * gain.unsqueeze(-2)).sum(-1)
     # Each leg is followed as far as the rate is still short.
     share = (least_rate.unsqueeze(-1) - rates[..., :-1]) / rates.diff(dim=-1)

@@ -14,12 +14,8 @@ PATIENCE = 1.5
 """How long the fallback may try to regain the budget before the driver gets a turn, in seconds."""
 STILL_SPEED = 0.15
 """Obstacles slower than this count as standing, in m/s."""
-_APPROACH_TIME = (
-    1.0  # The robot may close the room that it has left in no less than this.
-)
-_TURN_PREVIEWS = np.array(
-    [0.0, 0.15, 0.3]
-)  # A real base keeps rolling while it starts to turn.
+_APPROACH_TIME = 1.0  # The robot may close the room that it has left in no less than this.
+_TURN_PREVIEWS = np.array([0.0, 0.15, 0.3])  # A real base keeps rolling while it starts to turn.
 _BLOCKED_SHARE = 0.25  # With less of its speed than this, a command counts as blocked.
 
 
@@ -52,11 +48,7 @@ class Escape:
     def observe(self, assessment: Assessment, budget: float, elapsed: float) -> None:
         self._now += elapsed
         if assessment.value > budget:
-            self._last_safe, self._fallback_until, self._floor = (
-                self._now,
-                -math.inf,
-                None,
-            )
+            self._last_safe, self._fallback_until, self._floor = (self._now, -math.inf, None)
             return
         nearest = float(self._standing(assessment)[1].min(initial=math.inf))
         if math.isinf(nearest):
@@ -66,9 +58,7 @@ class Escape:
         elif nearest <= 0 or self._now - self._last_safe > PATIENCE:
             self._floor = min(nearest, nearest / 2)
 
-    def drive(
-        self, assessment: Assessment, nominal: Array, budget: float
-    ) -> Array | None:
+    def drive(self, assessment: Assessment, nominal: Array, budget: float) -> Array | None:
         """The nominal command, slowed as needed, or None if it is the fallback's turn."""
         if self._threatened(assessment, budget):
             return None
@@ -80,16 +70,10 @@ class Escape:
             self._fallback_until = self._now + PATIENCE
         return None
 
-    def slowed(
-        self, assessment: Assessment, command: Array, *, only_away: bool = False
-    ) -> Array:
+    def slowed(self, assessment: Assessment, command: Array, *, only_away: bool = False) -> Array:
         """`command` at the highest speed that keeps the floor under every standing obstacle."""
         bearings, gaps = self._standing(assessment)
-        floor = (
-            gaps.min(initial=math.inf)
-            if only_away or self._floor is None
-            else self._floor
-        )
+        floor = gaps.min(initial=math.inf) if only_away or self._floor is None else self._floor
         headings = assessment.state[2] + command[1] * _TURN_PREVIEWS
         closing = (command[0] * np.cos(bearings[:, None] - headings)).max(-1)
         allowed = np.maximum(gaps - floor, 0) / _APPROACH_TIME
@@ -101,9 +85,7 @@ class Escape:
         """The bearing of each standing obstacle, and the gap to it."""
         rows = assessment.obstacles[~_moving(assessment.obstacles)]
         east, north = (rows[:, :2] - assessment.state[:2]).T
-        return np.arctan2(north, east), np.hypot(east, north) - rows[
-            :, 4
-        ] - self._robot_radius
+        return np.arctan2(north, east), np.hypot(east, north) - rows[:, 4] - self._robot_radius
 
     def _threatened(self, assessment: Assessment, budget: float) -> bool:
         """Whether something that moves is to blame for the low value, alone or in a pincer."""

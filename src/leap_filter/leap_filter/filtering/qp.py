@@ -42,43 +42,29 @@ class CommandQP:
         self, nominal: Array, gain: Array, least_rate: float, low: Array, high: Array
     ) -> Array | None:
         """The nearest command with `gain @ command >= least_rate`, or None if there is none."""
-        best = np.where(gain > 0, high, low)
-        # Decided here, as OSQP's verdict is only as sharp as its tolerance. NaN fails too.
-        if not gain @ best >= least_rate or np.isnan(nominal).any():
+        # Decided here, as OSQP's verdict is only as sharp as its tolerance.
+        spare = gain @ np.where(gain > 0, high, low) - least_rate
+        if not (0 <= spare < np.inf and np.isfinite(nominal).all()):
             return None
         ranges = self._ranges
         clipped = np.clip(nominal, low, high)
         if gain @ clipped >= least_rate:
             return clipped
-        target = (
-            np.clip(nominal, -FARTHEST_NOMINAL * ranges, FARTHEST_NOMINAL * ranges)
-            / ranges
-        )
+        target = np.clip(nominal, -FARTHEST_NOMINAL * ranges, FARTHEST_NOMINAL * ranges) / ranges
         scale = np.abs(gain * ranges).max()
         normal, level = gain * ranges / scale, least_rate / scale
         self._entries[::2] = normal
-        self._lower[0], self._lower[1:], self._upper[1:] = (
-            level,
-            low / ranges,
-            high / ranges,
-        )
+        self._lower[0], self._lower[1:], self._upper[1:] = (level, low / ranges, high / ranges)
         self._solver.update(q=-target, l=self._lower, u=self._upper, Ax=self._entries)
         solution = self._solver.solve(raise_error=False)
         solved = solution.info.status_val == osqp.SolverStatus.OSQP_SOLVED
         multiplier = -solution.y[0] if solved else 0.0
-        exact = _polish(
-            target, normal, level, self._lower[1:], self._upper[1:], multiplier
-        )
+        exact = _polish(target, normal, level, self._lower[1:], self._upper[1:], multiplier)
         return np.clip(exact * ranges, low, high)
 
 
 def _polish(
-    target: Array,
-    normal: Array,
-    level: float,
-    low: Array,
-    high: Array,
-    multiplier: float,
+    target: Array, normal: Array, level: float, low: Array, high: Array, multiplier: float
 ) -> Array:
     """Remove OSQP's tolerance, which lets a solution break its constraints by about 1e-3.
 
@@ -95,8 +81,6 @@ def _polish(
         following = np.clip(target + side * min(kink, 1e300) * normal, low, high)
         remaining = level - normal @ following
         if side * remaining <= 0 and remaining != shortfall:
-            return np.asarray(
-                point + (following - point) * (shortfall / (shortfall - remaining))
-            )
+            return np.asarray(point + (following - point) * (shortfall / (shortfall - remaining)))
         point, shortfall = following, remaining
     return point

@@ -18,9 +18,7 @@ class ValueRate(NamedTuple):
     gain: Tensor
 
 
-def value_rate(
-    certificate: Certificate, scene: Scene, *, against_effort: bool
-) -> ValueRate:
+def value_rate(certificate: Certificate, scene: Scene, *, against_effort: bool) -> ValueRate:
     """The drift allows for the certificate's `robust_bound`.
 
     With `against_effort` it is that of the value plus the effort spent, under the worst
@@ -44,9 +42,7 @@ def _worst_net_rate(system: System, scene: Scene, gradient: Scene) -> Tensor:
         list(itertools.product(*zip(*system.command_limits, strict=True)))
     )
     batch = scene.state.shape[:-1]
-    commands = corners.view(len(corners), *(1 for _ in batch), -1).expand(
-        -1, *batch, -1
-    )
+    commands = corners.view(len(corners), *(1 for _ in batch), -1).expand(-1, *batch, -1)
     scene, gradient = (
         Scene(*(part.expand(len(corners), *part.shape) for part in whole))
         for whole in (scene, gradient)

@@ -22,7 +22,5 @@ def command_box(system: System) -> tuple[Array, Array, Array]:
     """The lowest command, the highest, and the ranges by which the QP divides commands."""
     low, high = np.array(system.command_limits, dtype=np.float64)
     if not (np.isfinite(high - low).all() and (low <= high).all()):
-        raise ConfigError(
-            f"The command limits must be finite and ordered: {low} to {high}."
-        )
+        raise ConfigError(f"The command limits must be finite and ordered: {low} to {high}.")
     return low, high, np.where(high > low, high - low, 1.0)
