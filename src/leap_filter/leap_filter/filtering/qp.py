@@ -7,7 +7,7 @@ from scipy import sparse
 from leap_filter.filtering.results import Array
 
 FARTHEST_NOMINAL = 10.0
-"""A nominal command counts as at most this many ranges from zero, which keeps the QP well scaled."""
+"""A nominal command counts as at most this many ranges from zero, to keep the QP well scaled."""
 
 
 class CommandQP:

@@ -1,6 +1,6 @@
 """What a filter step returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -52,7 +52,7 @@ class Assessment:
     drift: float
     """The value changes at `drift + gain @ command`, with the obstacles' motion included."""
     gain: Array
-    effort: EffortBounds = EffortBounds()
+    effort: EffortBounds = field(default_factory=EffortBounds)
     warning: str = ""
     """Says what in the scene the certificate was not trained for, if anything."""
 

@@ -1,6 +1,7 @@
 """The safety filter for one robot."""
 
 import math
+from dataclasses import replace
 from numbers import Real
 from typing import Literal, get_args
 
@@ -147,22 +148,29 @@ class SafetyFilter:
             raise InputError(f"obstacles has shape {rows.shape}, but must be (k, 5).")
         if len(rows) > MAX_OBSTACLES:
             raise InputError(f"{len(rows)} obstacles exceed the limit of {MAX_OBSTACLES}.")
-        if applied is not None:
-            self._command = _vector("applied", applied, self._system.command_names)
-        elapsed = self._advance_clock(time)
         scene = Scene(torch.from_numpy(state), torch.from_numpy(rows))
         warning = ""
         if isinstance(self._system, AmongDiscs):
             warning = coverage_warning(self._system, rows[self._system.visible(scene).numpy()])
-        counts_effort = self.mode == "budget_qp"
-        value, drift, gain = value_rate(self.certificate, scene, against_effort=counts_effort)
-        if counts_effort and value < self.budget:
-            self._effort.update(state, self._command, elapsed)
-        elif counts_effort:
-            self._effort.restart(state)  # The whole budget is covered afresh from here.
-        assessment = Assessment(
-            state, rows, float(value), float(drift), gain.numpy(), self._effort.bounds, warning
+        value, drift, gain = value_rate(
+            self.certificate, scene, against_effort=self.mode == "budget_qp"
         )
+        rate = Assessment(state, rows, float(value), float(drift), gain.numpy(), warning=warning)
+        return self.adopt(rate, time=time, applied=applied)
+
+    def adopt(
+        self, assessment: Assessment, *, time: float | None = None, applied: ArrayLike | None = None
+    ) -> Assessment:
+        """Finish `assess` for a value and rate that were computed elsewhere, as in a batch."""
+        if applied is not None:
+            self._command = _vector("applied", applied, self._system.command_names)
+        elapsed = self._advance_clock(time)
+        if self.mode == "budget_qp":
+            if assessment.value < self.budget:
+                self._effort.update(assessment.state, self._command, elapsed)
+            else:
+                self._effort.restart(assessment.state)  # The whole budget is covered afresh.
+            assessment = replace(assessment, effort=self._effort.bounds)
         if self._escape:
             waited = self._system.dt if elapsed is None else elapsed
             self._escape.observe(assessment, self.budget, waited)
