@@ -15,55 +15,58 @@ _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
 def declare_settings(node: Node, model: type[Model], changeable: Collection[str] = ()) -> Model:
-    """Check the node's overrides against `model`, and declare each field as a parameter.
+    """Read a node's settings, and declare each as a parameter."""
+    settings = read_settings(node, model)
+    declare(node, settings, changeable)
+    return settings
 
-    A nested model becomes dotted names. Only the fields in `changeable` can be set later.
-    """
+
+def read_settings(node: Node, model: type[Model]) -> Model:
+    """Check the node's overrides against `model`. A nested model has dotted names."""
     # rclpy has no public way to see an override that nothing declares, such as a misspelt one.
     given = {
-        # An empty list reaches a node as a parameter without a value.
-        name: [] if parameter.value is None else parameter.value
+        name: _given(parameter)
         for name, parameter in node._parameter_overrides.items()
         if name.partition(".")[0] not in _ROS_OWN
     }
-    settings = validate(model, _nested(given), f"Parameters of {node.get_name()}")
+    return validate(model, _nested(given), f"Parameters of {node.get_name()}")
+
+
+def declare(node: Node, settings: BaseModel, changeable: Collection[str] = ()) -> None:
+    """Only the fields in `changeable` can be set later."""
     for name, value, description in _flattened(settings):
         # Typed dynamically, so that 1 is as good as 1.0. The model does the checking.
         descriptor = ParameterDescriptor(
             description=description, dynamic_typing=True, read_only=name not in changeable
         )
         node.declare_parameter(name, value, descriptor, ignore_override=True)
-    return settings
 
 
 def follow_changes(node: Node, settings: Model, on_change: Callable[[Model], None]) -> None:
-    """Refuse changes that the model refuses, and call `on_change` after each other one."""
+    """Call `on_change` with each change that the model accepts. A `ConfigError` refuses it."""
     model = type(settings)
     current = settings
 
-    def changed(parameters: list[Parameter]) -> Model:
+    def change(parameters: list[Parameter]) -> SetParametersResult:
+        nonlocal current
         changes = {
-            parameter.name: [] if parameter.value is None else parameter.value
-            for parameter in parameters
-            if parameter.name in model.model_fields
+            each.name: _given(each) for each in parameters if each.name in model.model_fields
         }
-        return validate(model, current.model_dump() | changes, "Refused")
-
-    def check(parameters: list[Parameter]) -> SetParametersResult:
         try:
-            changed(parameters)
+            changed = validate(model, current.model_dump() | changes, "Refused")
+            if changed != current:
+                on_change(changed)
         except ConfigError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        current = changed
         return SetParametersResult(successful=True)
 
-    def adopt(parameters: list[Parameter]) -> None:
-        nonlocal current
-        previous, current = current, changed(parameters)
-        if current != previous:
-            on_change(current)
+    node.add_on_set_parameters_callback(change)
 
-    node.add_on_set_parameters_callback(check)
-    node.add_post_set_parameters_callback(adopt)
+
+def _given(parameter: Parameter) -> object:
+    # An empty list reaches a node as a parameter without a value.
+    return [] if parameter.value is None else parameter.value
 
 
 def _nested(flat: Mapping[str, object]) -> dict[str, Any]:
@@ -86,7 +89,10 @@ def _flattened(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any
         if isinstance(value, BaseModel):
             yield from _flattened(value, f"{prefix}{name}.")
         elif isinstance(value, dict):
-            for key, inner in plain[name].items():
-                yield f"{prefix}{name}.{key}", inner, field.description or ""
+            for key, inner in value.items():
+                if isinstance(inner, BaseModel):
+                    yield from _flattened(inner, f"{prefix}{name}.{key}.")
+                else:
+                    yield f"{prefix}{name}.{key}", plain[name][key], field.description or ""
         else:
             yield prefix + name, plain[name], field.description or ""

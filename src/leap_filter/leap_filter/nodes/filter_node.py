@@ -1,0 +1,219 @@
+"""The `safety_filter` node: a lifecycle shell round the supervisor."""
+
+import gc
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Twist, TwistStamped
+from leap_msgs.msg import ObstacleArray
+from lifecycle_msgs.srv import ChangeState
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from std_srvs.srv import SetBool
+
+from leap_filter.certificate import Certificate
+from leap_filter.errors import ConfigError
+from leap_filter.nodes.filter_inputs import Receiver, receivers
+from leap_filter.nodes.filter_reports import Reports, fill_twist
+from leap_filter.nodes.messages import LATEST, seconds, stamp_at
+from leap_filter.nodes.parameters import declare, follow_changes, read_settings
+from leap_filter.nodes.running import run_node
+from leap_filter.nodes.transforms import Transforms
+from leap_filter.nodes.wiring import wiring_problems
+from leap_filter.supervision.fit import assumptions, audit_summary
+from leap_filter.supervision.inputs import Instant
+from leap_filter.supervision.settings import CHANGEABLE, NodeSettings
+from leap_filter.supervision.supervisor import STILL, Supervisor, Velocity, Verdict
+
+_WIRING_PERIOD = 0.5
+
+
+class SafetyFilterNode(LifecycleNode):
+    """Takes rclpy's keyword arguments, and a `certificate` that overrides the parameter."""
+
+    def __init__(self, certificate: Certificate | None = None, **options: Any) -> None:
+        super().__init__("safety_filter", **options)
+        self._active = False
+        try:
+            self._set_up(certificate)
+        except Exception:
+            self.destroy_node()
+            raise
+        if self._supervisor.settings.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def _set_up(self, certificate: Certificate | None) -> None:
+        settings = read_settings(self, NodeSettings)
+        certificate = certificate or Certificate.load(settings.certificate)
+        lookup = Transforms(self, settings.source_timeout).lookup if Transforms.installed else None
+        self._supervisor = supervisor = Supervisor(certificate, settings, self._resolve, lookup)
+        declare(self, supervisor.settings, CHANGEABLE)
+        follow_changes(self, supervisor.settings, supervisor.configure)
+
+        source, self._target = self._resolve("cmd_vel_in"), self._resolve("cmd_vel_out")
+        if source == self._target:
+            raise ConfigError(
+                f"cmd_vel_in and cmd_vel_out are both {source}, so the filter would feed itself. "
+                "Remap one of them."
+            )
+        topics = [source, self._target, *supervisor.surroundings.topics]
+        if twice := next((topic for topic in topics if topics.count(topic) > 1), None):
+            raise ConfigError(f"{twice} is named twice among the filter's topics.")
+        self._stamped = settings.enable_stamped_cmd_vel
+        self._outgoing = TwistStamped() if self._stamped else Twist()
+        self._output = self.create_publisher(type(self._outgoing), self._target, 1)
+        self._reports = Reports(self, supervisor)
+        inputs = [(type(self._outgoing), source, self._on_command), *receivers(supervisor)]
+        for kind, topic, receive in inputs:
+            handler = self._guarded(receive)
+            self.create_subscription(kind, topic, handler, LATEST, raw=kind is ObstacleArray)
+        self._input_types = {topic: kind for kind, topic, _ in inputs}
+        self._wiring: list[str] = []
+        self._said_sideways = False
+
+        self.create_service(SetBool, "~/enable", self._switch("enabled"))
+        self.create_service(SetBool, "~/bypass", self._switch("bypassed"))
+        self._refuse_invalid_transitions()
+        # On the node's own clock, a pause or a step back would stop the ticks that stop the robot.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(1 / settings.rate, self._guarded(self._tick), clock=steady)
+        self.create_timer(_WIRING_PERIOD, self._guarded(self._check_wiring), clock=steady)
+        self._introduce(certificate, source)
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._supervisor.start()
+        self._active = True
+        self.get_logger().info("Active.")
+        return super().on_activate(state)
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._stand_down()
+        return super().on_deactivate(state)
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._stand_down()
+        return super().on_shutdown(state)
+
+    def destroy_node(self) -> None:
+        if self.context.ok():
+            self._stand_down()
+        super().destroy_node()
+
+    def _stand_down(self) -> None:
+        if self._active:
+            self._active = False
+            self._send(STILL, self._now())
+
+    def _now(self) -> Instant:
+        return Instant(1e-9 * self.get_clock().now().nanoseconds, time.monotonic())
+
+    def _guarded(self, handle: Receiver) -> Callable[..., None]:
+        def callback(message: object = None) -> None:
+            now = self._now()
+            try:
+                self._supervisor.watch_clock(now)
+                handle(message, now)
+            except Exception as error:  # A dead filter could leave the base on its last command.
+                reason = f"internal error: {error!r}"
+                if self._reports.is_news(reason, now):
+                    self.get_logger().error(traceback.format_exc())
+                if self._active:
+                    self._send(STILL, now)
+                    self._reports.publish(Verdict("stop", reason), now, 0.0, self._wiring)
+
+        return callback
+
+    def _on_command(self, message: Twist | TwistStamped, now: Instant) -> None:
+        if not self._active:
+            return
+        stamp = None
+        if self._stamped:
+            self._outgoing.header.frame_id = message.header.frame_id
+            stamp, message = seconds(message.header.stamp), message.twist
+        linear, angular = message.linear, message.angular
+        asked = (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z)
+        verdict = self._supervisor.command(asked, stamp, now)
+        self._send(verdict.sent, now)
+        if not self._said_sideways and any(verdict.asked[1:5]):
+            self._said_sideways = True
+            self.get_logger().warning(
+                "A command has sideways or vertical speed, roll or pitch. The certificate covers "
+                "linear.x and angular.z only, so the filter sets the rest to zero."
+            )
+
+    def _tick(self, _: None, now: Instant) -> None:
+        if not self._active:
+            self._reports.diagnose(DiagnosticStatus.WARN, "not active: no command passes", now)
+            return
+        verdict = self._supervisor.tick(now)
+        self._send(verdict.sent, now)
+        self._reports.publish(verdict, now, time.monotonic() - now.steady, self._wiring)
+
+    def _send(self, velocity: Velocity | None, now: Instant) -> None:
+        if velocity is None:
+            return
+        if self._stamped:
+            self._outgoing.header.stamp = stamp_at(now.clock)
+        fill_twist(self._outgoing.twist if self._stamped else self._outgoing, velocity)
+        self._output.publish(self._outgoing)
+
+    def _check_wiring(self, _: None, now: Instant) -> None:
+        self._wiring = wiring_problems(self, self._input_types, self._target, type(self._outgoing))
+
+    def _switch(self, name: str) -> Callable[[SetBool.Request, SetBool.Response], SetBool.Response]:
+        def serve(request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+            setattr(self._supervisor, name, request.data)
+            self._guarded(self._tick)()
+            response.success, response.message = True, name if request.data else f"not {name}"
+            return response
+
+        return serve
+
+    def _refuse_invalid_transitions(self) -> None:
+        # rclpy lets a request for a transition that does not exist end the whole process.
+        change_state = self._service_change_state.callback
+
+        def serve(
+            request: ChangeState.Request, response: ChangeState.Response
+        ) -> ChangeState.Response:
+            try:
+                return change_state(request, response)
+            except RuntimeError:
+                return ChangeState.Response(success=False)
+
+        self._service_change_state.callback = serve
+
+    def _resolve(self, topic: str) -> str:
+        try:
+            return str(self.resolve_topic_name(topic))
+        except RuntimeError as error:
+            raise ConfigError(f"'{topic}' is not a valid topic name.") from error
+
+    def _introduce(self, certificate: Certificate, source: str) -> None:
+        logger, settings = self.get_logger(), self._supervisor.settings
+        logger.info(
+            f"Filtering {source} into {self._target} with '{settings.certificate}': "
+            f"{settings.mode}, budget {settings.budget:g}, alpha {settings.alpha:g}, "
+            f"idle {settings.idle}."
+        )
+        logger.info(assumptions(self._supervisor.system))
+        if audit := audit_summary(certificate):
+            logger.info(f"Audit: {audit}.")
+        else:
+            logger.warning("This certificate has no audit. Check it with 'leap audit'.")
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    def build() -> SafetyFilterNode:
+        torch.set_num_threads(1)
+        node = SafetyFilterNode()
+        # A full collection would otherwise walk all of torch's objects, and miss several ticks.
+        gc.freeze()
+        return node
+
+    run_node(build, args)

@@ -1,0 +1,77 @@
+"""Draws what the filter sees and does, for RViz."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+from geometry_msgs.msg import Point
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from leap_filter.obstacles import SMALLEST_WALL_RADIUS
+from leap_filter.supervision.supervisor import Supervisor, Velocity, Verdict
+
+_GREEN, _AMBER, _RED = (0.1, 0.7, 0.3), (1.0, 0.65, 0.0), (0.9, 0.15, 0.15)
+_GREY, _BLUE = (0.6, 0.6, 0.6), (0.2, 0.5, 1.0)
+_ACTION_COLOURS = {"pass": _GREEN, "limit": _GREEN, "idle": _GREY, "fallback": _RED, "stop": _RED}
+_MOST_DRAWN = 32  # Each point is a Python object, and commands wait while they are made.
+_PREVIEW = 1.5
+_CIRCLE = np.exp(1j * np.linspace(0, math.tau, 13))
+
+
+def draw(supervisor: Supervisor, verdict: Verdict, header: Header) -> MarkerArray:
+    """The robot, the nearest obstacles, and where each command leads. Empty during a fault."""
+    markers = [Marker(action=Marker.DELETEALL)]
+    scene, assessment = supervisor.scene, supervisor.assessment
+    if scene is None or assessment is None:
+        return MarkerArray(markers=markers)
+    here, heading = complex(*scene.state[:2]), scene.state[2]
+    colour = _ACTION_COLOURS.get(verdict.action, _AMBER)
+    rows = scene.obstacles
+    centres = rows[:, 0] + 1j * rows[:, 1]
+    discs, walls = [], []
+    for index in np.argsort(np.abs(centres - here) - rows[:, 4])[:_MOST_DRAWN]:
+        centre, (vx, vy, radius) = centres[index], rows[index, 2:]
+        if radius < SMALLEST_WALL_RADIUS:
+            discs += [centre + radius * _CIRCLE, [centre, centre + complex(vx, vy)]]
+        else:
+            outward = np.exp(1j * np.angle(here - centre))
+            walls.append(centre + outward * (radius + np.array([-1j, 1j])))
+    drawings = {
+        "robot": (colour, [here + supervisor.system.robot_radius * _CIRCLE]),
+        "obstacles": (_AMBER, discs),
+        "walls": (_BLUE, walls),
+        "command_in": (_GREY, [_path(here, heading, verdict.asked)]),
+        "command_out": (colour, [_path(here, heading, verdict.filtered)]),
+    }
+    for name, (shade, lines) in drawings.items():
+        if lines:
+            marker = _marker(header, name, Marker.LINE_LIST, shade)
+            marker.scale.x, marker.points = 0.02, [end for line in lines for end in _ends(line)]
+            markers.append(marker)
+    label = _marker(header, "value", Marker.TEXT_VIEW_FACING, colour)
+    label.pose.position, label.scale.z = Point(x=here.real, y=here.imag, z=0.6), 0.15
+    label.text = f"{verdict.action}\n{assessment.value:.2f}/{supervisor.safety.budget:g}"
+    return MarkerArray(markers=[*markers, label])
+
+
+def _path(start: complex, heading: float, velocity: Velocity, steps: int = 8) -> list[complex]:
+    step = _PREVIEW / steps
+    # A wild command is drawn at a size that can still be seen.
+    speed, turn_rate = np.clip([velocity[0], velocity[5]], -10, 10)
+    headings = heading + turn_rate * step * (np.arange(steps) + 0.5)
+    return [start, *(start + np.cumsum(speed * step * np.exp(1j * headings)))]
+
+
+def _ends(line: Iterable[complex]) -> list[Point]:
+    points = [Point(x=float(point.real), y=float(point.imag)) for point in line]
+    return [end for segment in pairwise(points) for end in segment]
+
+
+def _marker(header: Header, name: str, kind: int, colour: tuple[float, float, float]) -> Marker:
+    red, green, blue = colour
+    marker = Marker(header=header, ns=name, type=kind)
+    marker.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
+    marker.lifetime.sec = 1
+    return marker

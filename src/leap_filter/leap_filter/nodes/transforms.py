@@ -1,0 +1,59 @@
+"""Asks tf2 for transforms, where tf2 is installed."""
+
+import math
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.time import Time
+from scipy.spatial.transform import Rotation
+
+from leap_filter.nodes.messages import seconds
+from leap_filter.supervision.frames import Transform, transform
+
+try:
+    import tf2_ros
+except ImportError:
+    tf2_ros = None
+
+
+class Transforms:
+    """Listens to /tf from the first question on, as it is busy and many set-ups never need it."""
+
+    installed = tf2_ros is not None
+
+    def __init__(self, node: Node, timeout: float) -> None:
+        self._node = node
+        self._timeout = timeout
+        self._buffer = tf2_ros.Buffer()
+        self._listener: Any = None
+        self._latest_question = -math.inf
+
+    def lookup(self, parent: str, child: str, time: float | None) -> Transform | None:
+        if self._listener is None:
+            self._listener = tf2_ros.TransformListener(self._buffer, self._node)
+        if not (parent and child):
+            return None
+        now = 1e-9 * self._node.get_clock().now().nanoseconds
+        if now < self._latest_question:
+            # After a step back, tf2 would refuse new transforms as older than those it holds.
+            self._buffer.clear()
+        self._latest_question = now
+
+        found = self._find(parent, child, Time())
+        # The latest transform of a chain that is all static has no stamp.
+        if found and (stamp := seconds(found.header.stamp)):
+            if time is None:
+                return None
+            exact = self._find(parent, child, Time(nanoseconds=round(time * 1e9)))
+            found = exact or (found if abs(now - stamp) <= self._timeout else None)
+        if found is None:
+            return None
+        shift, turn = found.transform.translation, found.transform.rotation
+        rotation = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w])
+        return transform((shift.x, shift.y, shift.z), rotation)
+
+    def _find(self, parent: str, child: str, time: Time) -> Any:
+        try:
+            return self._buffer.lookup_transform(parent, child, time)
+        except tf2_ros.TransformException:
+            return None

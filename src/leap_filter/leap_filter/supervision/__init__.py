@@ -1,0 +1,1 @@
+"""All that the filter node decides, without ROS: which inputs to trust, and what to send."""

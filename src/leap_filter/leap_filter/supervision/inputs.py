@@ -1,0 +1,88 @@
+"""Keeps the latest message of each topic, and knows when it can no longer be trusted."""
+
+import math
+from typing import Generic, NamedTuple, TypeVar
+
+from leap_filter.errors import InputError
+
+Reading = TypeVar("Reading")
+
+
+class Instant(NamedTuple):
+    clock: float
+    """The node's clock, on which messages are stamped. It can pause and jump."""
+    steady: float
+    """A clock that does neither."""
+
+
+class Latest(Generic[Reading]):
+    """One topic's newest reading, or what was wrong with its newest message."""
+
+    def __init__(self, topic: str, timeout: float) -> None:
+        self.topic = topic
+        self._timeout = timeout
+        self._reading: Reading | None = None
+        self._problem = f"nothing received on {topic}"
+        self.stamp = -math.inf
+
+    def put(self, reading: Reading, stamp: float, now: Instant) -> bool:
+        """Keep the reading, unless its stamp is too far from the present."""
+        offset = stamp - now.clock
+        if abs(offset) > self._timeout:
+            side = "ahead of" if offset > 0 else "behind"
+            when = f"is stamped {abs(offset):.2f} s {side} this node's clock"
+            self.refuse(
+                f"{when if stamp else 'has a stamp of zero'}: give both nodes the same "
+                "use_sim_time, and synchronise the computers' clocks"
+            )
+            return False
+        # A stamp from the future must not buy extra life.
+        self._reading, self.stamp = reading, min(stamp, now.clock)
+        return True
+
+    def refuse(self, problem: str) -> None:
+        """Hold `problem`, a phrase that follows the topic's name, until a good message comes."""
+        self._reading, self._problem = None, f"{self.topic} {problem}"
+
+    def forget(self) -> None:
+        if self._reading is not None:
+            self.refuse("has sent nothing since the clock jumped or paused")
+
+    def expired(self, now: Instant) -> bool:
+        return self._reading is not None and now.clock - self.stamp > self._timeout
+
+    def problem(self, now: Instant) -> str:
+        """Why there is no reading to trust; empty if there is one."""
+        if self._reading is None:
+            return self._problem
+        if self.expired(now):
+            return f"{self.topic} is stale: no data from the last {self._timeout:g} s"
+        return ""
+
+    def get(self, now: Instant) -> Reading:
+        if (problem := self.problem(now)) or self._reading is None:
+            raise InputError(problem)
+        return self._reading
+
+
+class ClockWatch:
+    """Notices when the node's clock steps back or stands still, since ages then mean nothing."""
+
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
+        self._last_change: Instant | None = None
+        self.problem = ""
+
+    def broke(self, now: Instant) -> bool:
+        """Whether all that was received before `now` has to be dropped."""
+        last, was_stopped = self._last_change, bool(self.problem)
+        if last is None or now.clock != last.clock:
+            self._last_change = now
+        self.problem = ""
+        if not now.clock:
+            self.problem = "use_sim_time is true, but /clock has not started"
+        elif last and now.clock == last.clock and now.steady - last.steady > self._patience:
+            self.problem = "the clock stands still: simulated time is paused, or /clock stopped"
+        if last is None or now.clock == last.clock:
+            return False
+        return was_stopped or now.clock < last.clock
