@@ -1,0 +1,1 @@
+"""Tracks and flies Crazyflies under lighthouse base stations."""

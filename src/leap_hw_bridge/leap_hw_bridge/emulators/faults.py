@@ -1,0 +1,53 @@
+"""How the emulated lab is laid out, and the faults that can be switched on while it runs."""
+
+from pydantic import Field
+
+from leap_filter.config import StrictModel
+
+
+class Faults(StrictModel):
+    go2_absent: bool = False
+    """The Go2 is off: it is not in the DDS domain at all."""
+    go2_link_cut: bool = False
+    """The Go2 neither hears nor is heard, though DDS still lists it."""
+    go2_replies_lost: bool = False
+    """The Go2 obeys, but answers no call."""
+    go2_battery: int = Field(90, ge=0, le=100)
+    """Percent."""
+    tracker_link_cut: bool = False
+    """The Crazyflie on the Go2 neither hears nor is heard."""
+    tracker_shift: float = Field(0.0, ge=-10, le=10)
+    """Added to its estimate of x, m. A change is a jump."""
+    tracker_deviation: float = Field(0.003, ge=0, le=100)
+    """The standard deviation that it reports, m."""
+    drone_link_cut: bool = False
+    """The drone neither hears nor is heard."""
+    drone_telemetry_lost: bool = False
+    """The drone hears, but is not heard."""
+    drone_off: bool = False
+    """Switch on and off again to restart the drone."""
+    drone_tumbled: bool = False
+    """The drone is upside down."""
+    drone_voltage: float = Field(4.0, ge=0, le=20)
+    """V."""
+    base_stations_hidden: bool = False
+    """Both estimates drift, and their variance grows."""
+    geometry_missing: bool = False
+    """The base stations are seen, but cannot be used."""
+
+
+class LabSettings(Faults):
+    config_files: tuple[str, ...] = ()
+    """The bridges' parameter files, which give the addresses and the tracker's mount."""
+    go2_start: tuple[float, float, float] = (-1.5, -1.5, 0.0)
+    """x, y and heading."""
+    go2_lying: bool = True
+    """The Go2 starts on the floor, in damping."""
+    go2_old_firmware: bool = False
+    """The Go2 reports its state as before firmware 1.1.6."""
+    drone_start: tuple[float, float, float] = (1.0, 1.0, 0.0)
+    """x, y and heading."""
+    drone_brushless: bool = False
+    """The drone has to be armed."""
+    protocol: int = Field(12, ge=4, le=255)
+    """The Crazyflies' firmware protocol."""

@@ -1,0 +1,1 @@
+"""Drives a Unitree Go2 through its sport service."""

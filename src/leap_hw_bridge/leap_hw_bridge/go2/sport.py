@@ -1,0 +1,82 @@
+"""The SDK's sport client, behind calls that return at once.
+
+Every call of the SDK can block, so Move has a thread, and each other call gets one of its own.
+"""
+
+import threading
+from collections.abc import Callable
+
+Velocity = tuple[float, float, float]
+"""Forward and leftward in m/s, and anticlockwise in rad/s."""
+
+_CALL_TIMEOUT = 1.0
+
+
+class Sport:
+    """Needs a `Go2Listener` first, which sets the SDK's network up."""
+
+    def __init__(self) -> None:
+        from unitree_sdk2py.go2.sport.sport_client import SportClient
+
+        self._client = SportClient()
+        self._client.SetTimeout(_CALL_TIMEOUT)
+        self._client.Init()
+        self._changed = threading.Condition()
+        self._pending: Velocity | None = None
+        # Counts the start and the end of each Move, so it is odd while one is inside the SDK.
+        self._move_edges = 0
+        self._stopped_at_edge = -1
+        threading.Thread(target=self._stream, name="go2-move", daemon=True).start()
+
+    def move(self, velocity: Velocity) -> None:
+        """Replaces any Move that has not left yet."""
+        with self._changed:
+            self._pending = velocity
+            self._changed.notify()
+
+    def stop(self) -> None:
+        with self._changed:
+            self._pending = None
+            edge = self._move_edges
+
+        def call() -> None:
+            if self._client.StopMove() == 0:
+                with self._changed:
+                    self._stopped_at_edge = max(self._stopped_at_edge, edge)
+
+        _in_background(call)
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the robot has confirmed a StopMove that no Move can have come after."""
+        with self._changed:
+            return self._stopped_at_edge == self._move_edges and self._move_edges % 2 == 0
+
+    def stand_up(self) -> None:
+        _in_background(self._client.StandUp)
+
+    def balance(self) -> threading.Event:
+        """Send BalanceStand. The event is set if the robot accepts it."""
+        accepted = threading.Event()
+
+        def call() -> None:
+            if self._client.BalanceStand() == 0:
+                accepted.set()
+
+        _in_background(call)
+        return accepted
+
+    def _stream(self) -> None:
+        while True:
+            with self._changed:
+                while self._pending is None:
+                    self._changed.wait()
+                velocity, self._pending = self._pending, None
+                self._move_edges += 1
+            self._client.Move(*map(float, velocity))
+            with self._changed:
+                self._move_edges += 1
+
+
+def _in_background(call: Callable[[], object]) -> None:
+    threading.Thread(target=call, name="go2-call", daemon=True).start()

@@ -1,0 +1,1 @@
+"""The rclpy shells of the bridges, the emulators and the recorder."""

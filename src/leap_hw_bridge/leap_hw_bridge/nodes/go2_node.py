@@ -1,0 +1,74 @@
+"""The `go2_bridge` node."""
+
+import time
+from collections.abc import Sequence
+
+from geometry_msgs.msg import Twist
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Bool
+from std_srvs.srv import SetBool, Trigger
+
+from leap_filter.nodes.messages import LATEST
+from leap_filter.nodes.parameters import declare_settings
+from leap_filter.nodes.running import run_node
+from leap_hw_bridge.go2.governor import TICK, Governor, Mode
+from leap_hw_bridge.go2.network import Go2Listener
+from leap_hw_bridge.go2.sport import Sport
+from leap_hw_bridge.nodes.shell import Shell
+from leap_hw_bridge.settings import Go2Settings
+
+
+class Go2Bridge(Shell):
+    def __init__(self) -> None:
+        super().__init__("go2_bridge")
+        settings = declare_settings(self, Go2Settings)
+        self._listener = Go2Listener(settings)
+        self._governor = Governor(settings, Sport())
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._enabled = self.create_publisher(Bool, "~/enabled", latched)
+        self._was_enabled: bool | None = None
+        self.create_subscription(Twist, "cmd_vel_out", self._on_command, LATEST)
+        self.serve(SetBool, "~/enable", self._on_enable)
+        self.serve(Trigger, "~/emergency_stop", self._on_emergency_stop)
+        self.serve(Trigger, "~/release", self._on_release)
+        self.every(TICK, self._tick)
+
+    def destroy_node(self) -> None:
+        self._governor.disable(time.monotonic())
+        self._tick()
+        while self._governor.is_stopping(time.monotonic()):
+            time.sleep(TICK)
+            self._tick()
+        super().destroy_node()
+
+    def _on_command(self, command: Twist) -> None:
+        velocity = (command.linear.x, command.linear.y, command.angular.z)
+        self._governor.command(velocity, time.monotonic())
+
+    def _on_enable(self, request: SetBool.Request) -> str:
+        if not request.data:
+            self._governor.disable(time.monotonic())
+            return "Stopped and disabled."
+        self._governor.enable(time.monotonic())
+        return "The Go2 obeys commands as soon as it stands."
+
+    def _on_emergency_stop(self, _: Trigger.Request) -> str:
+        self._governor.emergency_stop(time.monotonic())
+        return "Stopped until ~/release and ~/enable are called."
+
+    def _on_release(self, _: Trigger.Request) -> str:
+        self._governor.release()
+        return "No emergency stop is latched."
+
+    def _tick(self) -> None:
+        now, listener, governor = time.monotonic(), self._listener, self._governor
+        listener.poll(now)
+        governor.tick(now, listener.state, listener.battery)
+        self.report({f"go2_bridge: {name}": part for name, part in governor.diagnose(now).items()})
+        if (enabled := governor.mode is Mode.ENABLED) != self._was_enabled:
+            self._was_enabled = enabled
+            self._enabled.publish(Bool(data=enabled))
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    run_node(Go2Bridge, args)

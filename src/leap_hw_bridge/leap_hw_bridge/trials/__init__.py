@@ -1,0 +1,1 @@
+"""Records trials of the Go2-and-drone experiment, and compares them."""
