@@ -27,6 +27,7 @@ setup(
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
+            "gazebo_supervisor = leap_filter.nodes.gazebo_node:main",
             "leap = leap_filter.cli:main",
             "pursuit = leap_filter.nodes.pursuit_node:main",
             "safety_filter = leap_filter.nodes.filter_node:main",

@@ -1,0 +1,1 @@
+"""The parts of the Gazebo backend that need neither ROS nor Gazebo."""

@@ -1,0 +1,134 @@
+"""The world parses, and agrees with the bridge file, the nodes' configs and the scenario."""
+
+import math
+import os
+import re
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from gazebo_peer import BRIDGE, ODOMETRY, VELOCITY_CONTROL, numbers, wall_boxes
+
+from leap_filter.config import read_yaml
+from leap_filter.errors import ConfigError
+from leap_filter.gazebo.referee import Referee
+from leap_filter.gazebo.world import write_without_lidar
+from leap_filter.resources import config_path
+from leap_filter.simulation.controllers import Route
+from leap_filter.simulation.pilot import Flight
+from leap_filter.simulation.quadruped_drone import START, QuadrupedDrone
+
+WORLD_FILE = config_path("gazebo/world.sdf")
+WORLD = ElementTree.parse(WORLD_FILE).find("world")
+GO2, DRONE = (WORLD.find(f"model[@name='{name}']") for name in ("go2", "drone"))
+ROBOT_RADIUS = QuadrupedDrone().system.robot_radius
+
+
+def parameters(file, node):
+    return read_yaml(config_path(file))[node]["ros__parameters"]
+
+
+@pytest.fixture(scope="module")
+def load_sdf(tmp_path_factory):
+    found = sorted(Path("/usr/lib").glob("*/pkgconfig/sdformat*.pc"))
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("libsdformat-dev is not installed")
+    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", found[-1].stem], text=True)
+    program = tmp_path_factory.mktemp("sdf") / "load_sdf"
+    source = Path(__file__).with_name("load_sdf.cpp")
+    subprocess.run(["c++", source, *flags.split(), "-o", program], check=True)
+    # The parser keeps a log in the home folder.
+    environment = os.environ | {"HOME": str(program.parent)}
+    return lambda world: subprocess.run(
+        [program, world], capture_output=True, text=True, env=environment
+    )
+
+
+def test_libsdformat_loads_the_world_with_the_lidar(load_sdf):
+    loaded = load_sdf(WORLD_FILE)
+    assert loaded.stdout.split() == ["floor", "walls", "go2", "drone"], loaded.stderr
+    # Gazebo reads this one element although SDF does not define it.
+    assert re.findall(r"XML Element\[(\w+)\]", loaded.stderr) == ["gz_frame_id"]
+
+
+def test_libsdformat_loads_the_world_without_the_lidar(load_sdf, tmp_path):
+    write_without_lidar(WORLD_FILE, plain := tmp_path / "plain.sdf")
+    loaded = load_sdf(plain)
+    assert (loaded.stdout.split(), loaded.stderr) == (["floor", "go2", "drone"], "")
+    assert "sensor" not in plain.read_text().lower()
+
+
+def test_libsdformat_refuses_a_damaged_world(load_sdf, tmp_path):
+    damaged = tmp_path / "damaged.sdf"
+    damaged.write_text(WORLD_FILE.read_text().replace('name="drone"', 'name="go2"'))
+    assert load_sdf(damaged).returncode == 1
+
+
+def test_an_unreadable_world_is_named(tmp_path):
+    (cut := tmp_path / "cut.sdf").write_text("<sdf><world>")
+    with pytest.raises(ConfigError, match=r"cut\.sdf"):
+        write_without_lidar(cut, tmp_path / "plain.sdf")
+
+
+def test_the_world_downloads_nothing():
+    assert WORLD.find(".//uri") is None
+
+
+def test_the_bridge_carries_exactly_what_the_world_offers():
+    offered = {("/clock", "gz.msgs.Clock", "rosgraph_msgs/msg/Clock", "GZ_TO_ROS")}
+    for model in WORLD.findall("model"):
+        prefix = f"/model/{model.get('name')}"
+        for plugin in model.findall(VELOCITY_CONTROL):
+            topic = plugin.findtext("topic", f"{prefix}/cmd_vel")
+            offered.add((topic, "gz.msgs.Twist", "geometry_msgs/msg/Twist", "ROS_TO_GZ"))
+        for plugin in model.findall(ODOMETRY):
+            topic = plugin.findtext("odom_topic", f"{prefix}/odometry")
+            offered.add((topic, "gz.msgs.Odometry", "nav_msgs/msg/Odometry", "GZ_TO_ROS"))
+        for sensor in model.iter("sensor"):
+            topic = sensor.findtext("topic")
+            offered.add((topic, "gz.msgs.LaserScan", "sensor_msgs/msg/LaserScan", "GZ_TO_ROS"))
+    keys = ("gz_topic_name", "gz_type_name", "ros_type_name", "direction")
+    assert {tuple(entry[key] for key in keys) for entry in BRIDGE} == offered
+
+
+def test_the_filter_listens_to_bridged_topics():
+    source = {entry["ros_topic_name"][1:]: entry["gz_topic_name"] for entry in BRIDGE}
+    tracked = parameters("go2_drone.yaml", "safety_filter")["tracked_odom_topics"]
+    scans = parameters("gazebo/nodes_lidar.yaml", "safety_filter")["scan_topics"]
+    assert [source[topic] for topic in tracked] == ["/model/drone/odometry"]
+    assert [source[topic] for topic in scans] == [GO2.findtext(".//sensor/topic")]
+
+
+def test_frames_agree():
+    assert [body.findtext(f"{ODOMETRY}/odom_frame") for body in (GO2, DRONE)] == ["world"] * 2
+    lidar = GO2.find(".//sensor")
+    assert lidar.findtext("gz_frame_id") == GO2.findtext(f"{ODOMETRY}/robot_base_frame")
+    assert not numbers(lidar, "pose")[[0, 1, 3, 4, 5]].any()
+
+
+def test_the_world_is_laid_out_as_the_scenario_is():
+    assert tuple(numbers(GO2, "pose")[[0, 1, 5]]) == START
+    assert numbers(DRONE, "pose")[2] == Flight().height
+    marks = [mark for mark in WORLD.iter("visual") if mark.get("name").startswith("waypoint")]
+    assert tuple(tuple(numbers(mark, "pose")[:2]) for mark in marks) == Route().waypoints
+    assert math.hypot(*numbers(GO2, ".//collision//size")[:2] / 2) <= ROBOT_RADIUS
+
+
+def test_collisions_are_judged_with_the_radii_that_the_filter_uses():
+    robot = ROBOT_RADIUS
+    drone = parameters("go2_drone.yaml", "safety_filter")["tracked_radius"]
+    plain = parameters("gazebo/nodes.yaml", "gazebo_supervisor")
+    walled = parameters("gazebo/nodes_lidar.yaml", "gazebo_supervisor")
+    assert plain["contact_distance"] == walled["contact_distance"] == pytest.approx(robot + drone)
+    faces = [abs(low + high).max() / 2 - (high - low).min() / 2 for low, high in wall_boxes(WORLD)]
+    assert faces == pytest.approx([walled["wall_distance"] + robot] * 4)
+
+
+def test_the_referee_counts_each_contact_once():
+    referee = Referee(contact_distance=0.5, wall_distance=2.0)
+    distances = (0.6, 0.49, 0.51, 0.3, 0.6, 0.5)
+    hits = [referee.judge((0, 0), (0, distance)) for distance in distances]
+    assert hits == [[], ["the drone"], [], [], [], ["the drone"]]
+    assert referee.judge((1, -2.1), None) == ["a wall"]
+    assert (referee.collisions, referee.least_clearance) == (3, pytest.approx(-0.2))
