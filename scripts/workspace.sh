@@ -31,14 +31,22 @@ nodes_key=$(fingerprint "$root"/src/*/{package.xml,setup.py,setup.cfg})
 # A rebuild goes to a new folder, so that it pulls nothing from under a running node.
 messages=$state/colcon/messages-$messages_key
 nodes=$state/colcon/nodes-$nodes_key
+share=$nodes/install/share/leap_filter
 
 has_cyclonedds() {
     [[ -n ${CYCLONEDDS_HOME:-} ]] || [[ -f /usr/include/dds/dds.h && -x /usr/bin/idlc ]]
 }
 
+are_shared_files_linked() {
+    local file
+    for file in "$root"/launch/*.py; do
+        [[ -L $share/launch/${file##*/} ]] || return 1
+    done
+}
+
 is_ready() {
     [[ -x $venv/bin/python && -f $state/pins-$pins_key && -f $state/project-$project_key ]] &&
-        [[ -f $messages/built && -f $nodes/built ]] &&
+        [[ -f $messages/built && -f $nodes/built ]] && are_shared_files_linked &&
         { [[ -f $state/go2-$go2_key ]] || { [[ -f $state/go2-deferred ]] && ! has_cyclonedds; }; }
 }
 
