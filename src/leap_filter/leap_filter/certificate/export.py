@@ -35,8 +35,8 @@ def export_bundle(
 ) -> Bundle:
     """Trace `modules`, keyed by file name, and store them as the bundle in `folder`.
 
-    Each maps states (batch, n) and obstacles (batch, k, 5) to a tensor. `attachments` are further files
-    to store beside them, and `manifest_fields` go into the `Manifest`.
+    Each maps states (batch, n) and obstacles (batch, k, 5) to a tensor. `attachments` are
+    further files to store beside them, and `manifest_fields` go into the `Manifest`.
     """
     example = system.sample(3, torch.Generator().manual_seed(0), 2 * system.has_obstacles)
     files = {name: torchscript.serialise(module, example) for name, module in modules.items()}

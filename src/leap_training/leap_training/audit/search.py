@@ -1,0 +1,96 @@
+"""Finds the cheapest attack it can from each of a batch of scenes, by every means at hand."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from leap_filter.certificate import Certificate
+from leap_filter.systems import Scene, System
+from leap_training.audit.optimiser import Trials, keep_cheapest, optimise
+from leap_training.audit.rollouts import Attacker, Attacks, Policy, play, step_count
+
+_HEAD_ON_PUSHES = ((0.0, 1.0), (0.6, 1.5), (1.2, 1.0), (2.5, 0.2))
+"""Their strengths, and the seconds that each looks ahead."""
+_HORIZON_SHARES = (0.07, 0.25)
+_RESTART_PUSH = 0.3
+_ITERATIONS = 12
+_GRADIENT_GAINS = (1.0, 1.5)
+
+
+def learned_attackers(certificate: Certificate) -> list[Attacker]:
+    """Attackers that do rely on training: the critic's gradient, and the adversary."""
+    system = certificate.system
+
+    def down_the_gradient(gain: float) -> Attacker:
+        def attack(step: int, rows: Tensor, scene: Scene, command: Tensor) -> Tensor:
+            gradient = certificate.scene_gradient(scene)[1]
+            return system.worst_disturbance(scene, command, Scene(*(gain * g for g in gradient)))
+
+        return attack
+
+    attackers = [down_the_gradient(gain) for gain in _GRADIENT_GAINS]
+    if adversary := certificate.adversary:
+        attackers.append(lambda step, rows, scene, command: adversary(*scene).to(command.dtype))
+    return attackers
+
+
+def cheapest_attacks(
+    system: System,
+    fallback: Policy,
+    starts: Scene,
+    generator: torch.Generator,
+    attackers: Sequence[Attacker] = (),
+) -> Attacks:
+    """Optimise sequences from random restarts, and from the best that `attackers` manage."""
+    everyone = torch.arange(len(starts.state), device=starts.state.device)
+
+    def cheapest_of(attackers: Sequence[Attacker]) -> Attacks:
+        best, _ = play(system, fallback, starts, attackers[0])
+        for attacker in attackers[1:]:
+            limit = best.cost.clamp(max=system.cap)
+            keep_cheapest(best, everyone, play(system, fallback, starts, attacker, None, limit)[0])
+        return best
+
+    best = cheapest_of([_head_on(system, *each) for each in _HEAD_ON_PUSHES])
+    parts = [_from_attacks(best)]
+    if attackers:
+        learned = cheapest_of(attackers)
+        parts.append(_from_attacks(learned))
+        keep_cheapest(best, everyone, learned)
+    parts += [_restarts(system, starts, share, generator) for share in _HORIZON_SHARES]
+    trials = Trials(*(torch.cat(columns) for columns in zip(*parts, strict=True)))
+    optimise(system, fallback, starts, trials.take(best.cost[trials.owner] > 0), best, _ITERATIONS)
+    return best
+
+
+def _head_on(system: System, strength: float, lookahead: float) -> Attacker:
+    """Pushes with a steady effort wherever that cuts the clearance a moment from now the most."""
+
+    def attack(step: int, rows: Tensor, scene: Scene, command: Tensor) -> Tensor:
+        with torch.enable_grad():
+            push = system.no_disturbance(scene).requires_grad_()
+            ahead = system.step(scene, command, push, lookahead)
+            gradient = torch.autograd.grad(system.clearance(ahead).amin(-1).sum(), push)[0]
+        direction = -torch.nn.functional.normalize(gradient, dim=-1)
+        return strength * direction / (2 * system.effort(direction) + 1e-9).sqrt().unsqueeze(-1)
+
+    return attack
+
+
+def _from_attacks(attacks: Attacks) -> Trials:
+    known = attacks.cost.isfinite().nonzero().squeeze(-1)
+    disturbances, _, steps, target = attacks.take(known)
+    return Trials(known, disturbances, steps, target)
+
+
+def _restarts(system: System, starts: Scene, share: float, generator: torch.Generator) -> Trials:
+    """For each target in range, a steady random push for about this share of the horizon."""
+    owner, target = system.visible(starts).nonzero().unbind(-1)
+    longest, channels = step_count(system), system.disturbance_size(starts.obstacles.shape[-2])
+    lengths = share * longest * (0.6 + 0.8 * torch.rand(len(owner), generator=generator))
+    steps = lengths.long().clamp(1, longest).to(owner.device)
+    # A push to one side gets off the lines of symmetry, where the gradient vanishes.
+    push = torch.randn(len(owner), 1, channels, generator=generator).to(starts.state)
+    push = _RESTART_PUSH * push / (channels * steps[:, None, None] * system.dt).sqrt()
+    return Trials(owner, system.limit_disturbance(push).expand(-1, longest, -1), steps, target)

@@ -1,0 +1,53 @@
+"""Saves a run so that it can go on exactly where it stopped."""
+
+import io
+import pickle
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from leap_filter.certificate.export import write_atomically
+from leap_filter.config import validate
+from leap_filter.errors import LeapError
+from leap_training.learning.settings import TrainingConfig
+from leap_training.learning.workspace import Workspace
+
+CHECKPOINT = "checkpoint.pt"
+FORMAT_VERSION = 1
+
+History = list[dict[str, Any]]
+"""One row for each finished iteration: its stage, its seconds and its metrics."""
+
+_WAYS_OUT = "Choose another --out, or pass --restart to train from the beginning."
+
+
+def save(path: Path, workspace: Workspace, history: History) -> None:
+    content = io.BytesIO()
+    torch.save(
+        {
+            "format_version": FORMAT_VERSION,
+            "config": workspace.config.model_dump(mode="json"),
+            "history": history,
+            "workspace": workspace.state(),
+        },
+        content,
+    )
+    write_atomically(path, content.getvalue())
+
+
+def resume(path: Path, workspace: Workspace) -> History:
+    """Restore `workspace` from the checkpoint at `path`, if there is one."""
+    if not path.exists():
+        return []
+    try:
+        stored = torch.load(path, map_location=workspace.device, weights_only=True)
+        if stored["format_version"] > FORMAT_VERSION:
+            raise LeapError(f"{path} was written by a newer leap-cbf. Upgrade to resume it.")
+        if validate(TrainingConfig, stored["config"], str(path)) != workspace.config:
+            raise LeapError(f"{path} belongs to a run with another config or seed. {_WAYS_OUT}")
+        workspace.restore(stored["workspace"])
+        history: History = stored["history"]
+    except (OSError, EOFError, RuntimeError, KeyError, TypeError, pickle.PickleError) as error:
+        raise LeapError(f"{path} is damaged. {_WAYS_OUT}") from error
+    return history

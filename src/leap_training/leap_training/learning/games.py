@@ -1,0 +1,147 @@
+"""What a value means: least effort for LEAP, least clearance for the HJ baselines."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from leap_filter.systems import Scene, System
+from leap_training.learning.networks import Observation
+from leap_training.transitions import share_before_contact
+
+_EFFORT_SCALE = 0.5
+_CEILING_OVER_CAP = 1.2
+_CAPS_PER_CLEARANCE = 20.0
+_CLEARANCE_FADE_PER_SECOND = 0.02
+# Where the value is flat, only clearance says which way is better.
+_CLEARANCE_MERIT = 0.1
+
+
+class Outcome(NamedTuple):
+    """What one step did to the margin of one target."""
+
+    margin: Tensor
+    swept: Tensor
+    effort: Tensor
+    escaped: Tensor
+
+
+class Game(ABC):
+    """The fallback raises the value, and the disturbance lowers it."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        # Above the cap, so that escaping always costs the adversary more than any attack that
+        # counts, and the value still has a slope where the exported one is cut off.
+        self.ceiling = _CEILING_OVER_CAP * system.cap
+
+    @abstractmethod
+    def value(self, output: Tensor, clearance: Tensor) -> Tensor:
+        """The value that a critic's output stands for."""
+
+    @abstractmethod
+    def error(self, output: Tensor, clearance: Tensor, target: Tensor) -> Tensor:
+        """How far a critic's output is above a target value, on the scale used for fitting."""
+
+    @abstractmethod
+    def backup(self, outcome: Outcome, later: Tensor) -> Tensor:
+        """The value before a step, given the value `later` after it."""
+
+    @abstractmethod
+    def attack(self, scene: Scene, command: Tensor, gradient: Scene) -> Tensor:
+        """The disturbance that does most harm to a value with this gradient."""
+
+    @abstractmethod
+    def admit(self, disturbance: Tensor) -> Tensor:
+        """The nearest disturbance within the rules."""
+
+    def merit(self, output: Tensor, clearance: Tensor) -> Tensor:
+        """What the fallback should raise."""
+        return self.value(output, clearance) + _CLEARANCE_MERIT * clearance
+
+    def certify(self, per_target: Tensor, seen: Observation) -> Tensor:
+        """The scene's value as the filter gets it."""
+        return seen.least(per_target, self.system.cap)
+
+
+class EffortGame(Game):
+    """The value is the least effort that causes failure."""
+
+    def value(self, output: Tensor, clearance: Tensor) -> Tensor:
+        # Logarithmic, since it is the relative error that matters near a budget.
+        return _EFFORT_SCALE * output.clamp(max=8).expm1()
+
+    def error(self, output: Tensor, clearance: Tensor, target: Tensor) -> Tensor:
+        error = output - (target / _EFFORT_SCALE).log1p()
+        # Anything below zero reads as zero, which lets a smooth network make the value's corner.
+        return torch.where((target <= 1e-3) & (error < 0), 0.01 * error, error)
+
+    def backup(self, outcome: Outcome, later: Tensor) -> Tensor:
+        spent = (
+            outcome.effort * self.system.dt * share_before_contact(outcome.margin, outcome.swept)
+        )
+        later = torch.where(outcome.escaped, self.ceiling, later.clamp(min=0))
+        return (spent + later * (outcome.swept > 0)).clamp(max=self.ceiling)
+
+    def attack(self, scene: Scene, command: Tensor, gradient: Scene) -> Tensor:
+        return self.system.worst_disturbance(scene, command, gradient)
+
+    def admit(self, disturbance: Tensor) -> Tensor:
+        return self.system.limit_disturbance(disturbance)
+
+    def merit(self, output: Tensor, clearance: Tensor) -> Tensor:
+        return output + _CLEARANCE_MERIT * clearance
+
+    def certify(self, per_target: Tensor, seen: Observation) -> Tensor:
+        # A steep ramp makes the value exactly 0 at contact and keeps it continuous.
+        ramp = _CAPS_PER_CLEARANCE * self.system.cap * seen.clearance
+        return super().certify(torch.minimum(per_target, ramp), seen).clamp(min=0)
+
+
+class ClearanceGame(Game):
+    """The value is the least margin still to come, with each disturbance within `bound`."""
+
+    def __init__(self, system: System, bound: float) -> None:
+        super().__init__(system)
+        self.bound = bound
+
+    def value(self, output: Tensor, clearance: Tensor) -> Tensor:
+        return clearance - softplus(output, beta=4)
+
+    def error(self, output: Tensor, clearance: Tensor, target: Tensor) -> Tensor:
+        return self.value(output, clearance) - target
+
+    def backup(self, outcome: Outcome, later: Tensor) -> Tensor:
+        # A minimum over time is no contraction; fading toward the present margin makes it one.
+        worst = torch.minimum(outcome.margin, outcome.swept)
+        worst = torch.where(outcome.escaped, worst, torch.minimum(worst, later))
+        return torch.lerp(worst, outcome.margin, _CLEARANCE_FADE_PER_SECOND * self.system.dt)
+
+    def attack(self, scene: Scene, command: Tensor, gradient: Scene) -> Tensor:
+        if self.bound == 0:
+            return self.system.no_disturbance(scene)
+        return self.admit(-self.bound * self.system.disturbance_gain(scene, gradient).sign())
+
+    def admit(self, disturbance: Tensor) -> Tensor:
+        return self.system.limit_disturbance(disturbance.clamp(-self.bound, self.bound))
+
+
+def lambda_returns(
+    game: Game,
+    outcomes: list[Outcome],
+    next_values: list[Tensor],
+    ended: list[Tensor],
+    trace: float,
+) -> Tensor:
+    """Targets (steps, batch) that blend every n-step return. With sums, this is GAE plus the value.
+
+    `ended` cuts the trace where a new episode follows, but the value after that step still
+    counts: running out of time is not a terminal state.
+    """
+    returns: list[Tensor] = []
+    for outcome, next_value, cut in reversed(list(zip(outcomes, next_values, ended, strict=True))):
+        later = torch.lerp(next_value, returns[-1], trace * ~cut) if returns else next_value
+        returns.append(game.backup(outcome, later))
+    return torch.stack(returns[::-1])

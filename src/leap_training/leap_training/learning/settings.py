@@ -1,0 +1,123 @@
+"""The training config. A stage with 0 iterations is skipped."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from leap_filter.certificate.manifest import FilterDefaults, SystemSpec
+from leap_filter.config import StrictModel
+from leap_training.audit import DEFAULT_STATES
+
+
+class NetworkSettings(StrictModel):
+    critic_width: int = Field(64, ge=4, le=1024)
+    """Units in each layer of the critics and classifiers."""
+    policy_width: int = Field(48, ge=4, le=1024)
+    """Units in each layer of the fallback and the adversary."""
+
+
+class PpoSettings(StrictModel):
+    rounds: int = Field(1, ge=0)
+    """K: how often the adversary and then the fallback are trained in turn."""
+    adversary_iterations: int = Field(20, ge=0)
+    """Iterations for the adversary in each round, and once more against the final fallback."""
+    fallback_iterations: int = Field(20, ge=0)
+    """Iterations for the fallback in each round."""
+    episodes: int = Field(256, ge=2)
+    """Episodes run side by side."""
+    steps: int = Field(32, ge=1)
+    """Steps of each episode in one iteration."""
+    epochs: int = Field(3, ge=1)
+    """Passes over each iteration's steps."""
+    batch_size: int = Field(1024, ge=2)
+    """Steps in one gradient update."""
+    learning_rate: float = Field(2e-3, gt=0, le=1)
+    """The optimiser's first step size."""
+    clip: float = Field(0.2, gt=0, lt=1)
+    """How far one update may change an action's probability."""
+    trace: float = Field(0.95, ge=0, le=1)
+    """λ of the returns."""
+
+
+class PolishSettings(StrictModel):
+    iterations: int = Field(12, ge=0)
+    """Rounds of deterministic rollouts, each followed by a fit."""
+    episodes: int = Field(256, ge=2)
+    """Rollouts in each round."""
+    n_steps: int = Field(20, ge=1)
+    """Steps of real cost in the critic's target, before it looks itself up."""
+    failure_threshold: float = Field(0.5, gt=0, lt=1)
+    """From this predicted chance that the fallback fails unaided, the value is 0."""
+    batch_size: int = Field(512, ge=2)
+    """States in one gradient update."""
+    learning_rate: float = Field(3e-3, gt=0, le=1)
+    """The optimiser's first step size."""
+
+
+class RefineSettings(StrictModel):
+    iterations: int = Field(300, ge=0)
+    """Rounds of attacks down the critic's gradient, each followed by a fit."""
+    fallback_share: float = Field(0.7, ge=0, le=1)
+    """The share of those rounds in which the fallback improves too. Then it is frozen."""
+    episodes: int = Field(768, ge=2)
+    """Episodes run side by side, for each entry of `obstacle_counts`."""
+    steps: int = Field(10, ge=1)
+    """Steps of each episode in one round."""
+    trace: float = Field(0.9, ge=0, le=1)
+    """λ of the returns."""
+    caution: float = Field(1.5, ge=1)
+    """How many times more a value that is too high weighs than one that is too low."""
+    lookahead: float = Field(0.2, gt=0)
+    """How long each candidate command is held to judge it, in seconds."""
+    batch_size: int = Field(512, ge=2)
+    """States in one gradient update."""
+    learning_rate: float = Field(4e-3, gt=0, le=1)
+    """The optimiser's first step size."""
+
+
+class FeedbackSettings(StrictModel):
+    searches: int = Field(1, ge=0)
+    """How often optimised attacks are searched for and fed back into the critic."""
+    states: int = Field(600, ge=1)
+    """States attacked in each search, for each entry of `obstacle_counts`."""
+    iterations: int = Field(30, ge=1)
+    """Rounds of fitting after each search."""
+    weight: float = Field(1.0, gt=0)
+    """The weight of a value above an attack's cost, against the ordinary fit."""
+    learning_rate: float = Field(4e-4, gt=0, le=1)
+    """The optimiser's first step size."""
+
+
+class TrainingConfig(StrictModel):
+    format_version: Literal[1] = 1
+    """The version of this file's format."""
+    system: SystemSpec
+    """The system's `name`, and any `parameters` to change."""
+    method: Literal["leap", "hj", "hji"] = "leap"
+    """What the value measures: least effort, least clearance, or that under bounded attack."""
+    disturbance_bound: float = Field(0.0, ge=0)
+    """For `hji`, the bound on each disturbance channel."""
+    seed: int = Field(0, ge=0, lt=2**32)
+    """The same config and seed give the same bundle on the same machine."""
+    obstacle_counts: tuple[Annotated[int, Field(ge=1, le=32)], ...] = Field((1, 2, 3), min_length=1)
+    """How many obstacles training scenes hold. Systems without obstacles ignore it."""
+    filter: FilterDefaults = FilterDefaults()
+    """The bundle's default `budget`, `alpha` and `mode`."""
+    network: NetworkSettings = NetworkSettings()
+    ppo: PpoSettings = PpoSettings()
+    polish: PolishSettings = PolishSettings()
+    refine: RefineSettings = RefineSettings()
+    feedback: FeedbackSettings = FeedbackSettings()
+    audit_states: int = Field(DEFAULT_STATES, ge=10)
+    """States that the closing audit samples between the budget and twice that."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.method == "hji") != (self.disturbance_bound > 0):
+            raise ValueError("disturbance_bound must be above 0 for method hji, and 0 otherwise")
+        if self.method == "leap" and self.filter.budget == 0:
+            raise ValueError("filter.budget must be above 0 for method leap")
+        polished = self.method == "leap" and self.polish.iterations > 0
+        if not polished and self.refine.iterations == 0:
+            raise ValueError("no stage would fit the critic: set refine.iterations above 0")
+        return self

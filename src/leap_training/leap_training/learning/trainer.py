@@ -1,0 +1,114 @@
+"""Runs the stages, keeps a checkpoint, and ends with an audited bundle."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import torch
+
+from leap_filter.certificate import Bundle
+from leap_filter.certificate.export import export_bundle
+from leap_filter.errors import LeapError
+from leap_filter.systems import make_system
+from leap_training.audit.records import encode_attacks
+from leap_training.audit.report import audit
+from leap_training.learning import checkpoint
+from leap_training.learning.curves import curves_picture, curves_table
+from leap_training.learning.exported import LiveCertificate, exported_modules
+from leap_training.learning.schedule import stages
+from leap_training.learning.settings import TrainingConfig
+from leap_training.learning.system_check import check_system
+from leap_training.learning.workspace import Workspace
+
+Listener = Callable[[str, int, int], None]
+"""Told the stage, its finished iterations and their total."""
+
+_CHECKPOINT_SECONDS = 10.0
+# Beyond every training seed, so that the audit's states are fresh.
+_AUDIT_SEED_OFFSET = 0x5EED_0000
+
+
+def train(
+    config: TrainingConfig,
+    out: Path,
+    *,
+    source_folder: Path = Path(),
+    device: str = "cpu",
+    restart: bool = False,
+    listener: Listener = lambda stage, done, total: None,
+) -> Bundle:
+    """Train the certificate that `config` describes into the bundle `out`, resuming if it can.
+
+    `source_folder` is where a system named as `file.py:Class` is looked for.
+    """
+    system = make_system(config.system.name, config.system.parameters, source_folder)
+    check_system(system, config)
+    workspace = Workspace(system, config, _usable(device))
+    saved_run = out / checkpoint.CHECKPOINT
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        history = [] if restart else checkpoint.resume(saved_run, workspace)
+        _run_stages(workspace, history, saved_run, listener)
+    except OSError as error:
+        raise LeapError(f"Cannot write to {out}: {error.strerror}.") from error
+
+    modules = exported_modules(workspace)
+    attachments = {"curves.csv": curves_table(history), "curves.png": curves_picture(history)}
+    report = None
+    if config.method == "leap":
+        listener("audit", 0, 1)
+        result = audit(
+            LiveCertificate(workspace),
+            state_count=config.audit_states,
+            most_obstacles=max(config.obstacle_counts),
+            seed=(config.seed + _AUDIT_SEED_OFFSET) % 2**32,
+        )
+        report, attachments["attacks.json"] = result.report, encode_attacks(result.worst)
+        listener("audit", 1, 1)
+    return export_bundle(
+        out,
+        config.system.name,
+        system,
+        modules,
+        source_folder=source_folder,
+        attachments=attachments,
+        method=config.method,
+        defaults=config.filter,
+        config=config.model_dump(mode="json"),
+        seed=config.seed,
+        audit=report,
+    )
+
+
+def _run_stages(
+    workspace: Workspace, history: checkpoint.History, saved_run: Path, listener: Listener
+) -> None:
+    saved_at = time.monotonic()
+    for stage in stages(workspace.config):
+        done = sum(row["stage"] == stage.name for row in history)
+        listener(stage.name, done, stage.iterations)
+        for iteration in range(done, stage.iterations):
+            if iteration == 0:
+                workspace.memory.clear()
+            started = time.monotonic()
+            metrics = stage.iterate(workspace, iteration, iteration / stage.iterations)
+            if not all(map(math.isfinite, metrics.values())):
+                raise LeapError(
+                    f"Training diverged in the stage '{stage.name}'. Lower its learning_rate, and "
+                    "check that the system's dynamics and features stay finite."
+                )
+            history.append({"stage": stage.name, "seconds": time.monotonic() - started, **metrics})
+            if iteration + 1 == stage.iterations or started > saved_at + _CHECKPOINT_SECONDS:
+                checkpoint.save(saved_run, workspace, history)
+                saved_at = time.monotonic()
+            listener(stage.name, iteration + 1, stage.iterations)
+
+
+def _usable(name: str) -> torch.device:
+    try:
+        return torch.zeros(1, device=name).device
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise LeapError(
+            f"Cannot train on the device '{name}': {str(error).splitlines()[0]}"
+        ) from error

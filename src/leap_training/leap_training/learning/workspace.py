@@ -1,0 +1,126 @@
+"""Everything that training changes, in one place, so that a checkpoint holds all of it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from leap_filter.systems import Scene, System
+from leap_training.learning.games import ClearanceGame, EffortGame, Game
+from leap_training.learning.networks import (
+    Fallback,
+    Observation,
+    PolicyNetwork,
+    TargetNetwork,
+    observe,
+)
+from leap_training.learning.settings import TrainingConfig
+
+Metrics = dict[str, float]
+
+_LAST_RATE_SHARE = 0.01
+
+
+class Networks(nn.Module):
+    def __init__(self, system: System, config: TrainingConfig) -> None:
+        super().__init__()
+        example = system.sample(1, torch.Generator(), int(system.has_obstacles))
+        features = system.features(example).shape[-1]
+        wide, narrow = config.network.critic_width, config.network.policy_width
+        self.fallback = Fallback(system, features, narrow)
+        self.adversary = PolicyNetwork(
+            features, narrow, system.robot_disturbances, system.obstacle_disturbances
+        )
+        self.critic = TargetNetwork(features, wide)
+        self.fallback_critic = TargetNetwork(features, wide)
+        self.fails_unaided = TargetNetwork(features, wide)
+        self.is_reached = TargetNetwork(features, wide)
+
+
+class Workspace:
+    def __init__(self, system: System, config: TrainingConfig, device: torch.device) -> None:
+        self.system = system
+        self.config = config
+        self.device = device
+        self.game: Game = (
+            EffortGame(system)
+            if config.method == "leap"
+            else ClearanceGame(system, config.disturbance_bound)
+        )
+        self.obstacle_counts = config.obstacle_counts if system.has_obstacles else (0,)
+        self.generator = torch.Generator().manual_seed(config.seed)
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(config.seed)
+            self.networks = Networks(system, config).to(device)
+        self.memory: dict[str, Any] = {}
+        """Tensors that a stage keeps from one iteration to the next."""
+        self._optimisers = {
+            name: _optimisers(network) for name, network in self.networks.named_children()
+        }
+
+    def sample(self, count: int, obstacle_count: int) -> Scene:
+        scene = self.system.sample(count, self.generator, obstacle_count)
+        return Scene(*(part.to(self.device, torch.float32) for part in scene))
+
+    def uniform(self, *shape: int) -> Tensor:
+        return torch.rand(shape, generator=self.generator).to(self.device)
+
+    def normal(self, *shape: int) -> Tensor:
+        return torch.randn(shape, generator=self.generator).to(self.device)
+
+    def batches(self, count: int, size: int) -> Iterator[Tensor]:
+        order = torch.randperm(count, generator=self.generator).to(self.device)
+        yield from order.tensor_split(max(1, round(count / size)))
+
+    def observe(self, scene: Scene) -> Observation:
+        return observe(self.system, scene)
+
+    def values(self, seen: Observation) -> Tensor:
+        """The critic's value (..., targets) for each target."""
+        return self.game.value(self.networks.critic(seen), seen.clearance)
+
+    def descend(self, name: str, loss: Tensor, rate: float) -> None:
+        """One gradient step on the network called `name`."""
+        for optimiser in self._optimisers[name]:
+            optimiser.param_groups[0]["lr"] = rate
+            optimiser.zero_grad()
+        torch.autograd.backward(loss)
+        for optimiser in self._optimisers[name]:
+            optimiser.step()
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "networks": self.networks.state_dict(),
+            "optimisers": {
+                name: [each.state_dict() for each in pair]
+                for name, pair in self._optimisers.items()
+            },
+            "generator": self.generator.get_state(),
+            "memory": self.memory,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.networks.load_state_dict(state["networks"])
+        for name, pair in self._optimisers.items():
+            for optimiser, stored in zip(pair, state["optimisers"][name], strict=True):
+                optimiser.load_state_dict(stored)
+        self.generator.set_state(state["generator"].cpu())
+        self.memory = state["memory"]
+
+
+def _optimisers(network: nn.Module) -> list[torch.optim.Optimizer]:
+    """Muon for the square, hidden layers, which it fits in far fewer steps; Adam for the rest."""
+    hidden = [each for each in network.parameters() if each.ndim == 2 and len(set(each.shape)) == 1]
+    rest = [each for each in network.parameters() if all(each is not other for other in hidden)]
+    return [
+        torch.optim.Muon(hidden, weight_decay=0.01, momentum=0.9, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True),
+    ]
+
+
+def annealed(rate: float, progress: float) -> float:
+    """A step size that falls along a cosine as `progress` goes from 0 to 1."""
+    fall = (1 + math.cos(math.pi * min(progress, 1))) / 2
+    return rate * (_LAST_RATE_SHARE + (1 - _LAST_RATE_SHARE) * fall)
