@@ -17,6 +17,7 @@ setup(
     entry_points={
         "leap.commands": [
             "audit = leap_training.commands.audit:audit",
+            "compare = leap_training.commands.compare:compare",
             "evaluate = leap_training.commands.evaluate:evaluate",
             "plot = leap_training.commands.plot:plot",
             "train = leap_training.commands.train:train",
