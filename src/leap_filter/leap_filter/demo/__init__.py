@@ -1,0 +1,1 @@
+"""`leap demo`: one quadruped-drone episode, with the filter and without it."""

@@ -1,0 +1,57 @@
+"""What the demo keeps of one episode."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from leap_filter.simulation import Step
+from leap_filter.simulation.quadruped_drone import QuadrupedDroneWorld, verdict
+
+
+class Reading(NamedTuple):
+    """The filter's latest word."""
+
+    value: float = math.nan
+    budget: float = math.nan
+    action: str = "pass"
+    reason: str = ""
+
+    @property
+    def intervenes(self) -> bool:
+        return self.action != "pass"
+
+
+class Frame(NamedTuple):
+    time: float
+    pose: list[float]
+    drone: list[float]
+    reached: int
+    least_clearance: float
+    reading: Reading
+
+
+@dataclass
+class Trace:
+    frames: list[Frame] = field(default_factory=list)
+    verdict: str = ""
+    """How the episode ended; empty while it runs."""
+    on_frame: Callable[[Frame], None] | None = None
+
+    def record(self, step: Step[QuadrupedDroneWorld], reading: Reading) -> None:
+        if self.verdict:
+            return
+        world = step.world
+        frame = Frame(
+            step.time,
+            world.pose[0].tolist(),
+            world.drone[0, :2].tolist(),
+            int(world.reached),
+            max(float(world.least_clearance), 0.0),
+            reading,
+        )
+        self.frames.append(frame)
+        if self.on_frame:
+            self.on_frame(frame)
+        if step.ended:
+            self.verdict = verdict(world)

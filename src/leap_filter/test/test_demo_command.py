@@ -1,0 +1,71 @@
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from PIL import Image
+
+from leap_filter.cli import main
+
+
+def leap_demo(*arguments):
+    with pytest.raises(SystemExit) as ending:
+        main(["demo", *map(str, arguments)])
+    return ending.value.code
+
+
+def test_the_demo_runs_the_nodes_and_draws_both_runs(tmp_path, capsys):
+    environment = dict(os.environ)
+    assert leap_demo("--speed", 10, "--out", tmp_path / "run.gif") == 0
+    printed = capsys.readouterr().out
+    assert "DDS domain" in printed and "without ROS" not in printed
+    assert "value" in printed and "budget" in printed
+    assert next(line for line in printed.splitlines() if "Outcome" in line).split()[1] == "collided"
+    assert Image.open(tmp_path / "run.gif").n_frames > 20
+    assert dict(os.environ) == environment
+
+
+def test_without_leap_msgs_the_demo_says_so_and_still_runs(tmp_path, capsys, monkeypatch):
+    monkeypatch.delitem(sys.modules, "leap_filter.nodes.demo_nodes", raising=False)
+    monkeypatch.setitem(sys.modules, "leap_msgs.msg", None)
+    monkeypatch.setattr("leap_filter.simulation.QuadrupedDrone.duration", 2.0)
+    assert leap_demo("--speed", 100, "--fence", 2, "--out", tmp_path / "run.gif") == 0
+    printed = capsys.readouterr().out
+    assert "leap_msgs is not available" in printed and "without ROS nodes" in printed
+    assert (tmp_path / "run.gif").is_file()
+
+
+def test_ctrl_c_ends_the_demo_without_a_traceback_or_a_file(tmp_path):
+    command = [sys.executable, "-uc", "from leap_filter.cli import main; main()", "demo"]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            assert any("budget" in line for line in process.stdout), process.stderr.read()
+            process.send_signal(signal.SIGINT)
+            _, errors = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert "Interrupted." in errors and "Traceback" not in errors
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--speed", "nan"], "--speed"),
+        (["--fence", "1"], "--fence"),
+        (["--budget", "-1"], "budget"),
+        (["--mode", "[bold]"], "[bold]"),
+        (["--certificate", "nowhere"], "nowhere"),
+        (["--out", "notes.txt"], ".gif"),
+        (["--out", "missing/run.gif"], "missing"),
+    ],
+)
+def test_bad_options_are_refused_before_the_run(arguments, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert leap_demo(*arguments) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err and not printed.out
