@@ -1,7 +1,8 @@
 """Rewrites parameter files into the one form that ROS's own parser reads without surprises."""
 
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from leap_filter.config import read_yaml
@@ -13,17 +14,51 @@ _SECTION = "ros__parameters"
 def with_clean_parameter_files(arguments: Sequence[str], scratch: Path) -> list[str]:
     """`arguments`, with each `--params-file` replaced by a clean copy in the folder `scratch`."""
     cleaned = list(arguments)
-    for index in range(1, len(cleaned)):
-        if cleaned[index - 1] == "--params-file":
-            copy = scratch / f"{index}.yaml"
-            copy.write_text(_clean_text(Path(cleaned[index]).expanduser()), encoding="utf-8")
-            cleaned[index] = str(copy)
+    for index, path in _files(arguments):
+        copy = scratch / f"{index}.yaml"
+        copy.write_text(_clean_text(path), encoding="utf-8")
+        cleaned[index] = str(copy)
     return cleaned
 
 
+def check_sections_apply(arguments: Sequence[str], node: str) -> None:
+    """Refuse a file that has a section for a node of this name, but only in another namespace.
+
+    ROS would skip it without a word. `node` is the fully qualified name.
+    """
+    name = node.rpartition("/")[2]
+    for _, path in _files(arguments):
+        own = [each for each in _sections(read_yaml(path)) if each.endswith(f"/{name}")]
+        patterns = (re.escape(each).replace(r"/\*\*", r"(/\w+)*") for each in own)
+        if own and not any(re.fullmatch(each.replace(r"\*", r"\w+"), node) for each in patterns):
+            raise ConfigError(
+                f"{path} has parameters for {own[0]}, but this node is {node}. "
+                f"Call the section '/**/{name}' to match any namespace."
+            )
+
+
+def _files(arguments: Sequence[str]) -> Iterator[tuple[int, Path]]:
+    for index in range(1, len(arguments)):
+        if arguments[index - 1] == "--params-file":
+            yield index, Path(arguments[index]).expanduser()
+
+
+def _sections(content: dict[str, object], prefix: str = "") -> Iterator[str]:
+    for name, inner in content.items():
+        if name == _SECTION:
+            yield prefix
+        elif isinstance(inner, dict):
+            yield from _sections(inner, f"{prefix}/{str(name).strip('/')}")
+
+
 def _clean_text(path: Path) -> str:
+    # ROS merges `-p` into the first section called `/**`, where a later section would beat it.
+    sections = {
+        "/**/**" if name == "/**" else name: inner
+        for name, inner in _nodes(read_yaml(path), path).items()
+    }
     # JSON is YAML without aliases, in which no text can be taken for a number or a truth value.
-    return json.dumps(_nodes(read_yaml(path), path), ensure_ascii=False, indent=1, default=str)
+    return json.dumps(sections, ensure_ascii=False, indent=1, default=str)
 
 
 def _nodes(content: dict[str, object], path: Path) -> dict[str, object]:

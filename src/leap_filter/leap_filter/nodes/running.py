@@ -12,10 +12,9 @@ from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 
 from leap_filter.errors import ConfigError, LeapError
-from leap_filter.nodes.parameter_files import with_clean_parameter_files
+from leap_filter.nodes.parameter_files import check_sections_apply, with_clean_parameter_files
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL_PERIOD = 0.1
@@ -26,10 +25,12 @@ def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> No
 
     ROS is still up when `destroy_node` is called, so a node can publish a stop from there.
     """
+    args = sys.argv if args is None else args
     try:
         with ros_session(args) as interrupted:
             node = build()
             try:
+                check_sections_apply(args, node.get_fully_qualified_name())
                 spin([node], until=interrupted)
             finally:
                 node.destroy_node()
@@ -64,13 +65,14 @@ def ros_session(args: Sequence[str] | None = None) -> Iterator[Callable[[], bool
 
 
 def spin(nodes: Sequence[Node], until: Callable[[], bool]) -> None:
-    """Run the nodes' callbacks on this thread, asking `until` ten times a second."""
+    """Run the nodes' callbacks on this thread, asking `until` after each, and while idle."""
     executor = _fastest_executor(nodes[0].context)
     for node in nodes:
         executor.add_node(node)
     try:
         while nodes[0].context.ok() and not until():
-            executor.spin_until_future_complete(Future(), timeout_sec=_POLL_PERIOD)
+            # Longer spins see their time-out only when idle, so a busy node would never end.
+            executor.spin_once(timeout_sec=_POLL_PERIOD)
     finally:
         for node in nodes:
             executor.remove_node(node)
