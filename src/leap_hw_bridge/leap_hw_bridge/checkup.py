@@ -144,7 +144,7 @@ def _crazyflies(settings: LighthouseSettings, wait: float) -> Iterator[Check]:
         for name, robot in settings.robots.in_use().items()
     }
     try:
-        _wait_for(lambda: not any(_pose_problem(link) for link in links.values()), wait)
+        _wait_for(lambda: all(map(_has_verdict, links.values())), wait)
         checks = [check for name in links for check in _crazyflie(name, links[name], settings)]
         fixes = [link.tracker.latest for link in links.values() if not _pose_problem(link)]
     finally:
@@ -183,6 +183,12 @@ def _crazyflie(name: str, link: Link, settings: LighthouseSettings) -> Iterator[
             yield Check("drone", Level.ERROR, fault, "Restart it, upright on a level floor.")
         if not problem and not flight.contains(fix.motion.position):
             yield Check("drone", Level.ERROR, "outside flight.fence", "Move it, or the fence.")
+
+
+def _has_verdict(link: Link) -> bool:
+    """Whether waiting is unlikely to change anything. A first attempt may fail by chance."""
+    settled = ("", tracking.NO_BASE_STATIONS, tracking.NO_GEOMETRY)
+    return link.failures >= 2 or (not link.problem and _pose_problem(link) in settled)
 
 
 def _pose_problem(link: Link) -> str:

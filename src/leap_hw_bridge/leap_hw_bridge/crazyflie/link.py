@@ -44,6 +44,7 @@ class Link:
         self.problem = "connecting"
         """Empty while telemetry flows."""
         self.protocol: int | None = None
+        self.failures = 0
         self.hold = False
         """Keeps a silent link open: a drone that we cannot hear may still hear us."""
         self._orders: queue.Queue[Order] = queue.Queue(maxsize=1)
@@ -70,6 +71,7 @@ class Link:
                     self.problem = self._serve(session)
                 except Exception as error:  # cflib's drivers raise nothing narrower.
                     self.problem = explain(str(error))
+                self.failures += 1
                 with suppress(Exception):  # The driver may be closing itself at the same time.
                     session.close()
                 self._closing.wait(_RETRY_PAUSE)

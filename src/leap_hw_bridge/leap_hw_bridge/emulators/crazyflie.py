@@ -31,7 +31,7 @@ class EmulatedCrazyflie:
 
     def restart(self, now: float) -> None:
         self.airframe.restart()
-        self._firmware = Firmware(self._protocol, self.airframe, now)
+        self.firmware = Firmware(self._protocol, self.airframe, now)
 
     def receive(self, now: float) -> None:
         with suppress(BlockingIOError):
@@ -39,12 +39,12 @@ class EmulatedCrazyflie:
                 packet, peer = self.socket.recvfrom(64)
                 if self.hears:
                     self._peer = peer
-                    if reply := self._firmware.receive(packet, now):
+                    if reply := self.firmware.receive(packet, now):
                         self._send(reply)
 
     def report(self, truth: Motion, conditions: Conditions, now: float) -> None:
         values = self._estimator.read(truth, self.airframe.supervisor_info, conditions, now)
-        for packet in self._firmware.logs(values, self.hears, now):
+        for packet in self.firmware.logs(values, self.hears, now):
             self._send(packet)
 
     def _send(self, packet: bytes) -> None:

@@ -55,6 +55,10 @@ class Firmware:
             self._handlers[13, 0] = self._arm
             self._handlers[6, 1] = self._emergency
 
+    @property
+    def log_periods(self) -> list[float]:
+        return [block.period for block in self._blocks.values()]
+
     def receive(self, packet: bytes, now: float) -> bytes | None:
         """Obey one packet, and return the reply if it has one."""
         self._now = now

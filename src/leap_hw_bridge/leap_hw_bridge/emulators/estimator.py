@@ -17,7 +17,8 @@ LOG_VARIABLES = {
 }
 """Each with its `struct` code."""
 
-_STATUS_DELAY = 0.2
+# At worst: the firmware judges windows of 0.2 s, and one sweep in a window is enough.
+_STATUS_DELAY = 0.4
 _DRIFT = 0.1  # m/s², from the accelerometer's bias
 
 

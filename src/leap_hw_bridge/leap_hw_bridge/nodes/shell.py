@@ -49,10 +49,11 @@ class Shell(Node):
         for name, (level, message) in conditions.items():
             if self._reported.get(name) == (level, message):
                 continue
+            line = f"{name}: {message}".removeprefix(f"{self.get_name()}: ")
             if level is Level.OK:
-                self.get_logger().info(f"{name}: {message}")
+                self.get_logger().info(line)
             else:
-                self.get_logger().warning(f"{name}: {message}")
+                self.get_logger().warning(line)
         self._reported, self._reported_at = conditions, now
 
 

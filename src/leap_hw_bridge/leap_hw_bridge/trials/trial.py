@@ -70,6 +70,8 @@ class Trial:
     def __init__(self, settings: RecorderSettings, setup: Setup, reached: int, now: float) -> None:
         self._settings, self._setup, self._start = settings, setup, now
         self._void = "the route was not restarted" if reached else ""
+        if not (setup.certificate and setup.waypoints):
+            self._void = "the filter or the waypoint node was not running"
         self.folder = _new_folder(Path(settings.folder).expanduser().absolute())
         self._rows = (self.folder / "paths.csv").open("w", buffering=1, encoding="utf-8")
         self._rows.write("time,robot,stamp,x,y,z,heading,vx,vy\n")

@@ -1,0 +1,178 @@
+"""Emulated Crazyflies, cflib, the filter, unitree_sdk2py and the emulated Go2, all at once."""
+
+import csv
+import json
+import math
+import signal
+
+import pytest
+from bridge_rig import ERROR, OK, Rig
+from nav_msgs.msg import Odometry
+
+from leap_filter.nodes.messages import planar_pose
+from leap_hw_bridge.emulators.go2_body import DAMP, MOVE, STOP_MOVE
+
+# The drone waits beyond the sensing radius, so these tests hold for any certificate.
+START, FAR_CORNER = (-2.5, -2.5, 0.0), (2.5, 2.5, 0.0)
+SQUARE = [(-1.5, -2.5), (-1.5, -1.5), (-2.5, -1.5), (-2.5, -2.5)]
+NODES = ("filter", "go2-bridge", "lighthouse-bridge", "record")
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("chain")
+    with Rig(folder, go2_start=START, drone_start=FAR_CORNER, go2_lying=False) as rig:
+        rig.start("filter")
+        rig.watch()
+        rig.expect("safety_filter", ERROR, "odom")
+        rig.odometry = rig.listen(Odometry, "/go2/odom")
+        yield rig
+        assert DAMP not in {call.api for call in list(rig.lab.go2.calls)}
+
+
+@pytest.fixture
+def rig(running):
+    running.switch()
+    running.start(*NODES)
+    return running
+
+
+def circle(rig):
+    """0.3 m/s at 1 rad/s: anticlockwise, with a radius of 0.3 m."""
+    rig.stream("/cmd_vel_in", x=0.3, turn=1.0)
+    go2 = rig.lab.go2
+
+    def circling():
+        rig.call("/go2_bridge/enable", True)
+        return go2.velocity[0] > 0.2 and go2.calls[-1].api == MOVE and go2.posture == "walking"
+
+    rig.wait(circling, "the Go2 to circle")
+
+
+def at_rest(rig):
+    rig.wait(lambda: max(map(abs, rig.lab.go2.velocity)) < 0.005, "the Go2 to stand still")
+
+
+def stopped_by_the_bridge(rig):
+    rig.wait(lambda: rig.lab.go2.calls[-1].api == STOP_MOVE, "StopMove")
+    at_rest(rig)
+
+
+def test_the_go2_walks_a_circle_and_the_waypoints_as_worked_out_by_hand(rig):
+    go2 = rig.lab.go2
+    route = json.dumps([part for point in SQUARE for part in point])
+    circle(rig)
+    # From (-2.5, -2.5) facing +x, the centre is 0.3 m to the left. Pauses leave that unchanged.
+    rig.wait(lambda: go2.heading > 1.5, "a quarter turn")
+    x, y, heading = planar_pose(rig.odometry[-1])
+    centre = (x - 0.3 * math.sin(heading), y + 0.3 * math.cos(heading))
+    assert centre == pytest.approx((-2.5, -2.2), abs=0.01)
+
+    def steady():
+        twist = rig.odometry[-1].twist.twist
+        return math.dist((twist.linear.x, twist.linear.y, twist.angular.z), (0.3, 0, 1)) < 0.02
+
+    rig.wait(steady, "a twist of 0.3 m/s and 1 rad/s")
+    rig.fall_silent("/cmd_vel_in")
+    rig.call("/go2_bridge/enable", False)
+    at_rest(rig)
+    go2.x, go2.y, go2.heading = START
+    rig.wait(lambda: math.dist(planar_pose(rig.odometry[-1]), START) < 0.01, "the start")
+
+    rig.start("waypoints", arguments=["-p", f"waypoints:={route}"])
+    rig.wait(lambda: rig.node.count_publishers("/waypoints/route"), "the waypoint node")
+    rig.call("/waypoints/restart")
+    seen, sent = len(rig.odometry), len(go2.calls)
+    rig.enable_go2()
+    for corner in SQUARE:
+        while math.dist(planar_pose(rig.odometry[seen - 1])[:2], corner) > 0.3:
+            seen += 1
+            rig.wait(lambda count=seen: len(rig.odometry) >= count, corner)
+            assert seen < 20_000, f"The Go2 never came to {corner}."
+    rig.wait(lambda: "waypoint 4 of 4" in (rig.folder / "waypoints.log").read_text(), "the end")
+    at_rest(rig)
+
+    moves = [json.loads(call.parameter) for call in list(go2.calls)[sent:] if call.api == MOVE]
+    first = next(move for move in moves if move["x"])
+    assert first == pytest.approx({"x": 0.6, "y": 0, "z": 0}, abs=0.02)
+    assert go2.heading == pytest.approx(3 * math.pi / 2, abs=0.6)  # Three left turns.
+    assert math.dist((go2.x, go2.y), SQUARE[-1]) < 0.25
+
+    rig.call("/go2_bridge/enable", False)
+    rig.expect("trial_recorder: trial", OK, "saved in")
+    rig.end("waypoints", signal.SIGINT)
+    trial = max((rig.folder / "trials").iterdir())
+    result = json.loads((trial / "trial.json").read_text())
+    assert result["setup"]["certificate"] == "go2_drone"
+    assert result["setup"]["waypoints"] == [list(point) for point in SQUARE]
+    # The corner nearest the drone is (-1.5, -1.5), and the Go2 cuts it by up to 0.25 m.
+    assert result["least_distance"] == pytest.approx(4 * math.sqrt(2), abs=0.3)
+    with (trial / "paths.csv").open() as file:
+        assert {row["robot"] for row in csv.DictReader(file)} == {"go2", "drone"}
+
+
+@pytest.mark.parametrize(
+    ("fault", "diagnostic", "reason", "topic"),
+    [
+        ("base_stations_hidden", "go2 pose", "no base station is in sight", "odom"),
+        ("tracker_link_cut", "go2 link", "no answer", "/go2/odom"),
+        ("drone_link_cut", "drone link", "no answer", "/drone/odom"),
+    ],
+)
+def test_losing_a_pose_stops_the_go2(rig, fault, diagnostic, reason, topic):
+    circle(rig)
+    rig.switch(**{fault: True})
+    rig.expect(f"lighthouse_bridge: {diagnostic}", ERROR, reason)
+    rig.expect("safety_filter", ERROR, topic)
+    at_rest(rig)
+
+
+@pytest.mark.parametrize("fault", ["go2_link_cut", "go2_absent"])
+def test_losing_the_go2_disables_its_bridge(rig, fault):
+    circle(rig)
+    rig.switch(**{fault: True})
+    rig.expect("go2_bridge: mode", ERROR, "disabled: the link to the Go2 is lost")
+    at_rest(rig)
+    rig.switch()
+    rig.expect("go2_bridge: link", OK)
+    assert rig.lab.go2.posture == "balance"
+
+
+def test_a_fault_of_the_go2_ends_the_pursuit(rig):
+    drone = rig.lab.drone
+    rig.start("pursuit", arguments=["-p", "height:=0.8", "-p", "source_timeout:=2.0"])
+    circle(rig)
+    rig.wait(lambda: rig.node.count_publishers("/drone/cmd_vel"), "the pursuit node")
+    rig.wait(lambda: rig.call("/drone/takeoff").success, "take-off")
+    speed = lambda: math.hypot(*drone.velocity[:2])  # noqa: E731
+    rig.wait(lambda: rig.call("/pursuit/enable", True).success and speed() > 0.2, "the pursuit")
+    assert drone.position[2] > 0.7
+
+    rig.call("/go2_bridge/emergency_stop")
+    rig.wait(lambda: speed() < 0.01, "the drone to hover")
+    assert "emergency stop" in rig.call("/pursuit/enable", True).message
+    rig.call("/drone/land")
+    rig.call("/go2_bridge/release")
+    rig.end("pursuit", signal.SIGKILL)
+
+
+def test_killing_the_go2_bridge_leaves_the_robot_to_its_own_time_out(rig):
+    circle(rig)
+    rig.end("go2-bridge", signal.SIGKILL)
+    rig.expect("go2_bridge: heartbeat", ERROR, "gone silent")
+    at_rest(rig)
+
+
+def test_killing_the_lighthouse_bridge_stops_the_go2(rig):
+    circle(rig)
+    rig.end("lighthouse-bridge", signal.SIGKILL)
+    rig.expect("lighthouse_bridge: heartbeat", ERROR, "gone silent")
+    rig.expect("safety_filter", ERROR, "odom")
+    at_rest(rig)
+
+
+def test_killing_the_filter_stops_the_go2(rig):
+    circle(rig)
+    rig.end("filter", signal.SIGKILL)
+    rig.expect("go2_bridge: mode", ERROR, "is the filter running?")
+    stopped_by_the_bridge(rig)
