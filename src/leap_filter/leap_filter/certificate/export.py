@@ -5,7 +5,7 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -50,23 +50,19 @@ def export_bundle(
         sha256={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
         **manifest_fields,
     )
-    files |= {**(attachments or {}), MANIFEST: _encoded(manifest)}
+    files |= {**(attachments or {}), MANIFEST: manifest.model_dump_json(indent=2).encode() + b"\n"}
+    return store_bundle(folder, files, lambda staged: _check_traces(staged, modules))
+
+
+def store_bundle(
+    folder: Path, files: Mapping[str, bytes], check: Callable[[Bundle], None] | None = None
+) -> Bundle:
+    """Put a whole bundle's files into `folder`, but only if they load and pass `check`."""
     try:
-        _stage_and_swap(folder.resolve(), files, modules)
+        _stage_and_swap(folder.resolve(), files, check)
     except OSError as error:
         raise BundleError(f"Cannot write the bundle {folder}: {error}") from error
     return Bundle(folder)
-
-
-def update_manifest(bundle: Bundle, **fields: Any) -> Bundle:
-    """Change fields of a stored manifest, such as its audit."""
-    try:
-        write_atomically(
-            bundle.folder / MANIFEST, _encoded(bundle.manifest.model_copy(update=fields))
-        )
-    except OSError as error:
-        raise BundleError(f"Cannot update the bundle {bundle.folder}: {error}") from error
-    return Bundle(bundle.folder)
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -79,12 +75,8 @@ def write_atomically(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
-def _encoded(manifest: Manifest) -> bytes:
-    return manifest.model_dump_json(indent=2).encode() + b"\n"
-
-
 def _stage_and_swap(
-    folder: Path, files: Mapping[str, bytes], modules: Mapping[str, nn.Module]
+    folder: Path, files: Mapping[str, bytes], check: Callable[[Bundle], None] | None
 ) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as scratch:
@@ -95,12 +87,14 @@ def _stage_and_swap(
         staged.mkdir(exist_ok=True)
         for name, content in files.items():
             write_atomically(staged / name, content)
-        _check_traces(Bundle(staged), modules)
+        loaded = Bundle(staged)
+        if check:
+            check(loaded)
         if not folder.exists():
             staged.rename(folder)
         elif Path.cwd().is_relative_to(folder) or not _exchange(staged, folder):
             # The folder has to stay put. The manifest goes last, and its hashes expose a mix.
-            for name in files:
+            for name in sorted(files, key=lambda name: name == MANIFEST):
                 shutil.move(staged / name, folder / name)
 
 

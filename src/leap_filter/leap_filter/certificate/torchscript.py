@@ -26,7 +26,7 @@ def serialise(module: nn.Module, example: Scene) -> bytes:
     """Trace `module(state, obstacles)` into a TorchScript archive."""
     archive = io.BytesIO()
     with _without_deprecation_notices():
-        traced = torch.jit.trace(module.eval(), tuple(example), check_trace=False)  # type: ignore[no-untyped-call]
+        traced = torch.jit.trace(module.eval(), tuple(example), check_trace=False)
         frozen = torch.jit.freeze(traced)
         torch.jit.save(frozen, archive)
     return _without_debug_records(archive)
@@ -35,8 +35,15 @@ def serialise(module: nn.Module, example: Scene) -> bytes:
 def deserialise(archive: bytes) -> SceneFunction:
     """Load an archive. This can run code from it."""
     with _without_deprecation_notices():
-        module = torch.jit.load(io.BytesIO(archive), map_location="cpu")  # type: ignore[no-untyped-call]
-    forward: SceneFunction = module.forward
+        module = torch.jit.load(io.BytesIO(archive), map_location="cpu")
+
+    def forward(state: Tensor, obstacles: Tensor) -> Tensor:
+        # The graph optimiser stalls the first calls, gains little, and hides the single
+        # operations that the filter's fast path records.
+        with torch.jit.optimized_execution(False):
+            result: Tensor = module.forward(state, obstacles)
+        return result
+
     return forward
 
 

@@ -84,13 +84,23 @@ class AmongDiscs(System):
         odd_radius = draw(math.log(0.02), math.log(_LARGEST_SAMPLED_RADIUS)).exp()
         radius = torch.where(draw() < self.odd_size_share, odd_radius, self.obstacle_radius)
         is_wall = draw() < self.wall_share
+        # A lone wall is quickly learnt, so the first obstacle is more often a disc.
+        is_wall[:, :1] &= draw()[:, :1] < self.wall_share
         radius = torch.where(is_wall, WALL_RADIUS, radius)
 
         reach = self.sensing_radius - self.robot_radius - radius.clamp(max=self.obstacle_radius)
         # Scenes with few obstacles are only hard at close range; crowded ones are hard anyway.
         gap = 0.999 * reach * draw() ** torch.where(is_wall, 2.0, 1.5 if obstacle_count < 3 else 1)
-        distance = gap + radius + self.robot_radius
         bearing = draw(-math.pi, math.pi)
+        if obstacle_count > 1:
+            # Doors and corridors, which chance alone would seldom build.
+            narrow = is_wall[:, -2:].all(-1) & (draw()[:, 0] < 0.3)
+            gap[narrow, -2:] = draw(0, 0.5)[narrow, -2:]
+            facing = bearing[:, -2] + math.pi + draw(-1, 1)[:, 0] ** 3
+            bearing[narrow, -1] = facing[narrow]
+        # A few overlap already, so that the fallback knows the way out.
+        gap = torch.where(draw() < 0.015, draw(-self.robot_radius, 0), gap)
+        distance = gap + radius + self.robot_radius
         # Some come straight for the robot, where the value is lowest and changes fastest.
         course = torch.where(
             draw() < 0.25, bearing + math.pi + draw(-0.6, 0.6), draw(-math.pi, math.pi)

@@ -38,7 +38,7 @@ class PointMass(AmongDiscs):
         distance = torch.hypot(east, north).clamp(min=1e-6)
         east, north = east / distance, north / distance
         contact = scene.obstacles[..., 4] + self.robot_radius
-        gap = (distance - contact).clamp(0, self.sensing_radius)
+        gap = (distance - contact).clamp(max=self.sensing_radius)
         columns = [
             east,
             north,
@@ -47,7 +47,7 @@ class PointMass(AmongDiscs):
             vx * east + vy * north,
             vy * east - vx * north,
             gap - 1,
-            (gap + 0.05).log(),
+            (gap.clamp(min=0) + 0.05).log(),
             1 / (contact + 0.5),
         ]
         return torch.stack(columns, -1)

@@ -21,12 +21,20 @@ SHIPPED_SYSTEMS: dict[str, tuple[type[System], dict[str, float]]] = {
     "dubins": (Dubins, {}),
     "go2_drone": (
         Unicycle,
-        {"robot_radius": 0.4, "obstacle_radius": 0.1, "obstacle_speed": 0.7, "wall_share": 0.4},
+        {"robot_radius": 0.4, "obstacle_radius": 0.1, "obstacle_speed": 0.7, "wall_share": 0.55},
     ),
     "crowd": (Unicycle, {"obstacle_speed": 0.95, "odd_size_share": 0.0}),
     "diff_drive": (
         Unicycle,
-        {"robot_radius": 0.2, "obstacle_radius": 0.25, "obstacle_speed": 1.3, "wall_share": 0.6},
+        {
+            "robot_radius": 0.2,
+            "obstacle_radius": 0.25,
+            "obstacle_speed": 1.3,
+            "wall_share": 0.75,
+            "speed_disturbance": 0.2,
+            "obstacle_drift_disturbance": 0.25,
+            "obstacle_turn_disturbance": 1.0,
+        },
     ),
     "position_swap": (PointMass, {"obstacle_speed": 2.0, "odd_size_share": 0.0}),
 }

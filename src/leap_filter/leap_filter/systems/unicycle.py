@@ -65,7 +65,7 @@ class Unicycle(AmongDiscs):
         east, north = east / distance, north / distance
         cos, sin = heading.cos(), heading.sin()
         contact = radius + self.robot_radius
-        gap = (distance - contact).clamp(0, self.sensing_radius)
+        gap = (distance - contact).clamp(-0.5, self.sensing_radius)
         vx, vy = vx / self.max_speed, vy / self.max_speed
         columns = [
             east * cos + north * sin,
@@ -77,7 +77,7 @@ class Unicycle(AmongDiscs):
             vx * vx + vy * vy,
             gap - 1,
             # Close range gets its own scale: the value rises from zero within centimetres.
-            (gap + 0.05).log(),
+            (gap.clamp(min=0) + 0.05).log(),
             1 / (contact + 0.5),
         ]
         return torch.stack(columns, -1)

@@ -1,6 +1,7 @@
 """Saved attacks, and their replay."""
 
 import json
+import math
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -27,6 +28,9 @@ class AttackRecord(StrictModel):
     obstacles: list[list[float]]
     disturbances: list[list[float]]
 
+    def tensor(self) -> torch.Tensor:
+        return torch.tensor(self.disturbances)
+
 
 class _AttackFile(StrictModel):
     format_version: Literal[1] = 1
@@ -38,6 +42,10 @@ class Replay(NamedTuple):
     """The scene at the start and after each step."""
     cost: float
     """The effort spent up to the failure, or infinity if the fallback withstood the attack."""
+
+    @property
+    def failed(self) -> bool:
+        return math.isfinite(self.cost)
 
 
 def encode_attacks(attacks: list[AttackRecord]) -> bytes:
@@ -64,7 +72,7 @@ def replay(certificate: Certificate, record: AttackRecord) -> Replay:
     ):
         raise ConfigError("This attack was made for another system than the certificate's.")
     start = Scene(torch.tensor([record.state]), torch.tensor(record.obstacles).view(1, -1, COLUMNS))
-    disturbances = torch.tensor([record.disturbances])
+    disturbances = record.tensor().unsqueeze(0)
     attack, visits = play(
         system, certificate.scene_fallback, start, open_loop(disturbances), torch.tensor([steps])
     )

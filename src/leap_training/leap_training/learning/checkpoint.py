@@ -19,6 +19,8 @@ FORMAT_VERSION = 1
 History = list[dict[str, Any]]
 """One row for each finished iteration: its stage, its seconds and its metrics."""
 
+# A finished run can be audited and exported again with other filter defaults.
+_AFTER_TRAINING = {"filter", "audit_states"}
 _WAYS_OUT = "Choose another --out, or pass --restart to train from the beginning."
 
 
@@ -44,7 +46,10 @@ def resume(path: Path, workspace: Workspace) -> History:
         stored = torch.load(path, map_location=workspace.device, weights_only=True)
         if stored["format_version"] > FORMAT_VERSION:
             raise LeapError(f"{path} was written by a newer leap-cbf. Upgrade to resume it.")
-        if validate(TrainingConfig, stored["config"], str(path)) != workspace.config:
+        earlier = validate(TrainingConfig, stored["config"], str(path))
+        if earlier.model_dump(exclude=_AFTER_TRAINING) != workspace.config.model_dump(
+            exclude=_AFTER_TRAINING
+        ):
             raise LeapError(f"{path} belongs to a run with another config or seed. {_WAYS_OUT}")
         workspace.restore(stored["workspace"])
         history: History = stored["history"]

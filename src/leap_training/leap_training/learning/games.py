@@ -12,11 +12,12 @@ from leap_training.learning.networks import Observation
 from leap_training.transitions import share_before_contact
 
 _EFFORT_SCALE = 0.5
+_DEEPEST_FAILURE = -1.5
 _CEILING_OVER_CAP = 1.2
 _CAPS_PER_CLEARANCE = 20.0
 _CLEARANCE_FADE_PER_SECOND = 0.02
 # Where the value is flat, only clearance says which way is better.
-_CLEARANCE_MERIT = 0.1
+_CLEARANCE_MERIT = 0.05
 
 
 class Outcome(NamedTuple):
@@ -50,7 +51,7 @@ class Game(ABC):
         """The value before a step, given the value `later` after it."""
 
     @abstractmethod
-    def attack(self, scene: Scene, command: Tensor, gradient: Scene) -> Tensor:
+    def attack(self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor) -> Tensor:
         """The disturbance that does most harm to a value with this gradient."""
 
     @abstractmethod
@@ -67,32 +68,43 @@ class Game(ABC):
 
 
 class EffortGame(Game):
-    """The value is the least effort that causes failure."""
+    """The value is the least effort that causes failure.
+
+    Where none is needed, training carries it on below zero as the depth of the failure. A flat
+    zero would leave the fallback with no way to tell a graze from a head-on crash.
+    """
 
     def value(self, output: Tensor, clearance: Tensor) -> Tensor:
         # Logarithmic, since it is the relative error that matters near a budget.
-        return _EFFORT_SCALE * output.clamp(max=8).expm1()
+        return _EFFORT_SCALE * torch.where(output > 0, output.clamp(max=8).expm1(), output)
 
     def error(self, output: Tensor, clearance: Tensor, target: Tensor) -> Tensor:
-        error = output - (target / _EFFORT_SCALE).log1p()
-        # Anything below zero reads as zero, which lets a smooth network make the value's corner.
-        return torch.where((target <= 1e-3) & (error < 0), 0.01 * error, error)
+        scaled = target / _EFFORT_SCALE
+        error = output - torch.where(target > 0, scaled.log1p(), scaled)
+        # Two targets are only bounds: an attack that needed next to nothing, and a failure that
+        # is already at its deepest.
+        at_most = (target >= 0) & (target <= 1e-3) & (error < 0)
+        at_least = (clearance <= 0) & (target > clearance - 1e-3) & (error > 0)
+        return torch.where(at_most | at_least, 0.02 * error, error)
 
     def backup(self, outcome: Outcome, later: Tensor) -> Tensor:
-        spent = (
-            outcome.effort * self.system.dt * share_before_contact(outcome.margin, outcome.swept)
-        )
-        later = torch.where(outcome.escaped, self.ceiling, later.clamp(min=0))
-        return (spent + later * (outcome.swept > 0)).clamp(max=self.ceiling)
+        margin, swept, effort, escaped = outcome
+        later = torch.where(escaped, self.ceiling, later)
+        spent = effort * self.system.dt * share_before_contact(margin, swept)
+        attacked = spent + later.clamp(min=0) * (swept > 0)
+        depth = torch.minimum(margin, swept)
+        calm = torch.where(depth > 0, later, torch.minimum(later, depth))
+        return torch.where(effort > 0, attacked, calm).clamp(_DEEPEST_FAILURE, self.ceiling)
 
-    def attack(self, scene: Scene, command: Tensor, gradient: Scene) -> Tensor:
-        return self.system.worst_disturbance(scene, command, gradient)
+    def attack(self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor) -> Tensor:
+        return self.system.worst_disturbance(scene, command, gradient) * (value > 0).unsqueeze(-1)
 
     def admit(self, disturbance: Tensor) -> Tensor:
         return self.system.limit_disturbance(disturbance)
 
     def merit(self, output: Tensor, clearance: Tensor) -> Tensor:
-        return output + _CLEARANCE_MERIT * clearance
+        bounded = torch.where(clearance > 0, output, output.minimum(clearance / _EFFORT_SCALE))
+        return bounded + _CLEARANCE_MERIT * clearance
 
     def certify(self, per_target: Tensor, seen: Observation) -> Tensor:
         # A steep ramp makes the value exactly 0 at contact and keeps it continuous.
@@ -119,7 +131,7 @@ class ClearanceGame(Game):
         worst = torch.where(outcome.escaped, worst, torch.minimum(worst, later))
         return torch.lerp(worst, outcome.margin, _CLEARANCE_FADE_PER_SECOND * self.system.dt)
 
-    def attack(self, scene: Scene, command: Tensor, gradient: Scene) -> Tensor:
+    def attack(self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor) -> Tensor:
         if self.bound == 0:
             return self.system.no_disturbance(scene)
         return self.admit(-self.bound * self.system.disturbance_gain(scene, gradient).sign())

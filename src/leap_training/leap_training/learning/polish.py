@@ -98,7 +98,7 @@ def polish(workspace: Workspace, iteration: int, progress: float) -> Metrics:
         seen = attacked.seen.take(batch)
         output = seen.least(workspace.networks.critic(seen), _ABSENT_LOGIT)
         target = returns.flatten()[batch].clamp(max=game.ceiling)
-        loss = game.error(output, seen.clearance, target).square().mean()
+        loss = game.error(output, seen.clearance.amin(-1), target).square().mean()
         workspace.descend("critic", loss, rate)
         metrics["critic loss"] = loss.item()
     return metrics

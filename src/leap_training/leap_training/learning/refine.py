@@ -20,6 +20,8 @@ _RESTART_SHARE = 0.5
 _WORST_TARGET_SHARE = 0.7
 _ADVISED_SHARE = 0.25
 _CANDIDATES_PER_START = 3
+_DEEPEST_START = 0.2
+_SMALL_ERROR = 0.08
 
 
 class Labelled(NamedTuple):
@@ -51,6 +53,16 @@ def critic_error(workspace: Workspace, labelled: Labelled) -> Tensor:
     return workspace.game.error(output, pick(seen.clearance, target), value)
 
 
+def cautious_loss(error: Tensor, caution: float) -> Tensor:
+    """Squares small errors, so that they leave no bias, and tells large ones apart by sign.
+
+    A value far too high is the dangerous kind. One far too low often just means that the attack
+    behind its target missed, so that counts only linearly.
+    """
+    too_high, too_low = (error - _SMALL_ERROR).clamp(min=0), (-error - _SMALL_ERROR).clamp(min=0)
+    return error.square() + (caution - 1) * too_high.square() - too_low.square()
+
+
 def fit_critic(
     workspace: Workspace, groups: list[Labelled], rate: float, bounds: list[Labelled] | None = None
 ) -> Metrics:
@@ -60,7 +72,7 @@ def fit_critic(
     losses = []
     for index, batch in _interleaved(workspace, sizes, settings.batch_size):
         error = critic_error(workspace, groups[index].take(batch))
-        loss = (error.square() * torch.where(error > 0, settings.caution, 1.0)).mean()
+        loss = cautious_loss(error, settings.caution).mean()
         losses.append(loss.detach())
         if bounds and len(bounds[index].value):
             rows = (workspace.uniform(len(batch) // 2 + 1) * len(bounds[index].value)).long()
@@ -82,26 +94,28 @@ def attack_and_label(workspace: Workspace, group: int) -> tuple[Labelled, Scene]
     scenes, observations, masks, values, outcomes, ends = [], [], [], [], [], []
     for _ in range(settings.steps):
         seen, value, gradient = _value_and_gradient(workspace, scene, target)
+        margin = pick(seen.clearance, target)
         with torch.no_grad():
             command = workspace.networks.fallback(seen)
-            disturbance = game.attack(scene, command, gradient)
+            disturbance = game.attack(scene, command, gradient, torch.where(margin > 0, value, 0))
             step = advance(system, scene, command, disturbance)
         swept, escaped = pick(step.swept, target), ~pick(step.visible, target)
         scenes.append(scene)
         observations.append(seen)
         masks.append(running)
         values.append(value)
-        outcomes.append(
-            Outcome(pick(seen.clearance, target), swept, system.effort(disturbance), escaped)
-        )
-        ends.append(escaped | (swept <= 0))
+        outcomes.append(Outcome(margin, swept, system.effort(disturbance), escaped))
+        # An undisturbed robot is followed through its failure, to see how deep that goes.
+        ends.append(escaped | (swept <= 0) & (outcomes[-1].effort > 0))
         running = running & ~ends[-1]
         scene = step.after
     with torch.no_grad():
         values.append(pick(workspace.values(workspace.observe(scene)), target))
     returns = lambda_returns(game, outcomes, values[1:], ends, settings.trace).flatten()
 
-    running = running & (values[-1] < system.cap) & (system.clearance(scene).amin(-1) > 0)
+    running = (
+        running & (values[-1] < system.cap) & (system.clearance(scene).amin(-1) > -_DEEPEST_START)
+    )
     workspace.memory[f"episodes {group}"] = [*scene.take(running), target[running]]
     used = torch.cat(masks) & returns.isfinite()
     labelled = Labelled(concatenate(observations), target.repeat(settings.steps), returns)
@@ -129,12 +143,8 @@ def fresh_starts(workspace: Workspace, count: int, obstacle_count: int) -> tuple
     any_target = workspace.uniform(len(values), 1) > _WORST_TARGET_SHARE
     rank = torch.where(any_target, workspace.uniform(*values.shape), values)
     target = torch.where(seen.visible, rank, torch.inf).argmin(-1)
-    value = (
-        pick(values, target) / workspace.config.filter.budget
-        if workspace.config.filter.budget
-        else pick(values, target)
-    )
-    interest = torch.where(value < 0, 0.3, 0.15 + 1 / (1 + (value / 3).square()))
+    value = pick(values, target) / workspace.config.refine.focus
+    interest = torch.where(value < 0, 0.4, 0.15 + 1 / (1 + value.square()))
     chosen = (workspace.uniform(len(value)).log() / interest).topk(count).indices
     return scene.take(chosen), target[chosen]
 

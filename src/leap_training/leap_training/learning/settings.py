@@ -65,8 +65,10 @@ class RefineSettings(StrictModel):
     """Steps of each episode in one round."""
     trace: float = Field(0.9, ge=0, le=1)
     """λ of the returns."""
-    caution: float = Field(1.5, ge=1)
-    """How many times more a value that is too high weighs than one that is too low."""
+    caution: float = Field(3.0, ge=1)
+    """The extra weight of values that are far too high."""
+    focus: float = Field(2.0, gt=0)
+    """Training favours states valued below this. About three times the budget works well."""
     lookahead: float = Field(0.2, gt=0)
     """How long each candidate command is held to judge it, in seconds."""
     batch_size: int = Field(512, ge=2)
