@@ -1,0 +1,1 @@
+"""The certificates that LEAP is compared with."""

@@ -1,0 +1,167 @@
+"""A task's whole report: the check, the sweep over every method, and what follows from it."""
+
+from collections.abc import Iterator, Sequence
+
+from matplotlib.figure import Figure
+
+from leap_training.evaluation import figures
+from leap_training.evaluation.check import SELECTION_SEEDS, check
+from leap_training.evaluation.methods import Method, absent_labels, shipped_methods
+from leap_training.evaluation.report import Section
+from leap_training.evaluation.runner import Request, Runner
+from leap_training.evaluation.seeds import report_seeds
+from leap_training.evaluation.summary import (
+    condition_cells,
+    mean,
+    outcome_cells,
+    raw_rows,
+    setting_cells,
+)
+from leap_training.evaluation.sweep import ALPHAS, BUDGET_COUNT, Entry, sweep
+from leap_training.evaluation.tasks import Task
+from leap_training.truth.experiments import dubins_sections
+
+_PATHS_CONDITION = "σ = 0.5"
+
+
+def compare(runner: Runner, task: Task, bundle: str | None, seeds: int | None) -> Iterator[Section]:
+    """`bundle` joins the shipped methods as the one on trial, which is otherwise LEAP."""
+    shipped = shipped_methods(task)
+    on_trial = [] if bundle is None else [Method.read(task, bundle)]
+    methods = list(dict.fromkeys(on_trial + shipped))
+    if absent := absent_labels(shipped):
+        missing = f"No bundle is shipped for {', '.join(absent)}: the comparison is incomplete."
+        absence = [Section("Missing methods", missing)]
+    else:
+        absence = []
+    if on_trial or "LEAP" not in absent:
+        first = methods[0]
+        yield check(runner, task, first, first.default, seeds)
+        if task.geofenced:
+            yield check(runner, task, first, first.default, seeds, "geofenced")
+    yield from absence
+    if not methods:
+        return
+
+    entries = sweep(runner, task, methods, seeds)
+    yield _overview(task, methods, entries, seeds)
+    for level in task.levels:
+        yield _best_at(task, entries, level)
+    if task.tenfold:
+        yield _tenfold(runner, task, entries, seeds)
+    if task.name == "dubins":
+        yield from dubins_sections(seeds)
+    yield _certificates(methods, entries)
+
+
+def _overview(
+    task: Task, methods: list[Method], entries: list[Entry], seeds: int | None
+) -> Section:
+    text = (
+        f"Each method ran at {BUDGET_COUNT} budgets, from 0 to its largest measured value, and at "
+        f"α = {', '.join(f'{alpha:g}' for alpha in sorted(ALPHAS))}. Its best configurations were "
+        f"chosen on {seeds or SELECTION_SEEDS} selection seeds; the figures and tables show them "
+        f"on {seeds or task.report_seeds} other seeds, the same for every method. A configuration "
+        "stopped early once it could no longer be chosen. A collision ends an episode, which then "
+        "does not count as finished. Brackets and whiskers hold 95% intervals.\n\n"
+        f"A lead is by how much {methods[0].label} beats that row, seed by seed. Where its "
+        "interval holds 0, these seeds cannot tell the two apart."
+    )
+    raw: dict[str, list[dict[str, object]]] = {"selection": [], "report": []}
+    for entry in entries:
+        for name, results in (("selection", entry.race.episodes), ("report", entry.reported)):
+            for setting, episodes in results.items():
+                raw[name] += raw_rows(entry.method.label, entry.condition, setting, episodes)
+    return Section("Comparison", text, figures=_figures(task, methods, entries), episodes=raw)
+
+
+def _figures(task: Task, methods: list[Method], entries: list[Entry]) -> dict[str, Figure]:
+    styles = figures.method_styles(methods)
+    if task.name == "dubins":
+        shown = [entry for entry in entries if entry.condition == _PATHS_CONDITION]
+        return {
+            "goal_times": figures.goal_times(entries, task.levels[0], styles),
+            "paths": figures.dubins_paths(task, shown, task.levels[0], styles),
+        }
+    if not task.frontier:
+        return {"bars": figures.waypoint_bars(entries, task.levels, styles)}
+    drawn = {"frontiers": figures.frontiers(entries, styles)}
+    if sum(method.manifest.method == "hji" for method in methods) > 1:
+        ladder = [entry for entry in entries if entry.method.manifest.method in ("leap", "hji")]
+        drawn["hji_ladder"] = figures.frontiers(ladder, styles)
+    return drawn
+
+
+def _best_at(task: Task, entries: Sequence[Entry], level: float) -> Section:
+    table = []
+    leaders: dict[str, Entry] = {}
+    for entry in entries:
+        leader = leaders.setdefault(entry.condition, entry)
+        name = entry.method.label + ("" if entry.race.reaches(level) else " *")
+        table.append(
+            condition_cells(entry.condition)
+            | {"Filter": name}
+            | setting_cells(entry.race.best(level))
+            | outcome_cells(task, entry.at(level))
+            | ({} if leader is entry else _lead(task, leader, entry, level))
+        )
+    merit = "Most often finished" if task.least_time is None else "Fastest"
+    note = "* No configuration was that safe on the selection seeds, so this is the safest."
+    return Section(
+        f"{merit}, at {level:.0%} safe or better" if level else merit,
+        "" if all(entry.race.reaches(level) for entry in entries) else note,
+        table,
+    )
+
+
+def _lead(task: Task, leader: Entry, other: Entry, level: float) -> dict[str, str]:
+    ours, theirs = leader.at(level), other.at(level)
+    if task.least_time is None:
+        points = 100 * (ours["finished"].astype(float) - theirs["finished"])
+        return {"Lead in finishing, points": mean(points).text("+.1f")}
+    seconds = (theirs["time"] - ours["time"])[ours["safe"] & theirs["safe"]]
+    return {"Lead where both are safe, s": mean(seconds).text("+.2f")}
+
+
+def _tenfold(runner: Runner, task: Task, entries: Sequence[Entry], seeds: int | None) -> Section:
+    scenarios = task.tenfold or {}
+    count = min(seeds or task.tenfold_seeds, task.tenfold_seeds)
+    level = task.levels[-1]
+    chosen = {entry: entry.race.best(level) for entry in entries if entry.condition in scenarios}
+    requests = [
+        Request(entry.method, scenarios[entry.condition], {setting: report_seeds(count)})
+        for entry, setting in chosen.items()
+    ]
+    table, raw = [], []
+    for (entry, setting), result in zip(
+        chosen.items(), runner.run(requests, "Ten times the agents"), strict=True
+    ):
+        table.append(
+            condition_cells(entry.condition)
+            | {"Filter": entry.method.label}
+            | setting_cells(setting)
+            | outcome_cells(task, result[setting])
+        )
+        raw += raw_rows(entry.method.label, entry.condition, setting, result[setting])
+    text = (
+        f"{task.tenfold_note} Nothing was retrained or tuned again: these are the configurations "
+        f"chosen for {level:.0%} safe, on {count} report seeds."
+    )
+    return Section("Ten times the agents", text, table, episodes={"tenfold": raw})
+
+
+def _certificates(methods: Sequence[Method], entries: Sequence[Entry]) -> Section:
+    table = []
+    for method in methods:
+        tried = [entry.race.episodes for entry in entries if entry.method == method]
+        table.append(
+            {
+                "Filter": method.label,
+                "Mode": method.manifest.defaults.mode,
+                "Robust bound": method.manifest.defaults.robust_bound,
+                "Largest budget": max(setting.budget for each in tried for setting in each),
+                "Selection episodes": sum(len(e["seed"]) for each in tried for e in each.values()),
+                "Critic's SHA-256": method.manifest.sha256["critic.pt"][:12],
+            }
+        )
+    return Section("Certificates", table=table)

@@ -1,0 +1,95 @@
+"""The batched filter, spared all the work that cannot change its commands."""
+
+import torch
+from torch import Tensor
+
+from leap_filter.certificate import Certificate
+from leap_filter.filtering import Action, BatchedFilter
+from leap_filter.obstacles import COLUMNS
+from leap_filter.systems import Scene
+
+# A call of the filter costs about as much as this many obstacles do, so fewer share a call.
+_SMALLEST_GROUP = 300
+# The networks' activations for this many obstacles stay in a core's cache.
+_OBSTACLES_PER_CALL = 2048
+
+
+class LeanGuard:
+    """Filters each episode at its own budget and alpha.
+
+    The networks see only the obstacles in range, and the fallback only the scenes that use it.
+    """
+
+    def __init__(self, certificate: Certificate, budget: Tensor, alpha: Tensor) -> None:
+        self._certificate = certificate
+        self._budget, self._alpha = budget, alpha
+        self._filter = BatchedFilter(_ValueOnly(certificate), budget=budget, alpha=alpha)
+        system = certificate.system
+        self._limits = torch.tensor(system.command_limits, dtype=torch.float64)
+        alone = Scene.without_obstacles(torch.zeros(1, len(system.state_names)).double())
+        self._value_alone = certificate.scene_value(alone).item()
+
+    def __call__(self, scene: Scene, nominal: Tensor, episodes: Tensor) -> Tensor:
+        episodes = episodes.repeat_interleave(nominal.shape[1:-1].numel())
+        scene = Scene(scene.state.flatten(0, -2), scene.obstacles.flatten(0, -3))
+        wanted = nominal.flatten(0, -2)
+        if not self._certificate.system.has_obstacles:
+            return self._step(scene, wanted, episodes).view_as(nominal)
+
+        visible = self._certificate.system.visible(scene)
+        counts = torch.maximum(visible.sum(-1), self._budget[episodes] >= self._value_alone)
+        command = wanted.clamp(*self._limits)
+        slots = visible.shape[-1]
+        for rows, count in _groups(counts):
+            kept = visible[rows].byte().argsort(dim=-1, descending=True, stable=True)[:, :count]
+            obstacles = scene.obstacles.reshape(-1, COLUMNS).index_select(
+                0, (slots * rows.unsqueeze(-1) + kept).flatten()
+            )
+            group = Scene(scene.state[rows], obstacles.view(len(rows), count, COLUMNS))
+            command[rows] = self._step(group, wanted[rows], episodes[rows])
+        return command.view_as(nominal)
+
+    @torch.no_grad()
+    def _step(self, scene: Scene, nominal: Tensor, episodes: Tensor) -> Tensor:
+        self._filter.budget, self._filter.alpha = self._budget[episodes], self._alpha[episodes]
+        command, _, action = self._filter.step(scene, nominal)
+        rows = (action == Action.FALLBACK).nonzero()[:, 0]
+        for part in _parts(scene.take(rows)):
+            fallback = self._certificate.scene_fallback(scene.take(rows[part]))
+            command[rows[part]] = fallback.clamp(*self._limits).nan_to_num(0.0)
+        return command
+
+
+class _ValueOnly(Certificate):
+    """Leaves the fallback's command to the guard, which learns where it is needed."""
+
+    def __init__(self, certificate: Certificate) -> None:
+        super().__init__(certificate.system, certificate.defaults)
+        self._certificate = certificate
+
+    def scene_value(self, scene: Scene) -> Tensor:
+        return self._certificate.scene_value(scene)
+
+    def scene_gradient(self, scene: Scene) -> tuple[Tensor, Scene]:
+        parts = [self._certificate.scene_gradient(scene.take(part)) for part in _parts(scene)]
+        values, gradients = zip(*parts, strict=True)
+        return torch.cat(values), Scene(*map(torch.cat, zip(*gradients, strict=True)))
+
+    def scene_fallback(self, scene: Scene) -> Tensor:
+        return scene.state.new_zeros(len(self.system.command_names))
+
+
+def _parts(scene: Scene) -> list[slice]:
+    size = max(1, _OBSTACLES_PER_CALL // max(1, scene.obstacles.shape[-2]))
+    return [slice(start, start + size) for start in range(0, len(scene.state), size)]
+
+
+def _groups(counts: Tensor) -> list[tuple[Tensor, int]]:
+    """The rows with obstacles in range, in groups, each with the most that any of them has."""
+    sizes = counts.bincount().tolist()
+    groups, fewest = [], 1
+    for count in range(1, len(sizes)):
+        if count == len(sizes) - 1 or sum(sizes[fewest : count + 1]) >= _SMALLEST_GROUP:
+            groups.append((((counts >= fewest) & (counts <= count)).nonzero()[:, 0], count))
+            fewest = count + 1
+    return groups

@@ -1,0 +1,64 @@
+"""What a certificate makes of the scenes that a task's unfiltered robot meets."""
+
+import hashlib
+from functools import cache
+from typing import Any
+
+import torch
+
+from leap_filter.certificate.bundle import ADVERSARY
+from leap_filter.simulation import Scenario, simulate
+from leap_filter.systems import Scene
+from leap_training.evaluation.lean import LeanGuard
+from leap_training.evaluation.methods import Method
+from leap_training.evaluation.seeds import selection_seeds
+
+_AGENTS = 100
+_INTERVAL = 0.5
+_FINGERPRINTED_SCENES = 64
+
+
+def largest_value(method: Method, scenario: Scenario[Any]) -> float:
+    """The largest value measured with something in range, kept just below the system's cap."""
+    scenes, system = _scenes(scenario), method.bundle.system
+    with torch.no_grad():
+        values = method.bundle.scene_value(scenes)
+    in_range = system.visible(scenes).any(-1) & values.isfinite()
+    return min(torch.where(in_range, values, 0.0).max().item(), 0.99 * system.cap)
+
+
+@cache
+def fingerprint(method: Method | None, scenario: Scenario[Any]) -> str:
+    """Changes with the networks, the scenario or the filter law; not with the bundle's defaults."""
+    scenes = _scenes(scenario)
+    scenes = scenes.take(slice(None, None, max(1, len(scenes.state) // _FINGERPRINTED_SCENES)))
+    behaviour, identity = list(scenes), [repr(scenario)]
+    if method:
+        manifest, count = method.manifest, len(scenes.state)
+        identity += [
+            digest for name, digest in sorted(manifest.sha256.items()) if name != ADVERSARY
+        ]
+        identity += [repr(manifest.system), manifest.defaults.mode]
+        identity += [repr(manifest.defaults.robust_bound)]
+        budget = torch.linspace(0, 1, count, dtype=torch.float64)
+        guard = LeanGuard(method.bundle, budget, torch.ones_like(budget))
+        nominal = budget.new_zeros(count, len(manifest.limits.low))
+        behaviour.append(guard(scenes, nominal, torch.arange(count)))
+    identity += [repr(part.mul(1e3).round().long().tolist()) for part in behaviour]
+    return hashlib.sha256("\n".join(identity).encode()).hexdigest()
+
+
+@cache
+def _scenes(scenario: Scenario[Any]) -> Scene:
+    first = next(simulate(scenario, selection_seeds(1)))
+    seeds = selection_seeds(max(1, _AGENTS // first.nominal.shape[:-1].numel()))
+    every = round(_INTERVAL / scenario.dt)
+    scenes = [
+        scenario.scene(step.world)
+        for index, step in enumerate(simulate(scenario, seeds))
+        if index % every == 0
+    ]
+    return Scene(
+        torch.cat([scene.state.flatten(0, -2) for scene in scenes]),
+        torch.cat([scene.obstacles.flatten(0, -3) for scene in scenes]),
+    )

@@ -1,0 +1,131 @@
+"""Runs episodes in batches, and keeps each finished batch so that a sweep can resume."""
+
+import hashlib
+import io
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from rich.progress import Progress
+
+from leap_filter.certificate.export import write_atomically
+from leap_filter.simulation import Scenario, rollout
+from leap_training.evaluation.lean import LeanGuard
+from leap_training.evaluation.methods import Method, Setting
+from leap_training.evaluation.probe import fingerprint
+from leap_training.jobs import Workers
+
+Episodes = dict[str, NDArray[Any]]
+"""Columns with one entry an episode: `seed`, then the scenario's outcomes and metrics."""
+
+_CACHE_VERSION = 1
+# Fixed, as a batch's make-up decides how its sums round, and so must not depend on the machine.
+_EPISODES_PER_BATCH = 4000
+
+
+@dataclass(frozen=True)
+class Request:
+    method: Method | None
+    """None stands for no filter."""
+    scenario: Scenario[Any]
+    seeds: Mapping[Setting, Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Batch:
+    method: Method | None
+    scenario: Scenario[Any]
+    episodes: tuple[tuple[Setting, int], ...]
+
+
+def run_batch(batch: Batch) -> Episodes:
+    settings, seeds = zip(*batch.episodes, strict=True)
+    budget, alpha = torch.tensor(settings, dtype=torch.float64).unbind(-1)
+    guard = LeanGuard(batch.method.bundle, budget, alpha) if batch.method else None
+    outcomes = dict(vars(rollout(batch.scenario, seeds, guard)))
+    metrics = outcomes.pop("metrics")
+    return {"seed": np.array(seeds)} | {k: v.numpy() for k, v in (outcomes | metrics).items()}
+
+
+def joined(parts: Sequence[Episodes]) -> Episodes:
+    return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
+
+
+@dataclass(frozen=True)
+class Runner:
+    workers: Workers
+    cache: Path | None = None
+    progress: Progress | None = None
+
+    def run(self, requests: Sequence[Request], doing: str = "") -> list[dict[Setting, Episodes]]:
+        """Each request's episodes, by setting."""
+        split = [_batches(request) for request in requests]
+        results = iter(self._results([batch for batches in split for batch in batches], doing))
+        answers = []
+        for request, batches in zip(requests, split, strict=True):
+            whole = joined([next(results) for _ in batches])
+            ends = np.cumsum([len(seeds) for seeds in request.seeds.values()])
+            answers.append(
+                {
+                    setting: {
+                        name: column[end - len(seeds) : end] for name, column in whole.items()
+                    }
+                    for (setting, seeds), end in zip(request.seeds.items(), ends, strict=True)
+                }
+            )
+        return answers
+
+    def _results(self, batches: list[Batch], doing: str) -> list[Episodes]:
+        paths = [self._path(batch) for batch in batches]
+        results = {index: kept for index, path in enumerate(paths) if (kept := _read(path))}
+        missing = [index for index in range(len(batches)) if index not in results]
+        # The longest go first, so that no core is left alone with one at the end.
+        missing.sort(key=lambda index: -len(batches[index].episodes))
+        progress = self.progress or Progress(disable=True)
+        bar = progress.add_task(doing, total=sum(len(batches[i].episodes) for i in missing))
+        for position, episodes in self.workers.map(run_batch, [batches[i] for i in missing]):
+            index = missing[position]
+            results[index] = episodes
+            _write(paths[index], episodes)
+            progress.advance(bar, len(batches[index].episodes))
+        progress.remove_task(bar)
+        return [results[index] for index in range(len(batches))]
+
+    def _path(self, batch: Batch) -> Path | None:
+        if self.cache is None:
+            return None
+        identity = (_CACHE_VERSION, fingerprint(batch.method, batch.scenario), batch.episodes)
+        return self.cache / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.npz"
+
+
+def _batches(request: Request) -> list[Batch]:
+    episodes = tuple((setting, seed) for setting, seeds in request.seeds.items() for seed in seeds)
+    count = -(-len(episodes) // _EPISODES_PER_BATCH)
+    size = -(-len(episodes) // count)
+    return [
+        Batch(request.method, request.scenario, episodes[start : start + size])
+        for start in range(0, len(episodes), size)
+    ]
+
+
+def _read(path: Path | None) -> Episodes | None:
+    if path is None:
+        return None
+    try:
+        with np.load(io.BytesIO(path.read_bytes())) as stored:
+            return dict(stored)
+    except (OSError, EOFError, ValueError, zipfile.BadZipFile):
+        return None  # Missing or damaged, it is simply run again.
+
+
+def _write(path: Path | None, episodes: Episodes) -> None:
+    if path is not None:
+        content = io.BytesIO()
+        np.savez(content, **episodes)  # type: ignore[arg-type]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content.getvalue())
