@@ -17,7 +17,12 @@ LOW, HIGH = np.array([-0.3, -1.5]), np.array([0.6, 1.5])
 
 
 def solve(solver, nominal, gain, least_rate):
-    return solver.solve(np.array(nominal, float), np.array(gain, float), least_rate, LOW, HIGH)
+    return solve_within(solver, nominal, gain, least_rate, LOW, HIGH)
+
+
+def solve_within(solver, *problem):
+    command = solver.solve(*(np.array(part, float).tolist() for part in problem))
+    return None if command is None else np.array(command)
 
 
 @pytest.fixture
@@ -64,7 +69,7 @@ def test_agrees_with_slsqp_on_feasible_and_infeasible_cases(size):
     for _ in range(100):
         gain = random.normal(size=size) * (random.random(size) > 0.2)
         problem = (random.normal(size=size), gain, random.normal() * size, low, high)
-        expected, found = by_slsqp(*problem), solver.solve(*problem)
+        expected, found = by_slsqp(*problem), solve_within(solver, *problem)
         if expected is None:
             infeasible += 1
             assert found is None
@@ -102,7 +107,9 @@ def test_distance_is_measured_in_shares_of_each_range(solver):
 
 
 def test_osqp_finds_the_solution_that_polishing_only_sharpens(solver, monkeypatch):
-    monkeypatch.setattr(qp, "_polish", lambda target, normal, *rest: target + rest[-1] * normal)
+    monkeypatch.setattr(
+        qp, "_polish", lambda start, normal, *rest: start + rest[-1] * np.array(normal)
+    )
     assert solve(solver, [0, 0], [1, 1], 0.981) == pytest.approx([0.081, 0.9], abs=0.02)
     assert solve(solver, [0, 0], [-1, 0], 0.2) == pytest.approx([-0.2, 0], abs=0.02)
 

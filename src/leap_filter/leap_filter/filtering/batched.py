@@ -40,12 +40,12 @@ class BatchedFilter:
         self.mode = updated(certificate.defaults, mode=mode).mode
         self.budget = self._checked("budget", budget)
         self.alpha = self._checked("alpha", alpha)
-        self._box = [torch.from_numpy(part) for part in command_box(certificate.system)]
+        self._box = torch.tensor(command_box(certificate.system), dtype=torch.float64)
 
     @torch.no_grad()
     def step(self, scene: Scene, nominal: Tensor, spent: Tensor | float = 0.0) -> BatchedResult:
         """Filter `nominal` (..., m). `budget_qp` takes `spent` as the true effort so far."""
-        low, high, ranges = (part.to(nominal) for part in self._box)
+        low, high, ranges = self._box.to(nominal)
         if nominal.shape != (*scene.state.shape[:-1], len(low)):
             raise InputError(
                 f"nominal has shape {tuple(nominal.shape)}, but these scenes need "

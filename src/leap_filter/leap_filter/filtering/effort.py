@@ -7,6 +7,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from leap_filter.errors import ConfigError
+from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.results import Array, EffortBounds
 from leap_filter.systems import Scene, System
 
@@ -57,7 +58,7 @@ class EffortEstimator:
     def bounds(self) -> EffortBounds:
         return EffortBounds(*self._bounds[-1].tolist())
 
-    def update(self, state: Array, command: Array | None, elapsed: float | None) -> None:
+    def update(self, state: Array, command: Vector | None, elapsed: float | None) -> None:
         """Take in the state that `command` led to. Whatever is unknown earns no effort."""
         if self._state is None or command is None or elapsed is None or elapsed > _LONGEST_GAP:
             self.restart(state)
@@ -68,10 +69,10 @@ class EffortEstimator:
 
     @torch.no_grad()
     def _unexplained(
-        self, before: Array, after: Array, command: Array, elapsed: float
+        self, before: Array, after: Array, command: Vector, elapsed: float
     ) -> tuple[Array, Array]:
         """The least impulse that explains one step, and how far noise may have shifted it."""
-        system, held = self._system, torch.from_numpy(command)
+        system, held = self._system, torch.tensor(command, dtype=torch.float64)
         start = torch.from_numpy(before)
         predicted = system.step(Scene.without_obstacles(start), held, dt=elapsed).state
         gap = after - predicted.numpy()

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from leap_filter.certificate import Certificate
 from leap_filter.errors import ConfigError
+from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.results import Array, Assessment
 from leap_filter.systems import Unicycle
 
@@ -47,7 +48,7 @@ class Escape:
 
     def observe(self, assessment: Assessment, budget: float, elapsed: float) -> None:
         self._now += elapsed
-        if assessment.value > budget:
+        if not assessment.value <= budget:
             self._last_safe, self._fallback_until, self._floor = (self._now, -math.inf, None)
             return
         nearest = float(self._standing(assessment)[1].min(initial=math.inf))
@@ -58,7 +59,7 @@ class Escape:
         elif nearest <= 0 or self._now - self._last_safe > PATIENCE:
             self._floor = min(nearest, nearest / 2)
 
-    def drive(self, assessment: Assessment, nominal: Array, budget: float) -> Array | None:
+    def drive(self, assessment: Assessment, nominal: Vector, budget: float) -> Vector | None:
         """The nominal command, slowed as needed, or None if it is the fallback's turn."""
         if self._threatened(assessment, budget):
             return None
@@ -70,7 +71,7 @@ class Escape:
             self._fallback_until = self._now + PATIENCE
         return None
 
-    def slowed(self, assessment: Assessment, command: Array, *, only_away: bool = False) -> Array:
+    def slowed(self, assessment: Assessment, command: Vector, *, only_away: bool = False) -> Vector:
         """`command` at the highest speed that keeps the floor under every standing obstacle."""
         bearings, gaps = self._standing(assessment)
         floor = gaps.min(initial=math.inf) if only_away or self._floor is None else self._floor
@@ -79,7 +80,7 @@ class Escape:
         allowed = np.maximum(gaps - floor, 0) / _APPROACH_TIME
         too_fast = closing > allowed + 1e-9
         share = (allowed[too_fast] / closing[too_fast]).min(initial=1.0)
-        return np.array([command[0] * share, command[1]])
+        return [command[0] * float(share), command[1]]
 
     def _standing(self, assessment: Assessment) -> tuple[Array, Array]:
         """The bearing of each standing obstacle, and the gap to it."""

@@ -1,8 +1,6 @@
 """The safety filter for one robot."""
 
-import math
 from dataclasses import replace
-from numbers import Real
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,23 +8,26 @@ import torch
 from numpy.typing import ArrayLike
 
 from leap_filter.certificate import Certificate
-from leap_filter.certificate.inputs import as_obstacles, as_rows
 from leap_filter.certificate.manifest import Mode
-from leap_filter.errors import ConfigError, InputError
+from leap_filter.errors import ConfigError
+from leap_filter.filtering.arguments import (
+    checked_obstacles,
+    checked_time,
+    checked_vector,
+    narrowed,
+)
 from leap_filter.filtering.coverage import coverage_warning
+from leap_filter.filtering.differences import differences_for
 from leap_filter.filtering.effort import STATE_NOISE, EffortEstimator
 from leap_filter.filtering.escape import Escape
-from leap_filter.filtering.qp import CommandQP
+from leap_filter.filtering.laws import BELOW_BUDGET, Decision, Laws
+from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.rates import value_rate
 from leap_filter.filtering.results import Action, Array, Assessment, FilterResult
-from leap_filter.filtering.settings import command_box, updated
-from leap_filter.systems import AmongDiscs, Scene
-
-MAX_OBSTACLES = 2000
-"""More rows than this are refused, so that a step's time stays bounded."""
+from leap_filter.filtering.settings import updated
+from leap_filter.systems import Scene
 
 Idle = Literal["hold", "evade"]
-_Decision = tuple[Array, Action, str]
 _WARM_UP_STEPS = 4
 
 
@@ -57,9 +58,9 @@ class SafetyFilter:
         self._effort = EffortEstimator(self._system, state_noise)
         self.configure(budget=budget, alpha=alpha, mode=mode)
         self.idle = idle
-        self._low, self._high, ranges = command_box(self._system)
-        self._qp = CommandQP(ranges)
+        self._laws = Laws(certificate)
         self._escape = Escape(certificate) if escape else None
+        self._differences = differences_for(certificate)
         self._warm_up()
         self.reset()
 
@@ -114,7 +115,7 @@ class SafetyFilter:
     def reset(self) -> None:
         """Forget the past: call it when the pose jumps, or a new run starts."""
         self._time: float | None = None
-        self._command: Array | None = None
+        self._command: Vector | None = None
         self._effort.restart()
         if self._escape:
             self._escape.reset()
@@ -141,21 +142,15 @@ class SafetyFilter:
         time: float | None = None,
         applied: ArrayLike | None = None,
     ) -> Assessment:
-        """Evaluate the certificate, which is the slow half of a step."""
-        state = _vector("state", state, self._system.state_names)
-        rows = as_obstacles(self._system, obstacles)
-        if rows.ndim != 2:
-            raise InputError(f"obstacles has shape {rows.shape}, but must be (k, 5).")
-        if len(rows) > MAX_OBSTACLES:
-            raise InputError(f"{len(rows)} obstacles exceed the limit of {MAX_OBSTACLES}.")
-        scene = Scene(torch.from_numpy(state), torch.from_numpy(rows))
-        warning = ""
-        if isinstance(self._system, AmongDiscs):
-            warning = coverage_warning(self._system, rows[self._system.visible(scene).numpy()])
-        value, drift, gain = value_rate(
-            self.certificate, scene, against_effort=self.mode == "budget_qp"
-        )
-        rate = Assessment(state, rows, float(value), float(drift), gain.numpy(), warning=warning)
+        """Evaluate the certificate, which is the slow half of a step.
+
+        `time` is the instant that `state` describes. `applied` is the command that the robot had
+        since the last assessment, if that was not the filter's last output.
+        """
+        state = checked_vector("state", state, self._system.state_names)
+        rows = checked_obstacles(self._system, obstacles)
+        warning = coverage_warning(self._system, state, rows)
+        rate = Assessment(state, rows, *self._value_rate(state, rows), warning=warning)
         return self.adopt(rate, time=time, applied=applied)
 
     def adopt(
@@ -163,8 +158,9 @@ class SafetyFilter:
     ) -> Assessment:
         """Finish `assess` for a value and rate that were computed elsewhere, as in a batch."""
         if applied is not None:
-            self._command = _vector("applied", applied, self._system.command_names)
-        elapsed = self._advance_clock(time)
+            self._command = checked_vector("applied", applied, self._system.command_names).tolist()
+        last, self._time = self._time, checked_time(time)
+        elapsed = None if time is None or last is None or time < last else time - last
         if self.mode == "budget_qp":
             if assessment.value < self.budget:
                 self._effort.update(assessment.state, self._command, elapsed)
@@ -180,93 +176,47 @@ class SafetyFilter:
         self, assessment: Assessment, nominal: ArrayLike, *, limits: ArrayLike | None = None
     ) -> FilterResult:
         """Filter one command. `limits`, a lowest and a highest command, narrows this step's."""
-        nominal = _vector("nominal", nominal, self._system.command_names)
-        low, high = self._narrowed(limits)
-        command, action, reason = self._decide(assessment, nominal, low, high)
-        if self._idle == "hold" and action != Action.STOP and command.any() and not nominal.any():
-            command, action = np.clip(nominal, low, high), Action.HOLD
+        asked = checked_vector("nominal", nominal, self._system.command_names).tolist()
+        low, high = narrowed(limits, self._laws.low, self._laws.high)
+        if self._escape and self._escape.confined:
+            command, action, reason = self._escaping(self._escape, assessment, asked, low, high)
+        else:
+            command, action, reason = self._laws.decide(
+                self._settings, assessment, asked, low, high
+            )
+        if self._idle == "hold" and action != Action.STOP and any(command) and not any(asked):
+            command, action = clip(asked, low, high), Action.HOLD
             reason = "the command is zero and idle is 'hold', so the robot does not dodge"
-        self._command = command.copy()
-        return FilterResult(command, assessment.value, action, reason, assessment.warning)
+        self._command = command
+        return FilterResult(np.array(command), assessment.value, action, reason, assessment.warning)
 
-    def _advance_clock(self, time: float | None) -> float | None:
-        """The time since the last assessment, or None if it is unknown."""
-        if time is not None and not (isinstance(time, Real) and math.isfinite(time)):
-            raise InputError(f"time must be a finite number of seconds, not {time!r}.")
-        last, self._time = self._time, time
-        return None if time is None or last is None or time < last else time - last
+    def _value_rate(self, state: Array, obstacles: Array) -> tuple[float, float, Array]:
+        counts_effort = self.mode == "budget_qp"
+        fast = None if counts_effort else self._differences
+        if fast and (rate := fast(state, obstacles)):
+            return rate
+        scene = Scene(torch.from_numpy(state), torch.from_numpy(obstacles))
+        value, drift, gain = value_rate(self.certificate, scene, against_effort=counts_effort)
+        return float(value), float(drift), gain.numpy()
 
-    def _decide(self, assessment: Assessment, nominal: Array, low: Array, high: Array) -> _Decision:
-        gain, mode = assessment.gain, self.mode
-        margin = assessment.value - self.budget + assessment.effort.lower
-        least_rate = -self.alpha * margin - assessment.drift
-        clipped = np.clip(nominal, low, high)
-        if not math.isfinite(margin if mode == "switch" else least_rate + gain.sum()):
-            return _stop(low, high)
-        if self._escape and self._escape.confined:
-            command = self._escape.drive(assessment, clipped, self.budget)
-            if command is None:
-                return self._fall_back(assessment, low, high, "the value is at or below the budget")
-            reason = "too near an obstacle to keep the budget: guarding the clearance alone"
-            return np.clip(command, low, high), Action.ESCAPE, reason
-        if mode == "budget_qp":
-            if assessment.value <= self.budget <= assessment.effort.upper:
-                return self._fall_back(assessment, low, high, "the budget may be spent")
-            if margin < 0:
-                return self._fall_back(assessment, low, high, "the value is below the budget left")
-        elif margin <= 0 and mode != "cbf_qp":
-            return self._fall_back(assessment, low, high, "the value is at or below the budget")
-        if mode == "switch" or gain @ clipped >= least_rate:
-            if (clipped == nominal).all():
-                return nominal, Action.PASS, ""
-            return clipped, Action.LIMIT, "the command exceeds the limits"
-        command = self._qp.solve(nominal, gain, least_rate, low, high)
+    def _escaping(
+        self, escape: Escape, assessment: Assessment, nominal: Vector, low: Vector, high: Vector
+    ) -> Decision:
+        command = escape.drive(assessment, clip(nominal, low, high), self.budget)
+        action, reason = (
+            Action.ESCAPE,
+            "too near an obstacle for the budget: guarding the clearance",
+        )
         if command is None:
-            return self._fall_back(assessment, low, high, "no command keeps the value up")
-        return command, Action.ADJUST, "the command would lower the value too fast"
-
-    def _fall_back(self, assessment: Assessment, low: Array, high: Array, why: str) -> _Decision:
-        scene = Scene(torch.from_numpy(assessment.state), torch.from_numpy(assessment.obstacles))
-        with torch.no_grad():
-            wanted = np.clip(self.certificate.scene_fallback(scene).numpy(), self._low, self._high)
-        if not np.isfinite(wanted).all():
-            return _stop(low, high)
-        command = np.clip(wanted, low, high)
-        if (command != wanted).any():
-            why += ", and the limits hold the fallback back"
-        if self._escape and self._escape.confined:
-            command = np.clip(self._escape.slowed(assessment, command), low, high)
-        return command, Action.FALLBACK, why
-
-    def _narrowed(self, limits: ArrayLike | None) -> tuple[Array, Array]:
-        if limits is None:
-            return self._low, self._high
-        size = len(self._low)
-        try:
-            box = np.array(limits, dtype=np.float64)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"limits must be an array of numbers: {error}") from error
-        if box.shape != (2, size) or not (box[0] <= box[1]).all():
-            raise InputError(f"limits must be a lowest and a highest command, shaped (2, {size}).")
-        low, high = np.clip(box, self._low, self._high)
-        return low, high
+            command, action, reason = self._laws.fall_back(assessment, low, high, BELOW_BUDGET)
+            command = escape.slowed(assessment, command)
+        return Decision(clip(command, low, high), action, reason)
 
     def _warm_up(self) -> None:
-        # TorchScript optimises during its first calls, which take up to 100 times longer.
-        system = self._system
+        # TorchScript's first calls take up to 100 times longer than later ones.
+        system, laws = self._system, self._laws
         sample = system.sample(1, torch.Generator().manual_seed(0), 2 * system.has_obstacles)
-        self.reset()
+        state, obstacles = (part[0].double().numpy() for part in sample)
         for _ in range(_WARM_UP_STEPS):
-            assessment = self.assess(sample.state[0].numpy(), sample.obstacles[0].numpy())
-            self._fall_back(assessment, self._low, self._high, "")
-
-
-def _vector(what: str, values: ArrayLike, names: tuple[str, ...]) -> Array:
-    vector = as_rows(what, values, names)
-    if vector.ndim != 1:
-        raise InputError(f"{what} has shape {vector.shape}, but must be ({len(names)},).")
-    return vector
-
-
-def _stop(low: Array, high: Array) -> _Decision:
-    return (np.clip(0.0, low, high), Action.STOP, "the certificate's answer is not finite")
+            assessment = Assessment(state, obstacles, *self._value_rate(state, obstacles))
+            laws.fall_back(assessment, laws.low, laws.high, "")

@@ -1,11 +1,11 @@
 """Checks a filter's settings, and fills in those left out from the certificate."""
 
-import numpy as np
+import math
 
 from leap_filter.certificate import FilterDefaults
 from leap_filter.config import validate
 from leap_filter.errors import ConfigError
-from leap_filter.filtering.results import Array
+from leap_filter.filtering.qp import Vector
 from leap_filter.systems import System
 
 
@@ -18,9 +18,10 @@ def updated(settings: FilterDefaults, **changes: object) -> FilterDefaults:
     return validate(FilterDefaults, settings.model_dump() | given, "Filter settings")
 
 
-def command_box(system: System) -> tuple[Array, Array, Array]:
+def command_box(system: System) -> tuple[Vector, Vector, Vector]:
     """The lowest command, the highest, and the ranges by which the QP divides commands."""
-    low, high = np.array(system.command_limits, dtype=np.float64)
-    if not (np.isfinite(high - low).all() and (low <= high).all()):
+    low, high = ([float(limit) for limit in side] for side in system.command_limits)
+    ranges = [most - least for least, most in zip(low, high, strict=True)]
+    if not all(0 <= size < math.inf for size in ranges):
         raise ConfigError(f"The command limits must be finite and ordered: {low} to {high}.")
-    return low, high, np.where(high > low, high - low, 1.0)
+    return low, high, [size or 1.0 for size in ranges]

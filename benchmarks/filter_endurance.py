@@ -1,0 +1,50 @@
+"""Shows whether a filter grows or slows over a million steps, which takes a few minutes.
+
+    ./run python benchmarks/filter_endurance.py [STEPS]
+
+It exits with 1 if memory grew by more than 1 MB after the first tenth.
+"""
+
+import resource
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from leap_filter import Certificate, SafetyFilter
+
+
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
+
+
+def main(steps: int = 1_000_000) -> int:
+    torch.set_num_threads(1)
+    certificate, generator = Certificate.load("go2_drone"), torch.Generator().manual_seed(0)
+    safety = SafetyFilter(certificate, escape=True)
+    batches = [certificate.system.sample(200, generator, count) for count in range(5)]
+    scenes = [[part.numpy() for part in batch.take(row)] for batch in batches for row in range(200)]
+    commands = np.random.default_rng(0).uniform(-1, 1, (997, 2))
+    actions: Counter[str] = Counter()
+    sizes, tenth = [], steps // 10
+    print("    steps  resident MB  CPU µs a step")
+    for first in range(0, steps, tenth):
+        started = time.process_time()
+        for step in range(first, first + tenth):
+            state, obstacles = scenes[step % len(scenes)]
+            # Most ticks of a real run are far from trouble, so only one scene in five is crowded.
+            obstacles = obstacles if step % 5 == 0 else obstacles[:1]
+            result = safety.step(state, commands[step % len(commands)], obstacles, time=step / 50)
+            actions[str(result.action)] += 1
+        sizes.append(resident_megabytes())
+        each = 1e6 * (time.process_time() - started) / tenth
+        print(f"{first + tenth:9} {sizes[-1]:12.1f} {each:14.0f}", flush=True)
+    print(f"growth after the first tenth: {sizes[-1] - sizes[0]:.1f} MB; actions: {dict(actions)}")
+    return int(sizes[-1] - sizes[0] > 1)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

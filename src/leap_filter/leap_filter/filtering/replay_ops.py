@@ -1,0 +1,151 @@
+"""Torch operations as NumPy calls. A translation takes the output, then torch's arguments."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Buffer = NDArray[Any]
+Call = tuple[Callable[..., object], tuple[Any, ...]]
+Translation = Callable[..., list[Call]]
+
+
+def _call(ufunc: np.ufunc, out: Buffer, *operands: Any) -> Call:
+    if len(operands) != ufunc.nin:
+        raise TypeError(f"{ufunc.__name__} takes {ufunc.nin} operands")
+    # NumPy takes an array faster than a Python number.
+    arrays = tuple(x if isinstance(x, np.ndarray) else np.array(float(x)) for x in operands)
+    if ufunc in (np.minimum, np.maximum):  # These two want their output by name.
+        return partial(ufunc, out=out), arrays
+    return ufunc, (*arrays, out)
+
+
+def _elementwise(ufunc: np.ufunc) -> Translation:
+    return lambda out, *operands: [_call(ufunc, out, *operands)]
+
+
+def _scaled(ufunc: np.ufunc) -> Translation:
+    def translate(out: Buffer, left: Any, right: Any, alpha: float = 1) -> list[Call]:
+        if alpha == 1:
+            return [_call(ufunc, out, left, right)]
+        return [_call(np.multiply, out, right, alpha), _call(ufunc, out, left, out)]
+
+    return translate
+
+
+def _reduction(ufunc: np.ufunc) -> Translation:
+    def translate(
+        out: Buffer, source: Buffer, dim: int | Sequence[int] | None = None, keepdim: bool = False
+    ) -> list[Call]:
+        axes = dim if isinstance(dim, int) else tuple(dim or range(source.ndim))
+        return [(ufunc.reduce, (source, axes, None, out, keepdim))]
+
+    return translate
+
+
+def _norm(out: Buffer, source: Buffer, order: float = 2, *axes: Any) -> list[Call]:
+    if order != 2:
+        raise TypeError("only the Euclidean norm is translated")
+    squares = np.empty(source.shape)
+    total = _reduction(np.add)(out, squares, *axes)
+    return [_call(np.multiply, squares, source, source), *total, _call(np.sqrt, out, out)]
+
+
+def _clamp(out: Buffer, source: Buffer, low: Any = None, high: Any = None) -> list[Call]:
+    calls = []
+    for ufunc, bound in ((np.maximum, low), (np.minimum, high)):
+        if bound is not None:
+            calls.append(_call(ufunc, out, source, bound))
+            source = out
+    return calls
+
+
+def _copy(out: Buffer, source: Buffer, **_layout: Any) -> list[Call]:
+    return [(out.__setitem__, (..., source))]
+
+
+def _where(out: Buffer, condition: Buffer, chosen: Buffer, other: Buffer) -> list[Call]:
+    return [*_copy(out, other), (np.copyto, (out, chosen, "same_kind", condition))]
+
+
+def _cat(out: Buffer, parts: Sequence[Buffer], dim: int = 0) -> list[Call]:
+    slots = np.split(out, np.cumsum([part.shape[dim] for part in parts[:-1]], dtype=int), dim)
+    return [call for slot, part in zip(slots, parts, strict=True) for call in _copy(slot, part)]
+
+
+def _stack(out: Buffer, parts: Sequence[Buffer], dim: int = 0) -> list[Call]:
+    return _cat(out, [np.expand_dims(part, dim) for part in parts], dim)
+
+
+def _mm(out: Buffer, left: Buffer, right: Buffer) -> list[Call]:
+    return [(np.matmul, (left, right, out))]
+
+
+def _silu(out: Buffer, source: Buffer) -> list[Call]:
+    return [*_one_plus_decay(out, source), _call(np.divide, out, source, out)]
+
+
+def _one_plus_decay(out: Buffer, source: Buffer) -> list[Call]:
+    return [_call(np.negative, out, source), _call(np.exp, out, out), _call(np.add, out, out, 1)]
+
+
+def _softplus(out: Buffer, source: Buffer, beta: float = 1, _threshold: float = 20) -> list[Call]:
+    return [
+        _call(np.multiply, out, source, beta),
+        _call(np.logaddexp, out, out, 0),
+        _call(np.divide, out, out, beta),
+    ]
+
+
+_UFUNCS: dict[str, np.ufunc] = {
+    "abs": np.absolute,
+    "atan2": np.arctan2,
+    "bitwise_and": np.logical_and,
+    "bitwise_not": np.logical_not,
+    "bitwise_or": np.logical_or,
+    "cos": np.cos,
+    "div": np.divide,
+    "exp": np.exp,
+    "expm1": np.expm1,
+    "ge": np.greater_equal,
+    "gt": np.greater,
+    "hypot": np.hypot,
+    "le": np.less_equal,
+    "log": np.log,
+    "log1p": np.log1p,
+    "lt": np.less,
+    "maximum": np.maximum,
+    "minimum": np.minimum,
+    "mul": np.multiply,
+    "neg": np.negative,
+    "pow": np.power,
+    "reciprocal": np.reciprocal,
+    "sin": np.sin,
+    "sqrt": np.sqrt,
+    "tanh": np.tanh,
+}
+
+TRANSLATIONS: dict[str, Translation] = {
+    **{name: _elementwise(ufunc) for name, ufunc in _UFUNCS.items()},
+    "_to_copy": _copy,
+    "add": _scaled(np.add),
+    "addmm": lambda out, bias, left, right: [*_mm(out, left, right), _call(np.add, out, out, bias)],
+    "amax": _reduction(np.maximum),
+    "amin": _reduction(np.minimum),
+    "any": _reduction(np.logical_or),
+    "cat": _cat,
+    "clamp": _clamp,
+    "clone": _copy,
+    "linalg_vector_norm": _norm,
+    "mm": _mm,
+    "rsub": lambda out, left, right: [_call(np.subtract, out, right, left)],
+    "sigmoid": lambda out, source: [*_one_plus_decay(out, source), _call(np.reciprocal, out, out)],
+    "silu": _silu,
+    "softplus": _softplus,
+    "stack": _stack,
+    "sub": _scaled(np.subtract),
+    "sum": _reduction(np.add),
+    "where": _where,
+}
