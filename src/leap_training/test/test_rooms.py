@@ -29,7 +29,7 @@ class Gap(Certificate):
         super().__init__(SYSTEM, FilterDefaults(budget=0.8, alpha=1.5))
 
     def scene_value(self, scene):
-        values = self.system.clearance(scene) * (10 - 3 * self.system.features(scene)[..., 0])
+        values = self.system.clearance(scene) * (20 - 14 * self.system.features(scene)[..., 0])
         return torch.nn.functional.pad(values, (0, 1), value=self.system.cap).amin(-1).clamp(min=0)
 
     def scene_fallback(self, scene):

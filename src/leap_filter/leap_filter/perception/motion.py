@@ -71,7 +71,7 @@ def _clusters(view: View) -> tuple[Indices, Mask]:
     joined &= gap < _CLUSTER_GAP + 2 * view.cell_width * view.ranges
     starts = ~joined
     starts[:, 0] = True
-    labels = np.cumsum(starts).reshape(starts.shape)
+    labels: Indices = starts.astype(np.intp).cumsum().reshape(starts.shape)
     labels = np.where(joined[:, :1] & (labels == labels[:, -1:]), labels[:, :1], labels)
     # Written so that an unknown neighbour counts as a nearer one.
     hidden_before = ~joined & ~(np.roll(view.ranges, 1, 1) > view.ranges)

@@ -55,7 +55,8 @@ class Tracks:
         _, first, member = np.unique(clusters[robot, cell], return_index=True, return_inverse=True)
         owner = robot[first]
         slot = self._assign(owner, _means(member, points), view.origin[owner])[member]
-        robot, cell, points, slot = (part[slot >= 0] for part in (robot, cell, points, slot))
+        kept = slot >= 0
+        robot, cell, points, slot = robot[kept], cell[kept], points[kept], slot[kept]
         self._correct(robot * MAX_TRACKS + slot, points, view.origin)
         covered[robot, cell] = self.confirmed[robot, slot]
         return covered

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from leap_filter.perception.plane import Floats, Points, nearest_on_segments
+from leap_filter.perception.plane import Floats, Mask, Points, nearest_on_segments
 
 DOOR_SPARE = 0.4
 """How much wider than the robot the door is."""
@@ -27,8 +27,8 @@ class Layout:
     """Both ends (k, 2) of each wall."""
     targets: Points
     """The waypoints, or what the reckless driver aims at in turn."""
-    reverses: Floats = field(default_factory=lambda: np.zeros(0))
-    """1 for each target that the reckless driver backs toward, if the lidar sees behind."""
+    reverses: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    """The targets that the reckless driver backs toward, if the lidar sees behind."""
     radii: Floats = field(default_factory=lambda: np.zeros(0))
     """Of the discs: posts or people."""
     speeds: Floats = field(default_factory=lambda: np.zeros(0))
@@ -60,7 +60,7 @@ def _furnished_room(rng: Generator, robot_radius: float) -> Layout:
     on_a_wall = room[:, 0] + rng.random(4) * (room[:, 1] - room[:, 0])
     kinds = [np.array([NEAREST_WALL]), on_a_wall, room[:, 0], box[:, 0], posts]
     targets = np.array([rng.choice(kinds[kind]) for kind in rng.integers(len(kinds), size=3)])
-    reverses = 1.0 * (rng.random(3) < 0.25)
+    reverses = rng.random(3) < 0.25
     tours = np.stack([posts, posts], -1)
     return Layout(_any_heading(rng, start), walls, targets, reverses, radii, np.zeros(2), tours)
 

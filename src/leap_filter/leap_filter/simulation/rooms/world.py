@@ -137,7 +137,7 @@ class _Rooms:
         phase, pose = int(time / RAMMING_TIME), self.pose[live]
         target, walls = self.layout.targets[live, phase], self._to_walls(live)
         nearest = as_points(pose) + walls[np.arange(len(live)), np.abs(walls).argmin(1)]
-        backward = (self.layout.reverses[live, phase] > 0) & (self.lidar.field_of_view >= 360)
+        backward = self.layout.reverses[live, phase] & (self.lidar.field_of_view >= 360)
         pose[:, 2] += math.pi * backward
         command = self._drive(pose, np.where(np.isnan(target), nearest, target))
         command[:, 0] = np.where(backward, -self.system.max_reverse_speed, self.system.max_speed)
@@ -168,7 +168,8 @@ class _Rooms:
         gaps = np.concatenate([wall_gaps, disc_gaps], 1)
         nearest = np.concatenate([walls, discs], 1)[np.arange(len(live)), gaps.argmin(1)]
         closing = self.twist[live, 0] * dot(np.exp(1j * self.pose[live, 2]), unit(nearest))
-        return gaps.min(1), closing, (wall_gaps <= 0).any(1) | (~walking & (disc_gaps <= 0)).any(1)
+        crashed = (wall_gaps <= 0).any(1) | (~walking & (disc_gaps <= 0)).any(1)
+        return gaps.min(1), closing, np.asarray(crashed)
 
     def progress(self, live: Indices) -> Mask:
         """Tick off waypoints, and say who has reached the last."""
