@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Surroundings:
         self.tracked = [DiscSource(resolve(name), timeout) for name in settings.tracked_odom_topics]
         self.arrays = [DiscSource(resolve(name), timeout) for name in settings.obstacle_topics]
         self.scans = [ScanSource(resolve(name), timeout) for name in settings.scan_topics]
-        self._inputs = [self.odometry, *self.tracked, *self.arrays, *self.scans]
+        self._inputs: list[Latest[Any]] = [self.odometry, *self.tracked, *self.arrays, *self.scans]
         self.topics = [source.topic for source in self._inputs]
         self.jumps = 0
         """Counts the times that the pose or the clock jumped."""

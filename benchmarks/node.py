@@ -1,0 +1,234 @@
+"""Measures the filter node, in a process of its own and over DDS on loopback.
+
+    ./run python benchmarks/node.py [--certificate NAME] [--soak STEPS]
+
+It exits with 1 if a target is missed.
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import TwistStamped
+from leap_msgs.msg import FilterStatus
+from rclpy.experimental import EventsExecutor
+from rclpy.node import Node
+from rclpy.task import Future
+
+from leap_filter import Certificate, SafetyFilter
+from leap_filter.nodes.messages import seconds, twist
+
+PEERS = [sys.executable, str(Path(__file__).with_name("node_peers.py"))]
+LEAP = [sys.executable, "-c", "from leap_filter.cli import main; main()"]
+NOMINAL = (0.55, 0.0)
+Rows = list[list[float]]
+Ticks = list[tuple[float, str, float]]
+
+
+def scene_for(certificate: Certificate, action: str, count: int) -> Rows:
+    """`count` discs in range, placed so that the filter takes `action` with room to spare."""
+    safety, random = SafetyFilter(certificate), np.random.default_rng(0)
+    for _ in range(5000):
+        places = random.uniform(random.uniform(0.7, 2.8), 2.9, count) * np.exp(
+            1j * (random.uniform(0, 6.3) + random.uniform(-1, 1, count))
+        )
+        rows = np.zeros((count, 5))
+        rows[:, 0], rows[:, 1], rows[:, 4] = places.real, places.imag, 0.1
+        rows[0, 2:4] = -0.5 * rows[0, :2] / abs(places[0])
+        states = ([0.0, 0.0, 0.0], [0.03, 0.0, 0.0], [-0.03, 0.0, 0.0])
+        if all(str(safety.step(state, NOMINAL, rows).action) == action for state in states):
+            return list(rows.tolist())
+    raise SystemExit(f"Found no scene in which the filter's action is '{action}'.")
+
+
+@contextmanager
+def process(command: list[str], namespace: str, **parameters: object) -> Iterator[int]:
+    arguments = ["--ros-args", "--log-level", "error", "-r", f"__ns:=/{namespace}"]
+    for name, value in parameters.items():
+        arguments += ["-p", f"{name}:={json.dumps(value)}"]
+    with subprocess.Popen([*command, *arguments]) as child:
+        try:
+            yield child.pid
+        finally:
+            child.terminate()
+
+
+@contextmanager
+def filter_node(name: str, certificate: str, rows: Rows, rate: int, feed: int) -> Iterator[int]:
+    settings = {"obstacle_topics": ["obstacles"], "enable_stamped_cmd_vel": True, "rate": rate}
+    with (
+        process([*PEERS, "sensors", str(feed), json.dumps(rows)], name),
+        process([*LEAP, "node"], name, certificate=certificate, **settings) as pid,
+    ):
+        yield pid
+
+
+class Driver:
+    """Sends commands into one namespace. Each is known by its frame_id, which comes back."""
+
+    def __init__(self, node: Node, namespace: str) -> None:
+        self._input = node.create_publisher(TwistStamped, f"{namespace}/cmd_vel_in", 1)
+        node.create_subscription(TwistStamped, f"{namespace}/cmd_vel_out", self._answered, 10)
+        self._message = TwistStamped(twist=twist(*NOMINAL))
+        self._waiting: dict[str, float] = {}
+        self.delays: list[float] = []
+        self.sent = 0
+
+    def send(self) -> None:
+        self.sent += 1
+        self._message.header.frame_id = tag = str(self.sent)
+        self._waiting[tag] = time.perf_counter()
+        self._input.publish(self._message)
+
+    def _answered(self, message: TwistStamped) -> None:
+        now = time.perf_counter()
+        if (sent := self._waiting.pop(message.header.frame_id, None)) is not None:
+            self.delays.append(now - sent)
+
+
+class Bench:
+    def __init__(self, certificate: str) -> None:
+        self.name, self.certificate = certificate, Certificate.load(certificate)
+        self.node, self._executor = Node("benchmark"), EventsExecutor()
+        self._executor.add_node(self.node)
+        self.missed = False
+
+    def wait(self, duration: float) -> None:
+        self._executor.spin_until_future_complete(Future(), timeout_sec=duration)
+
+    def until(self, done: Callable[[], object], *drivers: Driver) -> None:
+        deadline = time.monotonic() + 120
+        while not done():
+            if time.monotonic() > deadline:
+                raise SystemExit("A process did not answer within two minutes.")
+            for driver in drivers:
+                driver.send()
+            self.wait(0.01)
+
+    def statuses(self, namespace: str) -> Ticks:
+        """A growing list of each tick's time, action and duration."""
+        ticks: Ticks = []
+
+        def note(status: FilterStatus) -> None:
+            ticks.append((seconds(status.header.stamp), status.action, status.step_time))
+
+        self.node.create_subscription(FilterStatus, f"{namespace}/safety_filter/status", note, 100)
+        return ticks
+
+    def report(self, text: str, met: bool) -> None:
+        self.missed |= not met
+        print(f"{'ok    ' if met else 'MISSED'} {text}", flush=True)
+
+    def start(self) -> None:
+        ticks, began = self.statuses("start"), time.monotonic()
+        with process([*LEAP, "node"], "start", certificate=self.name, scan_topics=["scan"]):
+            self.until(lambda: ticks)
+            took = time.monotonic() - began
+        self.report(f"first status {took:.1f} s after the process starts (target 5 s)", took <= 5)
+
+    def latency(self, action: str, rounds: int = 500) -> None:
+        """Commands go at 100 Hz to the filter and to both relays in turn, under the same load."""
+        names = [f"{action}_{kind}" for kind in ("filter", "default", "events")]
+        drivers, ticks = [Driver(self.node, name) for name in names], self.statuses(names[0])
+        with ExitStack() as stack:
+            rows = scene_for(self.certificate, action, 4)
+            stack.enter_context(filter_node(names[0], self.name, rows, rate=50, feed=50))
+            stack.enter_context(process([*PEERS, "relay", "default"], names[1]))
+            stack.enter_context(process([*PEERS, "relay", "events"], names[2]))
+            self.until(lambda: all(each.delays for each in drivers), *drivers)
+            self.until(lambda: ticks and ticks[-1][1] not in ("stop", "idle"), *drivers)
+            self.wait(0.2)
+            for record in (ticks, *(each.delays for each in drivers)):
+                record.clear()
+            # Uneven pauses, so that commands do not lock onto one phase of the filter's tick.
+            for pauses in np.random.default_rng(0).uniform(0.005, 0.015, (rounds, 3)):
+                for driver, pause in zip(drivers, pauses, strict=True):
+                    driver.send()
+                    self.wait(pause)
+        ours, default, events = (1e3 * np.percentile(each.delays, [50, 99]) for each in drivers)
+        share = Counter(tick[1] for tick in ticks)[action] / len(ticks)
+        self.report(
+            f"{action} ({share:.0%} of ticks): median and 99% round trip {ours[0]:.2f} and "
+            f"{ours[1]:.2f} ms; bare relay {default[0]:.2f} and {default[1]:.2f} ms; ratio "
+            f"{ours[0] / default[0]:.2f} (target 1.5); to a relay on the events executor "
+            f"{ours[0] / events[0]:.2f}",
+            ours[0] <= 1.5 * default[0] and share > 0.9,
+        )
+
+    @contextmanager
+    def _busy(self, name: str, rate: int, feed: int) -> Iterator[tuple[int, Ticks]]:
+        """A node among 32 obstacles with an active constraint, fed everything at `feed` Hz."""
+        driver, ticks = Driver(self.node, name), self.statuses(name)
+        rows = scene_for(self.certificate, "adjust", 32)
+        timer = self.node.create_timer(1 / feed, driver.send)
+        with filter_node(name, self.name, rows, rate, feed) as pid:
+            self.until(lambda: len(ticks) > rate and ticks[-1][1] == "adjust")
+            ticks.clear()
+            yield pid, ticks
+        timer.cancel()
+
+    def rate(self, duration: float = 10) -> None:
+        with self._busy("rate", rate=200, feed=200) as (pid, ticks):
+            self.wait(duration)
+            peak = megabytes(pid, "VmHWM")
+        times, actions, steps = zip(*ticks, strict=True)
+        gaps, share = np.diff(times), actions.count("adjust") / len(actions)
+        self.report(
+            f"32 obstacles, all inputs at 200 Hz: {1 / gaps.mean():.1f} Hz (target 200), 99% of "
+            f"gaps under {1e3 * np.percentile(gaps, 99):.1f} ms, median tick "
+            f"{1e3 * np.median(steps):.2f} ms, {share:.0%} adjusted",
+            1 / gaps.mean() >= 198 and share > 0.9,
+        )
+        self.report(f"peak memory {peak:.0f} MB (target 500)", peak < 500)
+
+    def soak(self, steps: int) -> None:
+        with self._busy("soak", rate=1000, feed=20) as (pid, ticks):
+            done, sizes = 0, []
+            while done < steps:
+                self.until(lambda: len(ticks) >= min(steps / 20, 1000))
+                done += len(ticks)
+                ticks.clear()
+                sizes.append(megabytes(pid, "VmRSS"))
+        settled, last = sizes[len(sizes) // 10], sizes[-1]
+        self.report(
+            f"{done:,} ticks: {settled:.1f} MB after the first tenth, {last:.1f} MB at the end",
+            last - settled < 1,
+        )
+
+
+def megabytes(pid: int, field: str) -> float:
+    (kilobytes,) = re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(kilobytes) * 1024 / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--certificate", default="diff_drive")
+    parser.add_argument("--soak", type=int, metavar="STEPS", help="only watch memory, this long")
+    options = parser.parse_args()
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    rclpy.init(args=[])
+    bench = Bench(options.certificate)
+    if options.soak:
+        bench.soak(options.soak)
+    else:
+        bench.start()
+        for action in ("pass", "adjust", "fallback"):
+            bench.latency(action)
+        bench.rate()
+    print(f"{len(os.sched_getaffinity(0))} cores, load average {os.getloadavg()[0]:.1f}")
+    sys.exit(bench.missed)
+
+
+if __name__ == "__main__":
+    main()

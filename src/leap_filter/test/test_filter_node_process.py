@@ -1,0 +1,186 @@
+"""The filter node as users start it: in a process of its own, from parameter files."""
+
+import codecs
+import importlib.util
+import math
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+
+pytest.importorskip("leap_msgs.msg", reason="needs ROS 2 and a built leap_msgs")
+
+import rclpy
+from filter_node_rig import DEADLINE, ZERO, contexts, rig  # noqa: F401
+
+from leap_filter import Certificate
+from leap_filter.errors import ConfigError
+from leap_filter.nodes.messages import twist
+from leap_filter.nodes.parameter_files import check_sections_apply
+from leap_filter.nodes.parameters import read_settings
+from leap_filter.nodes.running import ros_session, run_node, spin
+from leap_filter.resources import config_path
+from leap_filter.supervision.settings import NodeSettings
+
+# ruff: noqa: F811
+
+FILE = """\
+/**:
+  ros__parameters:
+    use_sim_time: false
+/**/safety_filter:  # für jeden Namensraum
+  ros__parameters:
+    budget: 1e-3
+    alpha: 2
+    shadow: true
+    scan_topics: [scan]
+    obstacle_topics: []
+    geofence: [[-90, -90.5], [90, -90.5], [0, 9e1]]
+    frames:
+      front/laser: {xyz: [0, 1e-1, 0.25]}
+"""
+ENCODINGS = {
+    "plain": FILE.encode(),
+    "bom": codecs.BOM_UTF8 + FILE.encode(),
+    "crlf": FILE.replace("\n", "\r\n").encode(),
+    "notepad": FILE.replace("\n", "\r\n").encode("utf-16"),
+    "utf16be": codecs.BOM_UTF16_BE + FILE.encode("utf-16-be"),
+}
+
+
+def settings_from(*arguments):
+    with ros_session(["leap", "--ros-args", *map(str, arguments)]):
+        node = rclpy.create_node("safety_filter")
+        try:
+            return read_settings(node, NodeSettings)
+        finally:
+            node.destroy_node()
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_parameter_files_read_the_same_however_they_were_saved(tmp_path, encoding):
+    (file := tmp_path / "robot.yaml").write_bytes(ENCODINGS[encoding])
+    assert settings_from("--params-file", file, "-p", "shadow:=false") == NodeSettings(
+        budget=0.001,
+        alpha=2.0,
+        scan_topics=("scan",),
+        geofence=(-90, -90.5, 90, -90.5, 0, 90),
+        frames={"front/laser": {"xyz": (0, 0.1, 0.25)}},
+    )
+
+
+def test_the_shipped_file_reads_with_and_without_its_examples(tmp_path):
+    shipped = config_path("filter.yaml")
+    assert settings_from("--params-file", shipped) == NodeSettings(scan_topics=("scan",))
+    lines = shipped.read_text("utf-8").splitlines()
+    examples = [line.replace("    # ", "    ") for line in lines if not line.endswith(".")]
+    (file := tmp_path / "all.yaml").write_text("\n".join(examples))
+    assert settings_from("--params-file", file).frames["laser"].xyz == (0.1, 0.0, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (None, "Cannot read"),
+        ("budget: 1", "'budget' must hold parameters"),
+        ("safety_filter: {ros__parameters: {budget: }}", "'budget' has no value"),
+        ("safety_filter: {ros__parameters: {budgte: 1}}", "did you mean 'budget'"),
+        ("safety_filter: {ros__parameters: {rate: .nan}}", "'rate'"),
+        ("robot/safety_filter: {ros__parameters: {rate: 20}}", "this node is /safety_filter"),
+    ],
+)
+def test_a_bad_parameter_file_gets_one_line_and_exit_code_2(tmp_path, capsys, text, complaint):
+    file = tmp_path / "robot.yaml"
+    if text:
+        file.write_text(text)
+
+    def build():
+        node = rclpy.create_node("safety_filter")
+        read_settings(node, NodeSettings)
+        return node
+
+    with pytest.raises(SystemExit, match="2"):
+        run_node(build, ["leap", "--ros-args", "--params-file", str(file)])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert complaint in line
+
+
+@pytest.mark.parametrize(
+    ("section", "applies"),
+    [("/**/n", True), ("/*/*/n", True), ("/a/b/n", True), ("/*/n", False), ("n", False)],
+)
+def test_a_section_that_misses_the_nodes_namespace_is_refused(tmp_path, section, applies):
+    (file := tmp_path / "robot.yaml").write_text(f"{section}: {{ros__parameters: {{x: 1}}}}")
+    try:
+        check_sections_apply(["--params-file", str(file)], "/a/b/n")
+    except ConfigError:
+        assert not applies
+    else:
+        assert applies
+
+
+def test_a_node_that_is_never_idle_can_still_be_stopped(contexts):
+    node, calls = rclpy.create_node("busy", context=contexts[0]), []
+
+    def slow():
+        calls.append(time.sleep(0.02))
+        assert len(calls) < 20, "the spin went on"
+
+    node.create_timer(0.001, slow)
+    spin([node], until=lambda: len(calls) >= 3)
+    node.destroy_node()
+    assert len(calls) == 3
+
+
+@contextmanager
+def running(command):
+    with subprocess.Popen(command) as process:
+        try:
+            yield process
+        finally:
+            process.send_signal(signal.SIGINT)
+            try:
+                process.wait(DEADLINE)
+            finally:
+                process.kill()
+
+
+def drive_in_the_open(rig):
+    peer = rig.peer()
+    del peer.feeds["obstacles"]
+    peer.feeds["scan"] = lambda: peer.scan([math.inf] * 360, frame="front/laser")
+    peer.feeds["drive"] = peer.feeds.pop("cmd_vel_in")
+    peer.expect_cruise()
+    assert (peer.statuses[-1].budget, peer.statuses[-1].shadow) == (0.001, False)
+    return peer
+
+
+def test_leap_node_defaults_to_diff_drive_logs_its_audit_and_stops_on_a_signal(rig, tmp_path):
+    (file := tmp_path / "my robot.yaml").write_bytes(ENCODINGS["notepad"])
+    leap = [sys.executable, "-c", "from leap_filter.cli import main; main()"]
+    arguments = ["--params-file", file, "-p", "shadow:=false", "-r", "cmd_vel_in:=drive"]
+    with running([*leap, "node", "--ros-args", *arguments, "-r", f"__ns:={rig.namespace}"]) as node:
+        peer = drive_in_the_open(rig)
+        assert peer.logged("'diff_drive'")
+        assert peer.logged(Certificate.load("diff_drive").manifest.audit.summary())
+        peer.feeds["drive"] = lambda: twist(0.2, 0.0)
+        peer.expect("pass", sent=(0.2, 0.0))
+        node.terminate()
+        peer.until(lambda: node.poll() is not None and peer.sent()[-1] == ZERO)
+        assert node.returncode == 0
+
+
+@pytest.mark.skipif(
+    not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")),
+    reason="ros2 launch comes only with a ROS 2 installation",
+)
+def test_the_launch_file_takes_topics_a_namespace_and_a_parameter_file(rig, tmp_path):
+    (file := tmp_path / "my robot.yaml").write_bytes(ENCODINGS["notepad"])
+    launch = ["ros2", "launch", "--noninteractive", "leap_filter", "filter.launch.py"]
+    given = [f"namespace:={rig.namespace}", f"params_file:={file}", "cmd_vel_in:=drive"]
+    with running([*launch, *given, "shadow:=false", "scan:=scan"]):
+        drive_in_the_open(rig)
