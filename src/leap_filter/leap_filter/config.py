@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from leap_filter.errors import ConfigError
 
@@ -29,6 +29,15 @@ class StrictModel(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_flag_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+        # YAML reads on, off, yes and no as flags, which would pass for 1 and 0.
+        expected = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and expected in (int, float, float | None, int | None):
+            raise ValueError("a number is needed")
+        return value
 
 
 class _Loader(yaml.SafeLoader):
@@ -51,6 +60,17 @@ _Loader.add_implicit_resolver(
     re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
     list("-+.0123456789"),
 )
+
+
+def _decimal(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | str:
+    # YAML 1.1 would read 010 as 8, and 1:30 as 90.
+    text = node.value.replace("_", "")
+    if ":" in text:
+        return str(node.value)
+    return int(text, 0 if text.lstrip("+-")[:2] in ("0x", "0b") else 10)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _decimal)
 
 
 def read_text(path: Path) -> str:
