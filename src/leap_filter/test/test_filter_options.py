@@ -130,6 +130,32 @@ def test_a_moving_threat_keeps_the_fallback_in_charge(gap, action):
     assert tuple(result.command) == (FALLBACK if action == Action.FALLBACK else (0.3, 0))
 
 
+@pytest.mark.parametrize("gap_behind", [0.3, 1.1])
+def test_a_long_dodge_is_not_slowed_by_a_wall_behind(gap_behind):
+    safety = SafetyFilter(Gap(ahead=0.2, budget=1.2), escape=True)
+    safety.step(ORIGIN, [0.3, 0], [wall(-2.0, 0, [-1, 0]), *disc_ahead(0.5, vx=-0.5)], time=0)
+    obstacles = [wall(-0.3 - gap_behind, 0, [-1, 0]), *disc_ahead(0.5, vx=-0.5)]
+    assert tuple(safety.step(ORIGIN, [0.3, 0], obstacles, time=5).command) == FALLBACK
+
+
+def test_the_fallback_may_not_deepen_an_overlap_even_to_dodge():
+    obstacles = [wall(-0.25, 0, [-1, 0]), *disc_ahead(0.5, vx=-0.5)]
+    result = SafetyFilter(Gap(), escape=True).step(ORIGIN, [0.3, 0], obstacles)
+    assert (result.action, result.command[0]) == (Action.FALLBACK, 0)
+
+
+@pytest.mark.parametrize(("idle", "speed"), [("hold", 0), ("evade", -0.3)])
+def test_idle_keeps_its_meaning_in_a_tight_spot(idle, speed):
+    safety = SafetyFilter(Gap(), idle=idle, escape=True)
+    assert safety.step(ORIGIN, [0, 0], disc_ahead(0.2)).command[0] == speed
+
+
+def test_obstacles_that_appear_close_on_both_sides_do_not_pin_the_robot():
+    safety = SafetyFilter(Gap(), escape=True)
+    safety.step(ORIGIN, [0.3, 0], [wall(0, 1.2, [0, 1])], time=0)
+    assert safety.step([0, 0, 0.05], [0.3, 0], CORRIDOR, time=0.05).command[0] == 0.3
+
+
 def test_escape_is_refused_for_a_robot_that_cannot_stop_at_once():
     certificate = Formula(DoubleIntegrator(), lambda x: x[..., 0], lambda x: x[..., :1])
     with pytest.raises(ConfigError, match="unicycle"):

@@ -17,6 +17,7 @@ STILL_SPEED = 0.15
 """Obstacles slower than this count as standing, in m/s."""
 _APPROACH_TIME = 1.0  # The robot may close the room that it has left in no less than this.
 _TURN_PREVIEWS = np.array([0.0, 0.15, 0.3])  # A real base keeps rolling while it starts to turn.
+_NEW_OBSTACLE_JUMP = 0.1  # A gap that shrinks by this much at once is not the driver's doing.
 _BLOCKED_SHARE = 0.25  # With less of its speed than this, a command counts as blocked.
 
 
@@ -24,8 +25,8 @@ class Escape:
     """Guards a round robot by its clearance alone, which turning on the spot never changes.
 
     The robot is confined from when it starts below the budget, overlaps something, or outlasts
-    the fallback's patience, until its value exceeds the budget again. Meanwhile it keeps half of
-    the best clearance that it has had, and never deepens an overlap.
+    the fallback's patience, until standing obstacles no longer hold its value below the budget.
+    Meanwhile it keeps half of the best clearance that it has had, and never deepens an overlap.
     """
 
     def __init__(self, certificate: Certificate) -> None:
@@ -41,27 +42,37 @@ class Escape:
         self._now = 0.0
         self._last_safe = self._fallback_until = -math.inf
         self._floor: float | None = None
+        self._nearest = math.inf
+        self._threatened = False
 
     @property
     def confined(self) -> bool:
-        return self._floor is not None
+        # A dodge must not be slowed, but in an overlap the fallback cannot be trusted.
+        return self._floor is not None and (not self._threatened or self._nearest <= 0)
 
     def observe(self, assessment: Assessment, budget: float, elapsed: float) -> None:
         self._now += elapsed
         if not assessment.value <= budget:
-            self._last_safe, self._fallback_until, self._floor = (self._now, -math.inf, None)
+            self._last_safe, self._fallback_until, self._floor = self._now, -math.inf, None
             return
-        nearest = float(self._standing(assessment)[1].min(initial=math.inf))
-        if math.isinf(nearest):
+        before = self._nearest
+        nearest = self._nearest = float(self._standing(assessment)[1].min(initial=math.inf))
+        if self._floor is None and nearest > 0 and self._now - self._last_safe <= PATIENCE:
+            return
+        state, rows, value = assessment.state, assessment.obstacles, self._certificate.value
+        moving = _moving(rows)
+        if moving.all() or (moving.any() and value(state, rows[~moving]) > budget):
             self._floor = None
-        elif self._floor is not None:
-            self._floor = max(self._floor, nearest - abs(nearest) / 2)
-        elif nearest <= 0 or self._now - self._last_safe > PATIENCE:
+            return
+        self._threatened = bool(moving.any() and value(state, rows[moving]) <= budget)
+        if self._floor is None or nearest < before - _NEW_OBSTACLE_JUMP:
             self._floor = min(nearest, nearest / 2)
+        else:
+            self._floor = max(self._floor, nearest - abs(nearest) / 2)
 
-    def drive(self, assessment: Assessment, nominal: Vector, budget: float) -> Vector | None:
+    def drive(self, assessment: Assessment, nominal: Vector) -> Vector | None:
         """The nominal command, slowed as needed, or None if it is the fallback's turn."""
-        if self._threatened(assessment, budget):
+        if self._threatened or not any(nominal):
             return None
         waiting = self._now < self._fallback_until
         command = self.slowed(assessment, nominal, only_away=waiting)
@@ -87,15 +98,6 @@ class Escape:
         rows = assessment.obstacles[~_moving(assessment.obstacles)]
         east, north = (rows[:, :2] - assessment.state[:2]).T
         return np.arctan2(north, east), np.hypot(east, north) - rows[:, 4] - self._robot_radius
-
-    def _threatened(self, assessment: Assessment, budget: float) -> bool:
-        """Whether something that moves is to blame for the low value, alone or in a pincer."""
-        state, rows = assessment.state, assessment.obstacles
-        moving = _moving(rows)
-        if not moving.any():
-            return False
-        value = self._certificate.value
-        return not value(state, rows[~moving]) <= budget < value(state, rows[moving])
 
 
 def _moving(obstacles: Array) -> NDArray[np.bool_]:

@@ -44,7 +44,7 @@ class Replay:
 
 class _Recorder(TorchDispatchMode):
     def __init__(self, inputs: Sequence[Tensor]) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.calls: list[Call] = []
         self.unsupported = ""
         self._varying = {_address(part) for part in inputs}

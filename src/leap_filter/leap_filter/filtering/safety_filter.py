@@ -202,7 +202,7 @@ class SafetyFilter:
     def _escaping(
         self, escape: Escape, assessment: Assessment, nominal: Vector, low: Vector, high: Vector
     ) -> Decision:
-        command = escape.drive(assessment, clip(nominal, low, high), self.budget)
+        command = escape.drive(assessment, clip(nominal, low, high))
         action, reason = (
             Action.ESCAPE,
             "too near an obstacle for the budget: guarding the clearance",
