@@ -1,0 +1,128 @@
+"""The wheel, the ROS packages and the pins describe one and the same project."""
+
+import ast
+import importlib
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+import tomllib
+from contextlib import chdir
+from pathlib import Path
+from unittest import mock
+
+import pytest
+from catkin_pkg.package import parse_package
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from leap_filter.errors import ConfigError
+from leap_filter.resources import config_path
+
+ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PACKAGES = ("leap_filter", "leap_hw_bridge", "leap_training")
+
+
+def setup_arguments(package):
+    with chdir(ROOT / "src" / package), mock.patch("setuptools.setup") as setup:
+        runpy.run_path("setup.py")
+    return setup.call_args.kwargs
+
+
+def entries(package, group):
+    lines = setup_arguments(package)["entry_points"].get(group, [])
+    return dict(line.split(" = ") for line in lines)
+
+
+def imported_names(package):
+    names = set()
+    for file in (ROOT / "src" / package / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                names.update(alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                names.add(node.module.partition(".")[0])
+    return names - {package}
+
+
+def test_one_version_everywhere():
+    versions = {parse_package(file).version for file in ROOT.glob("src/*/package.xml")}
+    versions |= {setup_arguments(package)["version"] for package in PACKAGES}
+    assert versions == {PROJECT["version"]}
+
+
+def test_colcon_and_pip_install_the_same_commands():
+    commands = {}
+    for package in PACKAGES:
+        commands |= entries(package, "leap.commands")
+    assert commands == PROJECT["entry-points"]["leap.commands"]
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_every_ros_executable_exists(package):
+    for target in entries(package, "console_scripts").values():
+        module, _, function = target.partition(":")
+        assert callable(getattr(importlib.import_module(module), function))
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_colcon_installs_every_data_file(package):
+    folder, data = ROOT / "src" / package / package, setup_arguments(package)["package_data"]
+    homes = {"": [file.parent for file in folder.rglob("__init__.py")], package: [folder]}
+    listed = {
+        file
+        for owner, patterns in data.items()
+        for home in homes[owner]
+        for pattern in patterns
+        for file in home.glob(pattern)
+    }
+    files = {file for file in folder.rglob("*") if file.is_file()}
+    assert {file for file in files if file.suffix not in (".py", ".pyc")} <= listed
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_package_xml_declares_the_ros_packages_that_are_imported(package):
+    declared = {each.name for each in parse_package(ROOT / "src" / package).exec_depends}
+    from_ros = {
+        name
+        for name in imported_names(package)
+        if name.endswith(("_msgs", "_srvs", "_interfaces"))
+        or name.startswith(("ament_", "leap_", "rclpy"))
+    }
+    assert from_ros <= declared
+
+
+def test_the_pins_satisfy_the_wheel():
+    lines = [line for file in ROOT.glob("requirements/*") for line in file.read_text().splitlines()]
+    pairs = (line.split("==") for line in lines if line and not line.startswith("#"))
+    pins = {canonicalize_name(name): version for name, version in pairs}
+    extras = [line for extra in PROJECT["optional-dependencies"].values() for line in extra]
+    for wanted in map(Requirement, PROJECT["dependencies"] + extras):
+        assert pins[canonicalize_name(wanted.name)] in wanted.specifier, wanted
+
+
+@pytest.mark.parametrize(
+    "site, configs",
+    [
+        ("lib/python3.12/site-packages", "lib/python3.12/site-packages/leap_filter/share/config"),
+        ("lib/python3.12/site-packages", "share/leap_filter/config"),
+        ("local/lib/python3.12/dist-packages", "share/leap_filter/config"),
+    ],
+    ids=["wheel", "colcon", "colcon on Debian"],
+)
+def test_configs_are_found_in_each_kind_of_installation(tmp_path, site, configs):
+    (package := tmp_path / site / "leap_filter").mkdir(parents=True)
+    for name in ("__init__.py", "errors.py", "resources.py"):
+        shutil.copy(ROOT / "src/leap_filter/leap_filter" / name, package)
+    (tmp_path / configs).mkdir(parents=True)
+    script = "from leap_filter.resources import config_path; print(config_path())"
+    environment = os.environ | {"PYTHONPATH": str(package.parent)}
+    found = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=tmp_path)
+    assert Path(found.decode().strip()) == tmp_path / configs
+
+
+def test_an_unknown_config_is_answered_with_the_known_ones():
+    with pytest.raises(ConfigError, match=r"No config 'go3\.yaml'.*go2_drone\.yaml"):
+        config_path("go3.yaml")
