@@ -29,6 +29,7 @@ FUNCTIONS = {
     "views": lambda a, b: a.T.reshape(-1)[1::2] + b[1:, :3].flatten() + torch.ones_like(a)[0, 0],
     "layers": lambda a, b: linear(a, WEIGHT, WEIGHT[:, 0]) + linear(b, WEIGHT),
     "repeats": lambda a, b: (a - b) * (a - b) + (b - a) + (a[0] - b) + (a[1] - b),
+    "zeros": lambda a, b: (a.exp() * torch.zeros(4)).cos() + (b[0] + torch.zeros(3, 4)) + a * 0,
     "precision": lambda a, b: a.float() + b[:, 1:2].float() + b.T.float().T,
 }
 

@@ -15,7 +15,7 @@ from leap_filter.filtering.results import Array
 from leap_filter.obstacles import UNSEEN_ROW
 from leap_filter.systems import Scene
 
-_CAPACITIES = (1, 2, 4, 8, 16, 32, 64, 128)  # Beyond these, autograd is as fast.
+_CAPACITIES = (1, 2, 4, 6, 8, 16, 32, 64, 128)  # Beyond these, autograd is as fast.
 _NUDGE = 1e-6  # In seconds.
 _FARTHEST = 1e4  # Larger coordinates would round a nudge away.
 _TOLERANCE = 1e-3

@@ -34,7 +34,7 @@ class Replay:
             raise NotReplayableError(recorder.unsupported)
         self.inputs = [recorder.mirror(part) for part in example]
         self.output = recorder.mirror(output)
-        self._calls = recorder.calls
+        self._calls = recorder.calls_for(output)
 
     def run(self) -> None:
         with np.errstate(all="ignore"):  # Like torch, pass NaN and infinity on in silence.
@@ -45,7 +45,7 @@ class Replay:
 class _Recorder(TorchDispatchMode):
     def __init__(self, inputs: Sequence[Tensor]) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self.calls: list[Call] = []
+        self._steps: list[tuple[Tensor, list[Tensor], list[Call]]] = []
         self.unsupported = ""
         self._varying = {_address(part) for part in inputs}
         # Each tensor is kept alive, so that no other can take its address.
@@ -79,38 +79,59 @@ class _Recorder(TorchDispatchMode):
             self.unsupported = name
             return
         self._kept.append(result)
-        if not result.numel():
-            return
+        if not result.numel() or (name == "mul" and any(map(self._is_zero, args))):
+            return  # A constant. An absent disturbance makes many of these.
         self._varying.add(_address(result))
-        if name == "_to_copy" and _same_layout(args[0], result):
-            self.mirror(args[0])
-            self._buffers[_address(result)] = self._buffers[_address(args[0])]
+        adds_nothing = name == "add" and self._is_zero(args[1])
+        if (adds_nothing or name == "_to_copy") and _same_layout(args[0], result):
+            self._buffers[_address(result)] = self._buffer(args[0])
             return
         arguments = self._translated(args)
         options = {key: self._translated(value) for key, value in kwargs.items()}
-        work = repr((name, _identity(arguments), options, result.stride()))
+        work = repr((name, _identity(arguments), result.stride()))
         if not options and work in self._done:
             self._buffers[_address(result)] = self._done[work]
             return
         try:
-            self.calls += TRANSLATIONS[name](self.mirror(result), *arguments, **options)
+            calls = TRANSLATIONS[name](self.mirror(result), *arguments, **options)
         except TypeError:
             self.unsupported = f"{name} with these options"
-        self._done[work] = self._buffers[_address(result)]
+            return
+        if not options:
+            self._done[work] = self._buffer(result)
+        self._steps.append((result, _tensors([*args, *kwargs.values()]), calls))
+
+    def calls_for(self, output: Tensor) -> list[Call]:
+        """The recorded calls, without those that `output` does not depend on."""
+        needed = {id(self._buffer(output))}
+        kept: list[Call] = []
+        for result, sources, calls in reversed(self._steps):
+            if id(self._buffer(result)) in needed:
+                needed |= {id(self._buffer(source)) for source in sources}
+                kept[:0] = calls
+        return kept
+
+    def _is_zero(self, argument: Any) -> bool:
+        constant = isinstance(argument, Tensor) and _address(argument) not in self._varying
+        return constant and not argument.any()
 
     def _translated(self, argument: Any) -> Any:
         if isinstance(argument, list | tuple):
             return [self._translated(item) for item in argument]
         return self.mirror(argument) if isinstance(argument, Tensor) else argument
 
-    def mirror(self, tensor: Tensor) -> NDArray[Any]:
-        """The view of our buffers that matches `tensor`'s view of its storage."""
-        dtype = torch.bool if tensor.dtype == torch.bool else torch.float64
+    def _buffer(self, tensor: Tensor) -> NDArray[Any]:
+        """Our copy of `tensor`'s whole storage."""
         if _address(tensor) not in self._buffers:
             self._kept.append(tensor)
+            dtype = torch.bool if tensor.dtype == torch.bool else torch.float64
             storage = torch.empty(0, dtype=tensor.dtype).set_(tensor.untyped_storage())
             self._buffers[_address(tensor)] = storage.to(dtype, copy=True).numpy()
-        buffer = self._buffers[_address(tensor)]
+        return self._buffers[_address(tensor)]
+
+    def mirror(self, tensor: Tensor) -> NDArray[Any]:
+        """The view of our buffers that matches `tensor`'s view of its storage."""
+        buffer = self._buffer(tensor)
         strides = [stride * buffer.itemsize for stride in tensor.stride()]
         return np.lib.stride_tricks.as_strided(
             buffer[tensor.storage_offset() :], tuple(tensor.shape), strides
@@ -135,9 +156,10 @@ def _tensors(arguments: Sequence[Any]) -> list[Tensor]:
 
 
 def _same_layout(source: Tensor, copy: Tensor) -> bool:
-    """Whether a change of precision, which a replay ignores, is all that `copy` is."""
+    """Whether one buffer can serve both, since a replay ignores precision."""
     return (
-        source.is_floating_point()
+        source.shape == copy.shape
+        and source.is_floating_point()
         and copy.is_floating_point()
         and (source.stride(), source.storage_offset()) == (copy.stride(), copy.storage_offset())
     )
