@@ -15,10 +15,10 @@ def leap_demo(*arguments):
     return ending.value.code
 
 
-def test_the_demo_runs_the_nodes_and_draws_both_runs(tmp_path, capsys):
+def test_the_demo_runs_the_nodes_and_draws_both_runs(tmp_path, capfd):
     environment = dict(os.environ)
     assert leap_demo("--speed", 10, "--out", tmp_path / "run.gif") == 0
-    printed = capsys.readouterr().out
+    printed = capfd.readouterr().out
     assert "DDS domain" in printed and "without ROS" not in printed
     assert "value" in printed and "budget" in printed
     assert next(line for line in printed.splitlines() if "Outcome" in line).split()[1] == "collided"
@@ -26,12 +26,12 @@ def test_the_demo_runs_the_nodes_and_draws_both_runs(tmp_path, capsys):
     assert dict(os.environ) == environment
 
 
-def test_without_leap_msgs_the_demo_says_so_and_still_runs(tmp_path, capsys, monkeypatch):
+def test_without_leap_msgs_the_demo_says_so_and_still_runs(tmp_path, capfd, monkeypatch):
     monkeypatch.delitem(sys.modules, "leap_filter.nodes.demo_nodes", raising=False)
     monkeypatch.setitem(sys.modules, "leap_msgs.msg", None)
     monkeypatch.setattr("leap_filter.simulation.QuadrupedDrone.duration", 2.0)
     assert leap_demo("--speed", 100, "--fence", 2, "--out", tmp_path / "run.gif") == 0
-    printed = capsys.readouterr().out
+    printed = capfd.readouterr().out
     assert "leap_msgs is not available" in printed and "without ROS nodes" in printed
     assert (tmp_path / "run.gif").is_file()
 
@@ -64,8 +64,8 @@ def test_ctrl_c_ends_the_demo_without_a_traceback_or_a_file(tmp_path):
         (["--out", "missing/run.gif"], "missing"),
     ],
 )
-def test_bad_options_are_refused_before_the_run(arguments, message, capsys, tmp_path, monkeypatch):
+def test_bad_options_are_refused_before_the_run(arguments, message, capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert leap_demo(*arguments) == 2
-    printed = capsys.readouterr()
+    printed = capfd.readouterr()
     assert message in printed.err and not printed.out

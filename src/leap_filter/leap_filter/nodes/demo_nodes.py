@@ -75,22 +75,28 @@ def run_over_dds(
             started(SimulatorNode(lambda step: trace.record(step, watcher.reading))),
         ]
         say(f"Nodes safety_filter, waypoints and simulator are on DDS domain {domain} (loopback).")
-        while not trace.verdict:
-            _spin_while_moving(nodes, trace, interrupted, watcher)
-            if interrupted():
-                raise KeyboardInterrupt
+        stalled = _stall_detector(trace)
+        spin(nodes, until=lambda: interrupted() or bool(trace.verdict) or stalled())
+        if interrupted():
+            raise KeyboardInterrupt
+        if not trace.verdict:
+            reason = watcher.reading.reason or "the Go2 was never told to move"
+            raise LeapError(
+                f"The simulation stood still for {_STALL_LIMIT:g} s: {reason}. "
+                "If DDS is blocked on loopback, run the demo with --no-ros."
+            )
 
 
-def _spin_while_moving(
-    nodes: list[Node], trace: Trace, interrupted: Callable[[], bool], watcher: _Watcher
-) -> None:
-    count, deadline = len(trace.frames), time.monotonic() + _STALL_LIMIT
-    spin(nodes, until=lambda: interrupted() or bool(trace.verdict) or time.monotonic() > deadline)
-    if len(trace.frames) == count and not interrupted():
-        raise LeapError(
-            f"The simulation stood still for {_STALL_LIMIT:g} s: {watcher.reading.reason}. "
-            "If DDS is blocked on loopback, run the demo with --no-ros."
-        )
+def _stall_detector(trace: Trace) -> Callable[[], bool]:
+    count, since = 0, time.monotonic()
+
+    def stalled() -> bool:
+        nonlocal count, since
+        if len(trace.frames) > count:
+            count, since = len(trace.frames), time.monotonic()
+        return time.monotonic() - since > _STALL_LIMIT
+
+    return stalled
 
 
 @contextmanager

@@ -30,7 +30,7 @@ _DIAGNOSTICS_TIMEOUT = 2.5
 
 
 class PursuitSettings(Flight):
-    source_timeout: float = Field(0.3, gt=0)
+    source_timeout: float = Field(default=0.3, gt=0)
     """How long a pose or the filter's status stays fresh, in seconds."""
     autostart: bool = False
     """Pursue whenever the Go2 is well. Otherwise `~/enable` must start it, after each fault too."""

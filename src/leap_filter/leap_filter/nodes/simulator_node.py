@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-import torch
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from pydantic import Field
@@ -26,14 +25,16 @@ _PATIENCE = 0.2
 """Wall-clock seconds after which unanswered poses are sent again."""
 _WARM_UP = 0.5
 """Simulated seconds before an episode may start, in which the last one's commands drain."""
+_CURTAIN = 1.0
+"""Simulated seconds for which an episode's last poses are shown."""
 _COMMAND_TIMEOUT = 0.3
 _DRONE_HEIGHT = Flight().height
 
 
 class SimulatorSettings(StrictModel):
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """The first episode's seed. Each later episode takes the next."""
-    real_time_factor: float = Field(1.0, gt=0, le=100)
+    real_time_factor: float = Field(default=1.0, gt=0, le=100)
     """Simulated seconds for each real one, if the machine keeps up."""
     lockstep: bool = True
     """Take a step only when both command topics have answered the last poses."""
@@ -67,6 +68,7 @@ class SimulatorNode(Node):
     def _begin(self, seed: int) -> None:
         self._seed, self._time, self._started = seed, 0.0, False
         self._command, self._commanded_at = (0.0, 0.0), 0.0
+        self._ended_at = math.inf
         self._world = self._scenario.start(Dice([seed]))
         self._steps = simulate(
             self._scenario, [seed], lambda scene, *_: scene.state.new_tensor([self._command])
@@ -96,7 +98,9 @@ class SimulatorNode(Node):
             self.get_logger().info(
                 f"Waiting for {' and '.join(sorted(self._unanswered))}.", throttle_duration_sec=5
             )
-        elif self._started:
+        elif self._time > self._ended_at + _CURTAIN:
+            self._begin(self._seed + 1)
+        elif self._started and self._ended_at == math.inf:
             self._step()
         self._time += self._scenario.dt
         self._publish()
@@ -114,7 +118,7 @@ class SimulatorNode(Node):
                 f"Seed {self._seed}: {verdict(step.world)} after {step.time:.1f} s; "
                 f"least clearance {max(float(step.world.least_clearance), 0):.2f} m."
             )
-            self._begin(self._seed + 1)
+            self._ended_at = self._time
 
     def _publish(self) -> None:
         stamp = stamp_at(self._time)
@@ -130,5 +134,4 @@ class SimulatorNode(Node):
 
 
 def main(args: Sequence[str] | None = None) -> None:
-    torch.set_num_threads(1)
     run_node(SimulatorNode, args)

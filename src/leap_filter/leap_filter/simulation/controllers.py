@@ -66,11 +66,11 @@ class Route(StrictModel):
 
     waypoints: Points = Field(((1.5, -1.5), (1.5, 1.5), (-1.5, 1.5), (-1.5, -1.5)), min_length=1)
     """The points to visit, in metres."""
-    tolerance: float = Field(0.25, gt=0)
+    tolerance: float = Field(default=0.25, gt=0)
     """How near a waypoint counts as reached, in metres."""
-    max_speed: float = Field(0.6, gt=0)
+    max_speed: float = Field(default=0.6, gt=0)
     """The cruising speed, in m/s."""
-    max_turn_rate: float = Field(1.5, gt=0)
+    max_turn_rate: float = Field(default=1.5, gt=0)
     """The fastest turn, in rad/s."""
 
     def goal(self, pose: Tensor, reached: Tensor) -> Tensor:
@@ -79,7 +79,7 @@ class Route(StrictModel):
 
     def progress(self, pose: Tensor, reached: Tensor) -> Tensor:
         """The count of waypoints reached, now that the robot is at `pose`."""
-        arrived = (self.goal(pose, reached) - pose[..., :2]).norm(dim=-1) <= self.tolerance
+        arrived: Tensor = (self.goal(pose, reached) - pose[..., :2]).norm(dim=-1) <= self.tolerance
         return (reached + arrived).clamp(max=len(self.waypoints))
 
     def command(self, pose: Tensor, reached: Tensor) -> Tensor:
@@ -91,13 +91,13 @@ class Route(StrictModel):
 class Pursuit(StrictModel):
     """A drone that flies straight, lunges at its target at random, and stays near an arena."""
 
-    speed: float = Field(0.5, gt=0)
+    speed: float = Field(default=0.5, gt=0)
     """The drone's constant speed, in m/s."""
-    lunge_rate: float = Field(0.25, ge=0)
+    lunge_rate: float = Field(default=0.25, ge=0)
     """How often it starts a turn toward the target, in 1/s."""
-    lunge_duration: float = Field(1.0, gt=0)
+    lunge_duration: float = Field(default=1.0, gt=0)
     """How long such a turn lasts, in seconds."""
-    max_turn_rate: float = Field(2.0, gt=0)
+    max_turn_rate: float = Field(default=2.0, gt=0)
     """Its fastest turn, in rad/s."""
     arena: tuple[float, float, float, float] = (-2.0, -2.0, 2.0, 2.0)
     """Outside `x_min, y_min, x_max, y_max` it turns toward the middle instead."""

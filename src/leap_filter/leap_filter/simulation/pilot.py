@@ -23,15 +23,15 @@ _POSITION_GAIN = 2.0
 class Flight(Pursuit):
     """The pursuit, and where a drone may fly it."""
 
-    speed: float = Field(Pursuit().speed, gt=0, le=1.0)
+    speed: float = Field(default=Pursuit().speed, gt=0, le=1.0)
     """The drone's speed, in m/s. Beyond 1 it could not stop within the box's margin."""
     flight_box: tuple[float, float, float, float, float, float] = (-2.75, -2.75, 0, 2.75, 2.75, 1.5)
     """`x_min, y_min, z_min, x_max, y_max, z_max` of the space that the drone must not leave."""
-    height: float = Field(1.0, gt=0)
+    height: float = Field(default=1.0, gt=0)
     """The height to hold, in metres."""
-    go2_height: float = Field(0.4, ge=0)
+    go2_height: float = Field(default=0.4, ge=0)
     """The height of the top of the Go2 and all that it carries, in metres."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Fixes the first course and the times of the lunges."""
 
     @model_validator(mode="after")
@@ -77,7 +77,7 @@ class Pilot:
             wanted[:2] = self._cruise()
         low, high = flight.limits
         boxed = wanted.clip(_POSITION_GAIN * (low - place), _POSITION_GAIN * (high - place))
-        return boxed.clip(-flight.speed, flight.speed)
+        return np.asarray(boxed.clip(-flight.speed, flight.speed))
 
     def _cruise(self) -> NDArray[np.float64]:
         return self.flight.speed * np.array([math.cos(self._course), math.sin(self._course)])
