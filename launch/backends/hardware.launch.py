@@ -8,7 +8,7 @@ from launch.actions import IncludeLaunchDescription, OpaqueFunction
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from leap_hw_bridge.settings import parameter_files
+from leap_hw_bridge.layers import parameter_files
 
 COMMON = Path(__file__).with_name("common.launch.py")
 

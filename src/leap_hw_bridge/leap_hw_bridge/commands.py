@@ -99,7 +99,7 @@ def doctor(
 
 
 def _files(config: Path | None, emulated: bool) -> list[Path]:
-    from leap_hw_bridge.settings import parameter_files
+    from leap_hw_bridge.layers import parameter_files
 
     return parameter_files(config, emulated)
 

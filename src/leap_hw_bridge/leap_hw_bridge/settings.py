@@ -1,4 +1,4 @@
-"""The parameters of the bridges and the recorder, and the files that they come from."""
+"""The parameters of the bridges and the recorder."""
 
 import math
 import re
@@ -10,7 +10,6 @@ from pydantic import Field, field_validator, model_validator
 
 from leap_filter.config import Model, StrictModel, read_yaml, validate
 from leap_filter.errors import ConfigError
-from leap_filter.resources import config_path
 
 _URI = re.compile(
     r"radio://\w+/\d+/(250K|1M|2M)/[0-9A-Fa-f]{10}(\?\S+)?|usb://\d+|udp://[\w.-]+:\d{1,5}"
@@ -18,23 +17,23 @@ _URI = re.compile(
 
 
 class Go2Settings(StrictModel):
-    interface: str = Field("", pattern=r"^[\w.:-]*$")
+    interface: str = Field(default="", pattern=r"^[\w.:-]*$")
     """The network interface wired to the Go2. There is no default."""
-    domain: int = Field(0, ge=0, le=232)
+    domain: int = Field(default=0, ge=0, le=232)
     """The Go2's DDS domain."""
-    max_speed: float = Field(0.6, gt=0, le=2.5)
+    max_speed: float = Field(default=0.6, gt=0, le=2.5)
     """Forward limit, m/s."""
-    max_reverse_speed: float = Field(0.3, ge=0, le=2.5)
+    max_reverse_speed: float = Field(default=0.3, ge=0, le=2.5)
     """Backward limit, m/s."""
-    max_lateral_speed: float = Field(0.0, ge=0, le=1.0)
+    max_lateral_speed: float = Field(default=0.0, ge=0, le=1.0)
     """Sideways limit, m/s."""
-    max_turn_rate: float = Field(1.5, gt=0, le=4.0)
+    max_turn_rate: float = Field(default=1.5, gt=0, le=4.0)
     """Turning limit, rad/s."""
-    command_timeout: float = Field(0.2, gt=0, le=0.25)
+    command_timeout: float = Field(default=0.2, gt=0, le=0.25)
     """Seconds without a command before StopMove."""
-    state_timeout: float = Field(0.3, gt=0)
+    state_timeout: float = Field(default=0.3, gt=0)
     """Seconds without the robot's state before the link counts as lost."""
-    min_battery: float = Field(10.0, ge=0, le=100)
+    min_battery: float = Field(default=10.0, ge=0, le=100)
     """Charge in percent below which the robot is stopped."""
     rehearsal: bool = False
     """Refuse any interface but loopback."""
@@ -53,7 +52,7 @@ class CrazyflieSettings(StrictModel):
     """Its address. There is no default."""
     mount: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """Where it sits on the body that it tracks: metres forward, left and up from the centre."""
-    mount_yaw: float = Field(0.0, ge=-2 * math.pi, le=2 * math.pi)
+    mount_yaw: float = Field(default=0.0, ge=-2 * math.pi, le=2 * math.pi)
     """How far its nose is turned left of that body's, rad."""
 
     @field_validator("uri")
@@ -87,36 +86,36 @@ class Robots(StrictModel):
 
 
 class PoseLimits(StrictModel):
-    max_deviation: float = Field(0.05, gt=0)
+    max_deviation: float = Field(default=0.05, gt=0)
     """Largest standard deviation of a published position, m."""
-    max_jump: float = Field(0.1, gt=0)
+    max_jump: float = Field(default=0.1, gt=0)
     """Largest step in position that the velocity does not explain, m."""
-    max_heading_jump: float = Field(0.35, gt=0)
+    max_heading_jump: float = Field(default=0.35, gt=0)
     """The same for the heading, rad."""
-    settle_time: float = Field(0.5, ge=0)
+    settle_time: float = Field(default=0.5, ge=0)
     """Seconds of good estimates before poses are published again."""
-    timeout: float = Field(0.3, gt=0)
+    timeout: float = Field(default=0.3, gt=0)
     """Seconds without telemetry before the pose counts as lost."""
 
 
 class FlightSettings(StrictModel):
-    height: float = Field(1.0, gt=0.1)
+    height: float = Field(default=1.0, gt=0.1)
     """Where take-off ends, m above the world's origin."""
     fence: tuple[float, float, float, float] = (-3.0, -3.0, 3.0, 3.0)
     """x and y of the low corner, then of the high one. Outside it the drone lands."""
-    ceiling: float = Field(1.8, gt=0)
+    ceiling: float = Field(default=1.8, gt=0)
     """Above this height the drone lands, m."""
-    max_speed: float = Field(0.7, gt=0, le=2.0)
+    max_speed: float = Field(default=0.7, gt=0, le=2.0)
     """Horizontal limit, m/s."""
-    vertical_speed: float = Field(0.4, ge=0.2, le=1.0)
+    vertical_speed: float = Field(default=0.4, ge=0.2, le=1.0)
     """Of take-off and landing, and the limit between them, m/s."""
-    max_turn_rate: float = Field(2.0, ge=0)
+    max_turn_rate: float = Field(default=2.0, ge=0)
     """Turning limit, rad/s."""
-    command_timeout: float = Field(0.5, gt=0)
+    command_timeout: float = Field(default=0.5, gt=0)
     """Seconds without a command before the drone lands."""
-    takeoff_voltage: float = Field(3.7, gt=0)
+    takeoff_voltage: float = Field(default=3.7, gt=0)
     """Take-off is refused below this, V."""
-    landing_voltage: float = Field(3.2, gt=0)
+    landing_voltage: float = Field(default=3.2, gt=0)
     """After a second below this the drone lands, V."""
 
     @model_validator(mode="after")
@@ -133,9 +132,9 @@ class FlightSettings(StrictModel):
 
 
 class LighthouseSettings(StrictModel):
-    frame: str = Field("world", min_length=1)
+    frame: str = Field(default="world", min_length=1)
     """The frame of every pose."""
-    link_timeout: float = Field(1.0, gt=0)
+    link_timeout: float = Field(default=1.0, gt=0)
     """Seconds of silence before a link is opened anew."""
     rehearsal: bool = False
     """Refuse any address but loopback."""
@@ -152,31 +151,18 @@ class LighthouseSettings(StrictModel):
 
 
 class RecorderSettings(StrictModel):
-    folder: str = Field("trials", min_length=1)
+    folder: str = Field(default="trials", min_length=1)
     """Each trial gets a new folder in this one."""
     label: str = ""
     """Trials are compared by certificate, budget and this. Can be changed between trials."""
-    duration: float = Field(30.0, gt=0)
+    duration: float = Field(default=30.0, gt=0)
     """Length of a trial, s."""
-    collision_distance: float = Field(0.5, gt=0)
+    collision_distance: float = Field(default=0.5, gt=0)
     """The Go2's radius plus the drone's, m."""
-    max_gap: float = Field(0.5, gt=0)
+    max_gap: float = Field(default=0.5, gt=0)
     """A trial that lacks either pose for this many seconds is void."""
-    heartbeat_timeout: float = Field(2.0, gt=0)
+    heartbeat_timeout: float = Field(default=2.0, gt=0)
     """Seconds without a bridge's diagnostics before it is reported as silent."""
-
-
-def parameter_files(config: Path | None, emulated: bool) -> list[Path]:
-    """The files to lay over one another, first to last.
-
-    The emulators' addresses come after the lab's, so that a rehearsal reaches no real robot.
-    """
-    files = [config_path("hardware.yaml")]
-    if config is not None:
-        files.append(config.expanduser())
-    if emulated:
-        files.append(config_path("hardware_emulated.yaml"))
-    return files
 
 
 def read_settings(model: type[Model], node: str, files: Sequence[Path]) -> Model:

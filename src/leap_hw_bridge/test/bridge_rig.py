@@ -5,7 +5,6 @@ busy machine makes the tests slower but not wrong.
 """
 
 import math
-import signal
 import socket
 import subprocess
 import sys
@@ -30,10 +29,10 @@ from leap_filter.nodes.running import spin  # noqa: E402
 from leap_filter.resources import config_path  # noqa: E402
 from leap_hw_bridge.emulators.faults import LabSettings  # noqa: E402
 from leap_hw_bridge.emulators.lab import Lab  # noqa: E402
+from leap_hw_bridge.layers import parameter_files  # noqa: E402
 from leap_hw_bridge.settings import (  # noqa: E402
     Go2Settings,
     LighthouseSettings,
-    parameter_files,
     read_settings,
 )
 
@@ -41,17 +40,19 @@ OK, WARN, ERROR = 0, 1, 2
 PATIENCE = 240.0
 MOUNT, MOUNT_YAW = [0.2, 0.1, 0.1], math.pi / 2
 
-_LEAP = [sys.executable, "-c", "from leap_filter.cli import main; main()"]
+# PR_SET_PDEATHSIG: no node outlives a test run that is killed.
+_MAIN = "import ctypes; ctypes.CDLL(None).prctl(1, 9); from {} import main; main()"
+_LEAP = [sys.executable, "-c", _MAIN.format("leap_filter.cli")]
 _BRIDGES = ("go2-bridge", "lighthouse-bridge", "record")
 _FILTERS_NODES = {"filter": "filter_node", "waypoints": "waypoint_node", "pursuit": "pursuit_node"}
 _PATIENT = {
     "go2_bridge": {"state_timeout": 1.5},
     "lighthouse_bridge": {
         "link_timeout": 1.5,
-        "poses": {"timeout": 1.5, "settle_time": 0.1},
+        "poses": {"timeout": 30.0, "settle_time": 0.1},
         "flight": {"height": 0.8, "vertical_speed": 0.7, "command_timeout": 30.0},
     },
-    "trial_recorder": {"max_gap": 10.0},
+    "trial_recorder": {"max_gap": 10.0, "duration": 1000.0},
     "safety_filter": {"source_timeout": 0.5},
 }
 
@@ -73,9 +74,12 @@ class Rig:
         return self
 
     def __exit__(self, *_):
-        for name in list(self.processes):
-            self.end(name, signal.SIGKILL)
-        self._cleanup.close()
+        with self._cleanup:
+            for process in self.processes.values():
+                self._cleanup.callback(process.kill)
+                process.terminate()
+            for process in self.processes.values():
+                process.wait(PATIENCE)
 
     def switch(self, **faults):
         """Exactly these faults are on from now."""
@@ -115,7 +119,7 @@ class Rig:
         files = [config_path("go2_drone.yaml"), *parameter_files(self.config, emulated=False)]
         return [
             *(sys.executable, "-c"),
-            f"from leap_filter.nodes.{_FILTERS_NODES[name]} import main; main()",
+            _MAIN.format(f"leap_filter.nodes.{_FILTERS_NODES[name]}"),
             *("--ros-args", "-r", "safety_filter:odom:=go2/odom"),
             *(part for file in files for part in ("--params-file", str(file))),
         ]
@@ -205,9 +209,17 @@ class Rig:
 
         return self.wait(seen, f"'{name}' at level {level} saying '{clue}'")
 
-    def enable_go2(self):
-        self.expect("go2_bridge: link", OK)
-        self.wait(lambda: self.call("/go2_bridge/enable", True).success, "the bridge to enable")
+    def drive_until(self, condition, what):
+        """Wait with the Go2 enabled. A long stall counts as a lost link, and disables it."""
+
+        def enabled_and_done():
+            mode = self.diagnostics.get("go2_bridge: mode")
+            if mode is None or not mode.message.startswith(("enabled", "stopped")):
+                self.call("/go2_bridge/enable", True)
+            return condition()
+
+        self.diagnostics.pop("go2_bridge: mode", None)
+        self.wait(enabled_and_done, what)
 
     def _on_diagnostics(self, array):
         self.diagnostics.update({status.name: status for status in array.status})

@@ -11,7 +11,6 @@ from leap_hw_bridge.crazyflie.orders import Arm, Emergency, Fly, MotorsOff
 from leap_hw_bridge.crazyflie.telemetry import Supervisor
 from leap_hw_bridge.crazyflie.tracking import Tracker
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:Using legacy", "ignore:The supervisor subsystem")
 
 

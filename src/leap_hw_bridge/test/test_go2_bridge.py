@@ -27,8 +27,8 @@ def walk(rig):
     rig.switch(go2_absent=False)
     rig.start("go2-bridge")
     rig.stream("/cmd_vel_out", x=0.5)
-    rig.enable_go2()
-    rig.wait(lambda: rig.lab.go2.velocity[0] > 0.1 and calls(rig)[-1] == MOVE, "the Go2 to walk")
+    go2, earlier = rig.lab.go2, len(calls(rig))
+    rig.drive_until(lambda: go2.velocity[0] > 0.1 and calls(rig)[earlier:][-1:] == [MOVE], "a walk")
 
 
 def test_an_absent_robot_is_reported_and_once_present_it_waits_to_be_enabled(rig):

@@ -171,13 +171,15 @@ def test_an_unconfirmed_stop_is_repeated_for_longer_than_the_robot_holds_a_move(
     assert bench.says("link") == (Level.ERROR, "the Go2 did not confirm StopMove")
 
 
-def test_the_robot_stays_put_when_a_lost_link_returns():
+@pytest.mark.parametrize("outage", [0.5, 10])
+def test_the_robot_stays_put_when_a_lost_link_returns(outage):
     bench = Bench().walking()
     bench.connected = False
-    bench.run(0.5, (0.5, 0.0, 0.0))
+    bench.run(outage, (0.5, 0.0, 0.0))
     bench.connected, back = True, bench.now
     assert bench.run(3, (0.5, 0.0, 0.0)).calls(since=back) == [1003]
     assert bench.says("mode") == (Level.ERROR, "disabled: the link to the Go2 is lost")
+    assert bench.says("link") == (Level.OK, "connected")
 
 
 def test_damping_from_the_remote_disables_the_bridge():

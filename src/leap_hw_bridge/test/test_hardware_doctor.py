@@ -8,7 +8,7 @@ from bridge_rig import Rig
 from leap_filter.errors import ConfigError
 from leap_hw_bridge import checkup
 from leap_hw_bridge.health import Level
-from leap_hw_bridge.settings import parameter_files
+from leap_hw_bridge.layers import parameter_files
 
 
 def test_a_healthy_lab_is_ready_and_nothing_was_commanded(tmp_path):

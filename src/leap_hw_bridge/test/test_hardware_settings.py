@@ -13,11 +13,11 @@ from pydantic import BaseModel
 
 from leap_filter.errors import ConfigError
 from leap_hw_bridge.emulators.faults import LabSettings
+from leap_hw_bridge.layers import parameter_files
 from leap_hw_bridge.settings import (
     Go2Settings,
     LighthouseSettings,
     RecorderSettings,
-    parameter_files,
     read_settings,
 )
 

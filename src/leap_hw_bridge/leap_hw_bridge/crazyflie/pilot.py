@@ -16,7 +16,8 @@ TICK = 0.05
 _SAG_TIME = 1.0
 _TOUCHDOWN_HEIGHT = 0.06
 _PROGRESS = 0.02
-_SPARE_TIME = 1.5
+# A descent can have been unheard for this long. After a longer silence the drone has locked.
+_SPARE_TIME = 2.0
 _REPEAT_TIME = 0.3
 _ARMING_TIME = 1.0
 

@@ -50,7 +50,7 @@ class Firmware:
             (7, 1): lambda _: airframe.expect_no_setpoints(),
         }
         if protocol >= 12:
-            self._handlers[9, 1] = lambda data: self._arm(data) or self._emergency(data)
+            self._handlers[9, 1] = self._supervise
         else:
             self._handlers[13, 0] = self._arm
             self._handlers[6, 1] = self._emergency
@@ -124,6 +124,10 @@ class Firmware:
             velocity = rotate(about_vertical(airframe.heading), (first, second, climb))
             degrees = third
         airframe.fly(velocity, math.radians(degrees if kind >= 8 else -degrees), self._now)
+
+    def _supervise(self, data: bytes) -> bytes | None:
+        self._emergency(data)
+        return self._arm(data)
 
     def _arm(self, data: bytes) -> bytes | None:
         if data[0] != 1:

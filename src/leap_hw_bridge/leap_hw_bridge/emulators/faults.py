@@ -12,13 +12,13 @@ class Faults(StrictModel):
     """The Go2 neither hears nor is heard, though DDS still lists it."""
     go2_replies_lost: bool = False
     """The Go2 obeys, but answers no call."""
-    go2_battery: int = Field(90, ge=0, le=100)
+    go2_battery: int = Field(default=90, ge=0, le=100)
     """Percent."""
     tracker_link_cut: bool = False
     """The Crazyflie on the Go2 neither hears nor is heard."""
-    tracker_shift: float = Field(0.0, ge=-10, le=10)
+    tracker_shift: float = Field(default=0.0, ge=-10, le=10)
     """Added to its estimate of x, m. A change is a jump."""
-    tracker_deviation: float = Field(0.003, ge=0, le=100)
+    tracker_deviation: float = Field(default=0.003, ge=0, le=100)
     """The standard deviation that it reports, m."""
     drone_link_cut: bool = False
     """The drone neither hears nor is heard."""
@@ -28,7 +28,7 @@ class Faults(StrictModel):
     """Switch on and off again to restart the drone."""
     drone_tumbled: bool = False
     """The drone is upside down."""
-    drone_voltage: float = Field(4.0, ge=0, le=20)
+    drone_voltage: float = Field(default=4.0, ge=0, le=20)
     """V."""
     base_stations_hidden: bool = False
     """Both estimates drift, and their variance grows."""
@@ -49,5 +49,5 @@ class LabSettings(Faults):
     """x, y and heading."""
     drone_brushless: bool = False
     """The drone has to be armed."""
-    protocol: int = Field(12, ge=4, le=255)
+    protocol: int = Field(default=12, ge=4, le=255)
     """The Crazyflies' firmware protocol."""

@@ -39,7 +39,7 @@ class Governor:
         self._state: RobotState | None = None
         self._battery: float | None = None
         self._command_time = -math.inf
-        self._moving = False
+        self._moving = self._linked = False
         self._next_stop = self._last_stop = -math.inf
         self._next_posture_call = self._standing_deadline = -math.inf
         self._balancing = threading.Event()
@@ -93,6 +93,9 @@ class Governor:
 
     def tick(self, now: float, state: RobotState | None, battery: float | None) -> None:
         self._state, self._battery = state, battery
+        was_linked, self._linked = self._linked, not self._link_fault(now)
+        if self._linked and not was_linked and self._stop_unconfirmed(now):
+            self._stop(now)
         if self.mode in (Mode.STANDING_UP, Mode.ENABLED):
             if fault := self._robot_fault(now):
                 self._give_up(fault, now)
@@ -112,7 +115,7 @@ class Governor:
         link = Health(Level.OK, "connected")
         if fault := self._link_fault(now):
             link = Health(Level.ERROR, fault)
-        elif -math.inf < self._last_stop <= now and not self._sport.stopped:
+        elif self._stop_unconfirmed(now):
             link = Health(Level.ERROR, "the Go2 did not confirm StopMove")
         robot = {"robot": self._state.name if self._state else "unknown"}
         return {
@@ -120,6 +123,9 @@ class Governor:
             "mode": Health(self._health.level, self._health.message, robot),
             "battery": battery_health(self._battery, self._settings),
         }
+
+    def _stop_unconfirmed(self, now: float) -> bool:
+        return -math.inf < self._last_stop <= now and not self._sport.stopped
 
     def _link_fault(self, now: float) -> str:
         if self._state is None:

@@ -5,6 +5,7 @@ Every call of the SDK can block, so Move has a thread, and each other call gets 
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 
 Velocity = tuple[float, float, float]
 """Forward and leftward in m/s, and anticlockwise in rad/s."""
@@ -73,7 +74,8 @@ class Sport:
                     self._changed.wait()
                 velocity, self._pending = self._pending, None
                 self._move_edges += 1
-            self._client.Move(*map(float, velocity))
+            with suppress(Exception):  # The SDK's report of a failed write can itself raise.
+                self._client.Move(*map(float, velocity))
             with self._changed:
                 self._move_edges += 1
 

@@ -10,7 +10,8 @@ from leap_filter.nodes.parameters import declare_settings, follow_changes
 from leap_filter.nodes.running import run_node
 from leap_hw_bridge.emulators.faults import Faults, LabSettings
 from leap_hw_bridge.emulators.lab import Lab
-from leap_hw_bridge.settings import Go2Settings, LighthouseSettings, parameter_files, read_settings
+from leap_hw_bridge.layers import parameter_files
+from leap_hw_bridge.settings import Go2Settings, LighthouseSettings, read_settings
 
 _LANDING_PATIENCE = 8.0
 

@@ -34,11 +34,13 @@ class Go2Bridge(Shell):
         self.every(TICK, self._tick)
 
     def destroy_node(self) -> None:
+        # No ROS call until the robot has stopped: one of them may be what brought us here.
         self._governor.disable(time.monotonic())
-        self._tick()
-        while self._governor.is_stopping(time.monotonic()):
+        time.sleep(TICK)
+        while self._governor.is_stopping(now := time.monotonic()):
+            self._governor.tick(now, self._listener.state, self._listener.battery)
             time.sleep(TICK)
-            self._tick()
+        self._tick()
         super().destroy_node()
 
     def _on_command(self, command: Twist) -> None:

@@ -40,9 +40,11 @@ class LighthouseBridge(Shell):
     def destroy_node(self) -> None:
         if self._drone:
             self._drone.pilot.land(time.monotonic(), "the bridge is shutting down")
+            # No ROS call until it is down: one of them may be what brought us here.
             while self._drone.pilot.airborne:
-                self._tick()
+                self._drone.steer()
                 time.sleep(TICK)
+            self._tick()
         close_links(self._links.values())
         super().destroy_node()
 
