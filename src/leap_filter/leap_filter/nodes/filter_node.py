@@ -1,6 +1,5 @@
 """The `safety_filter` node: a lifecycle shell round the supervisor."""
 
-import gc
 import time
 import traceback
 from collections.abc import Callable, Sequence
@@ -209,11 +208,5 @@ class SafetyFilterNode(LifecycleNode):
 
 
 def main(args: Sequence[str] | None = None) -> None:
-    def build() -> SafetyFilterNode:
-        torch.set_num_threads(1)
-        node = SafetyFilterNode()
-        # A full collection would otherwise walk all of torch's objects, and miss several ticks.
-        gc.freeze()
-        return node
-
-    run_node(build, args)
+    torch.set_num_threads(1)
+    run_node(SafetyFilterNode, args)

@@ -51,7 +51,8 @@ def draw(supervisor: Supervisor, verdict: Verdict, header: Header) -> MarkerArra
             marker.scale.x, marker.points = 0.02, [end for line in lines for end in _ends(line)]
             markers.append(marker)
     label = _marker(header, "value", Marker.TEXT_VIEW_FACING, colour)
-    label.pose.position, label.scale.z = Point(x=here.real, y=here.imag, z=0.6), 0.15
+    above = here.imag + supervisor.system.robot_radius + 0.25
+    label.pose.position, label.scale.z = Point(x=here.real, y=above, z=0.5), 0.15
     label.text = f"{verdict.action}\n{assessment.value:.2f}/{supervisor.safety.budget:g}"
     return MarkerArray(markers=[*markers, label])
 

@@ -1,5 +1,6 @@
 """Starts ROS, spins nodes until a signal comes, and shuts down with time for a last message."""
 
+import gc
 import signal
 import sys
 import tempfile
@@ -31,6 +32,8 @@ def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> No
             node = build()
             try:
                 check_sections_apply(args, node.get_fully_qualified_name())
+                # A full collection would walk all of torch's objects, and miss several ticks.
+                gc.freeze()
                 spin([node], until=interrupted)
             finally:
                 node.destroy_node()
