@@ -5,6 +5,7 @@
 Only ratios within one run mean anything. It exits with 1 if a target is missed.
 """
 
+import itertools
 import sys
 import time
 from collections.abc import Callable
@@ -74,21 +75,25 @@ def main(name: str = "go2_drone") -> int:
     width = bundle.manifest.config["network"]["critic_width"]
     met = {}
 
-    print("obstacles  pace    leap µs  cbfpy µs  ratio")
+    print("obstacles  pace    switch_qp µs  budget_qp µs  cbfpy µs  ratios")
     for count in (1, 6, 32):
         rows = crowd(count)
-        steps = [leap_step(bundle, rows), cbfpy_step(bundle.system, width, STATE, rows)]
+        steps = [leap_step(bundle, rows, mode=mode) for mode in ("switch_qp", "budget_qp")]
+        steps.append(cbfpy_step(bundle.system, width, STATE, rows))
         for label, pause in (("tight", 0.0), ("100 Hz", 0.01)):
-            ours, theirs = medians(steps, pause)
-            print(f"{count:9}  {label:6} {ours:8.0f} {theirs:9.0f} {ours / theirs:6.2f}")
-        met[f"paced, no slower than cbfpy with {count} obstacles"] = ours <= theirs
+            switch, budget, theirs = medians(steps, pause)
+            print(
+                f"{count:9}  {label:6} {switch:13.0f} {budget:13.0f} {theirs:9.0f}"
+                f"  {switch / theirs:.2f} {budget / theirs:.2f}"
+            )
+        met[f"paced, no slower than cbfpy with {count} obstacles"] = max(switch, budget) <= theirs
 
     rate, durations = paced(leap_step(bundle, crowd(32)), 200, 10)
     median, tail = np.percentile(durations, [50, 99])
     print(f"\n32 obstacles: {rate:.1f} Hz of 200, median {median:.0f} µs, 99% under {tail:.0f} µs")
     met["200 Hz with 32 obstacles"] = rate >= 198
 
-    counts = (32, 64, 128, 160, 320, 1000)
+    counts = (32, 64, 160, 200, 320, 1000)
     times = medians([leap_step(bundle, crowd(count)) for count in counts], 0.005, 10)
     print("\nobstacles  paced µs  time per obstacle, against 32")
     shares = [taken / count / (times[0] / 32) for count, taken in zip(counts, times, strict=True)]
@@ -96,8 +101,10 @@ def main(name: str = "go2_drone") -> int:
         print(f"{count:9} {taken:9.0f}  {share:.2f}")
     met["at most linear"] = max(shares) <= 1
 
-    (slow,) = medians([leap_step(bundle, crowd(1), mode="budget_qp")], 0.01, 10)
-    print(f"\nbudget_qp, 1 obstacle, paced: {slow:.0f} µs\n")
+    safety, clock = SafetyFilter(bundle, budget=0.99 * bundle.system.cap), itertools.count(0, 0.01)
+    rows = crowd(32)
+    (slowest,) = medians([lambda: safety.step(STATE, [0, 0], rows, time=next(clock))], 0.01, 20)
+    print(f"\nBelow the budget, with the fallback, 32 obstacles, paced: {slowest:.0f} µs\n")
     for target, is_met in met.items():
         print("met   " if is_met else "MISSED", target)
     return int(not all(met.values()))

@@ -72,6 +72,10 @@ def test_a_push_against_a_saturated_actuator_is_measured():
     assert estimator.bounds.lower == pytest.approx(0.05)
 
 
+def crediting():
+    return SafetyFilter(Gap(), mode="budget_qp", credit_effort=True, state_noise=0)
+
+
 def shoved(safety, push, steps, times=True, applied=None):
     """Shove a standing robot at a wall, from just above the budget. Yields each assessment."""
     state, walls = np.zeros(3), [wall(1.301, 0, [1, 0])]
@@ -83,7 +87,7 @@ def shoved(safety, push, steps, times=True, applied=None):
 
 def test_effort_spent_lets_the_qp_steer_below_the_budget_until_it_may_be_gone():
     # Each second the shove spends 2 and takes 0.6 off the value.
-    safety = SafetyFilter(Gap(), mode="budget_qp", state_noise=0)
+    safety = crediting()
     steps = list(shoved(safety, 2, 30, applied=[0, 0]))
     assessment, result = steps[20]
     assert assessment.effort.lower == pytest.approx(0.8)
@@ -96,15 +100,22 @@ def test_effort_spent_lets_the_qp_steer_below_the_budget_until_it_may_be_gone():
     assert safety.assess([-1, 0, 0], [wall(1.3, 0, [1, 0])], time=0.6).effort == (0, 0)
 
 
-def test_without_times_no_effort_is_credited():
+def test_by_default_the_effort_is_reported_but_loosens_nothing():
     safety = SafetyFilter(Gap(), mode="budget_qp", state_noise=0)
+    *_, (assessment, result) = shoved(safety, 2, 21, applied=[0, 0])
+    assert assessment.effort.lower == pytest.approx(0.8)
+    assert result.action == Action.FALLBACK
+
+
+def test_without_times_no_effort_is_credited():
+    safety = crediting()
     *_, (assessment, result) = shoved(safety, 2, 10, times=False)
     assert (assessment.effort, result.action) == ((0, 0), Action.FALLBACK)
 
 
 @pytest.mark.parametrize("event", ["gap", "clock steps back", "reset", "new budget", "new mode"])
 def test_credit_does_not_outlive_a_break_in_the_record(event):
-    safety = SafetyFilter(Gap(), mode="budget_qp", state_noise=0)
+    safety = crediting()
     *_, (last, _) = shoved(safety, 2, 10, applied=[0, 0])
     assert last.effort.lower > 0.3
     if event == "reset":
@@ -118,7 +129,7 @@ def test_credit_does_not_outlive_a_break_in_the_record(event):
 
 
 def test_the_filters_own_commands_are_not_taken_for_pushes():
-    safety, state = SafetyFilter(Gap(), mode="budget_qp", state_noise=0), np.zeros(3)
+    safety, state = crediting(), np.zeros(3)
     for step in range(30):
         assessment = safety.assess(state, [wall(0.6, 0, [1, 0])], time=step * DT)
         state = unicycle_step(state, safety.apply(assessment, [0.6, 0]).command, [0, 0])

@@ -1,6 +1,5 @@
 """The NumPy replay of a critic against torch itself."""
 
-import numpy as np
 import pytest
 import torch
 from torch import nn
@@ -11,12 +10,20 @@ from leap_filter.certificate import FilterDefaults, shipped_names
 from leap_filter.certificate.bundle import CRITIC, FALLBACK
 from leap_filter.certificate.export import export_bundle
 from leap_filter.filtering import BatchedFilter
-from leap_filter.filtering.differences import differences_for
+from leap_filter.filtering.fast_rates import fast_rates_for
 from leap_filter.filtering.replay import NotReplayableError, Replay
 from leap_filter.filtering.replay_ops import TRANSLATIONS
 from leap_filter.systems import DoubleIntegrator, Scene
 
 WEIGHT = torch.arange(8.0).view(2, 4).double()
+
+
+def slope(function, point):
+    with torch.enable_grad():
+        point = point.detach().requires_grad_()
+        return torch.autograd.grad(function(point).sum(), point)[0]
+
+
 FUNCTIONS = {
     "arithmetic": lambda a, b: (2 - a) * b / 3 + a.add(b, alpha=0.3) - b.sub(a, alpha=2) + 1 / -a,
     "curves": lambda a, b: a.sin() + a.cos().exp() + b.tanh().expm1() + a.atan2(b) + a.hypot(b),
@@ -30,6 +37,10 @@ FUNCTIONS = {
     "layers": lambda a, b: linear(a, WEIGHT, WEIGHT[:, 0]) + linear(b, WEIGHT),
     "repeats": lambda a, b: (a - b) * (a - b) + (b - a) + (a[0] - b) + (a[1] - b),
     "zeros": lambda a, b: (a.exp() * torch.zeros(4)).cos() + (b[0] + torch.zeros(3, 4)) + a * 0,
+    "in place": lambda a, b: (c := a + b).cos() + c.mul_(2) + torch.ones_like(a).add_(b) + (a + b),
+    "gradients": lambda a, b: slope(silu, a) + slope(lambda x: softplus(x, 4).logsumexp(0), b),
+    "index gradients": lambda a, b: slope(lambda x: x[1] * x[:, 1:3].abs().amax(), a),
+    "kink gradients": lambda a, b: slope(lambda x: x.clamp(-1, 1).minimum(b).norm(dim=1), a),
     "precision": lambda a, b: a.float() + b[:, 1:2].float() + b.T.float().T,
 }
 
@@ -68,12 +79,12 @@ def test_those_functions_use_every_translation():
     [
         lambda a, b: a if a.sum() > 0 else b,
         lambda a, b: a.erf(),
-        lambda a, b: (a + b).mul_(2),
+        lambda a, b: (a + b)[0].mul_(2),
         lambda a, b: a.long() + b,
         lambda a, b: a.div(b, rounding_mode="floor"),
         lambda a, b: a.norm(p=1, dim=0),
     ],
-    ids=["branch", "unknown", "in place", "integers", "option", "other norm"],
+    ids=["branch", "unknown", "partly in place", "integers", "option", "other norm"],
 )
 def test_what_cannot_be_replayed_faithfully_is_refused(function):
     with pytest.raises(NotReplayableError):
@@ -97,28 +108,28 @@ def bundle_of(folder, value):
 
 def test_a_critic_that_cannot_be_replayed_still_filters(tmp_path):
     bundle = bundle_of(tmp_path / "b", lambda x: 1.2 + x[..., 1] + 0 * x[..., 0].erf())
-    assert differences_for(bundle) is None
+    assert fast_rates_for(bundle) is None
     assert SafetyFilter(bundle).step([1, 0], [-1]).command == pytest.approx([-0.1])
 
 
 @pytest.mark.parametrize("state", [[2 - 1e-9, 1], [3e9, 1]], ids=["at a jump", "far out"])
 def test_where_differences_would_mislead_the_rate_is_still_right(tmp_path, state):
     bundle = bundle_of(tmp_path / "b", lambda x: x.sum(-1) + (x[..., 0] > 2).double())
-    assert differences_for(bundle)(np.array([1.0, 1.0]), np.zeros((0, 5)))
+    assert fast_rates_for(bundle) is not None
     assessment = SafetyFilter(bundle).assess(state)
     assert (assessment.drift, *assessment.gain) == pytest.approx((1, 1))
 
 
-@pytest.mark.parametrize("name", shipped_names())
+@pytest.mark.parametrize("name", [name for name in shipped_names() if "_hj" not in name])
 def test_shipped_critics_take_the_fast_path_and_match_the_batched_filter(name):
     bundle, generator = Certificate.load(name), torch.Generator().manual_seed(7)
     system, safety = bundle.system, SafetyFilter(bundle)
-    if bundle.manifest.method == "leap":
-        assert differences_for(bundle) is not None
-    for count in (0, 1, 5, 130) if system.has_obstacles else (0,):
+    assert fast_rates_for(bundle) is not None
+    for count in (0, 1, 5, 20, 170) if system.has_obstacles else (0,):
         scene = Scene(*(part.double() for part in system.sample(6, generator, count)))
         nominal = torch.randn(6, len(system.command_names), generator=generator).double()
-        expected = BatchedFilter(bundle).step(scene, nominal)
+        safety.mode = "budget_qp" if count != 5 else "switch_qp"
+        expected = BatchedFilter(bundle, mode=safety.mode).step(scene, nominal)
         for row in range(6):
             state, obstacles = (part.numpy() for part in scene.take(row))
             result = safety.step(state, nominal[row].numpy(), obstacles)

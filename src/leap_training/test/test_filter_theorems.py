@@ -151,7 +151,9 @@ def test_budget_qp_is_safe_on_its_own_estimate_of_the_effort(effort, noise):
     random = np.random.default_rng(4)
     states = on_level(effort, np.ones(4), random)
     attacks = costing(effort, varied_attacks(effort, states, random), 0.9)
-    safety = SafetyFilter(CERTIFICATES[effort], alpha=3, mode="budget_qp", state_noise=noise)
+    safety = SafetyFilter(
+        CERTIFICATES[effort], alpha=3, mode="budget_qp", credit_effort=True, state_noise=noise
+    )
     steered_below_budget = 0
     for state, pushes in zip(states, attacks.T, strict=True):
         safety.reset()

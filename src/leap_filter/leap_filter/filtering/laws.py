@@ -23,7 +23,8 @@ class Decision(NamedTuple):
 class Laws:
     """Chooses a command between `low` and `high`, which lie within the system's limits."""
 
-    def __init__(self, certificate: Certificate) -> None:
+    def __init__(self, certificate: Certificate, credit_effort: bool) -> None:
+        self._credit_effort = credit_effort
         self._certificate = certificate
         self.low, self.high, ranges = command_box(certificate.system)
         self._qp = CommandQP(ranges)
@@ -38,7 +39,7 @@ class Laws:
         high: Vector,
     ) -> Decision:
         gain, mode = assessment.gain.tolist(), settings.mode
-        effort = assessment.effort.lower if mode == "budget_qp" else 0.0
+        effort = assessment.effort.lower if mode == "budget_qp" and self._credit_effort else 0.0
         margin = assessment.value - settings.budget + effort
         least_rate = -settings.alpha * margin - assessment.drift
         if not math.isfinite(margin if mode == "switch" else least_rate + sum(gain)):
@@ -47,7 +48,8 @@ class Laws:
             if assessment.value <= settings.budget <= assessment.effort.upper:
                 return self.fall_back(assessment, low, high, "the budget may be spent")
             if margin < 0:
-                return self.fall_back(assessment, low, high, "the value is below the budget left")
+                why = "the value is below the budget left" if effort else BELOW_BUDGET
+                return self.fall_back(assessment, low, high, why)
         elif margin <= 0 and mode != "cbf_qp":
             return self.fall_back(assessment, low, high, BELOW_BUDGET)
 

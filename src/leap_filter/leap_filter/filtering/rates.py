@@ -24,14 +24,26 @@ def value_rate(certificate: Certificate, scene: Scene, *, against_effort: bool) 
     With `against_effort` it is that of the value plus the effort spent, under the worst
     disturbance, as `budget_qp` needs it.
     """
+    rate, gradient = _undisturbed(certificate, scene)
+    if not against_effort:
+        return rate
+    return rate._replace(drift=rate.drift + _worst_net_rate(certificate.system, scene, gradient))
+
+
+def rate_terms(certificate: Certificate, scene: Scene) -> Tensor:
+    """The value, the drift, what `against_effort` adds to the drift, and the gain, in one row."""
+    rate, gradient = _undisturbed(certificate, scene)
+    worst = _worst_net_rate(certificate.system, scene, gradient)
+    return torch.cat([torch.stack([rate.value, rate.drift, worst], -1), rate.gain], -1)
+
+
+def _undisturbed(certificate: Certificate, scene: Scene) -> tuple[ValueRate, Scene]:
     system = certificate.system
     value, gradient = certificate.scene_gradient(scene)
     drift, gain = system.lie_derivatives(scene, gradient)
     if bound := certificate.defaults.robust_bound:
         drift = drift - bound * system.disturbance_gain(scene, gradient).abs().sum(-1)
-    if against_effort:
-        drift = drift + _worst_net_rate(system, scene, gradient)
-    return ValueRate(value, drift, gain)
+    return ValueRate(value, drift, gain), gradient
 
 
 def _worst_net_rate(system: System, scene: Scene, gradient: Scene) -> Tensor:

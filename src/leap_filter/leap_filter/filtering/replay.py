@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from leap_filter.filtering.replay_ops import TRANSLATIONS, Call
+from leap_filter.filtering.replay_ops import TRANSLATIONS, Buffer, Call
 
 _SHAPE_ONLY = {"_unsafe_view", "new_zeros", "new_ones", "new_full", "zeros_like", "ones_like"}
 
@@ -45,13 +44,13 @@ class Replay:
 class _Recorder(TorchDispatchMode):
     def __init__(self, inputs: Sequence[Tensor]) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self._steps: list[tuple[Tensor, list[Tensor], list[Call]]] = []
+        self._steps: list[tuple[Buffer, list[Buffer], list[Call]]] = []
         self.unsupported = ""
         self._varying = {_address(part) for part in inputs}
         # Each tensor is kept alive, so that no other can take its address.
         self._kept = list(inputs)
-        self._buffers: dict[int, NDArray[Any]] = {}
-        self._done: dict[str, NDArray[Any]] = {}
+        self._buffers: dict[int, Buffer] = {}
+        self._done: dict[str, Buffer] = {}
 
     @classmethod
     def _should_skip_dynamo(cls) -> bool:
@@ -61,20 +60,36 @@ class _Recorder(TorchDispatchMode):
         self, func: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None
     ) -> Any:
         kwargs = kwargs or {}
-        result = func(*args, **kwargs)
         name = func.overloadpacket.__name__
-        varies = any(_address(x) in self._varying for x in _tensors([*args, *kwargs.values()]))
         if func._schema.is_mutable:
-            self.unsupported = name
-        elif varies and not func.is_view and name not in _SHAPE_ONLY:
+            self._record_in_place(name, args, kwargs)
+            return func(*args, **kwargs)
+        result = func(*args, **kwargs)
+        if not func.is_view and name not in _SHAPE_ONLY:
             self._record(name, result, args, kwargs)
         return result
 
+    def _record_in_place(self, name: str, args: Sequence[Any], kwargs: dict[str, Any]) -> None:
+        """Record the plain form of the operation, whose buffer then replaces the target's."""
+        target, plain = args[0], name.removesuffix("_")
+        if plain != name and plain in TRANSLATIONS:
+            result = getattr(torch.ops.aten, plain)(*args, **kwargs)
+            whole = target.untyped_storage().nbytes() == result.untyped_storage().nbytes()
+            if whole and _same_layout(target, result):
+                self._record(plain, result, args, kwargs)
+                self._buffers[_address(target)] = self._buffer(result)
+                self._kept.append(target)
+                if _address(result) in self._varying:
+                    self._varying.add(_address(target))
+                return
+        self.unsupported = name
+
     def _record(self, name: str, result: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> None:
-        if not (
-            name in TRANSLATIONS
-            and isinstance(result, Tensor)
-            and (result.is_floating_point() or result.dtype == torch.bool)
+        sources = _tensors([*args, *kwargs.values()])
+        if not any(_address(source) in self._varying for source in sources):
+            return
+        if name not in TRANSLATIONS or not (
+            result.is_floating_point() or result.dtype == torch.bool or name == "sum"
         ):
             self.unsupported = name
             return
@@ -88,8 +103,8 @@ class _Recorder(TorchDispatchMode):
             return
         arguments = self._translated(args)
         options = {key: self._translated(value) for key, value in kwargs.items()}
-        work = repr((name, _identity(arguments), result.stride()))
-        if not options and work in self._done:
+        work = repr((name, _identity([*arguments, *options.values()]), [*options], result.stride()))
+        if work in self._done:
             self._buffers[_address(result)] = self._done[work]
             return
         try:
@@ -97,17 +112,16 @@ class _Recorder(TorchDispatchMode):
         except TypeError:
             self.unsupported = f"{name} with these options"
             return
-        if not options:
-            self._done[work] = self._buffer(result)
-        self._steps.append((result, _tensors([*args, *kwargs.values()]), calls))
+        self._done[work] = self._buffer(result)
+        self._steps.append((self._buffer(result), [self._buffer(x) for x in sources], calls))
 
     def calls_for(self, output: Tensor) -> list[Call]:
         """The recorded calls, without those that `output` does not depend on."""
         needed = {id(self._buffer(output))}
         kept: list[Call] = []
         for result, sources, calls in reversed(self._steps):
-            if id(self._buffer(result)) in needed:
-                needed |= {id(self._buffer(source)) for source in sources}
+            if id(result) in needed:
+                needed.update(map(id, sources))
                 kept[:0] = calls
         return kept
 
@@ -120,7 +134,7 @@ class _Recorder(TorchDispatchMode):
             return [self._translated(item) for item in argument]
         return self.mirror(argument) if isinstance(argument, Tensor) else argument
 
-    def _buffer(self, tensor: Tensor) -> NDArray[Any]:
+    def _buffer(self, tensor: Tensor) -> Buffer:
         """Our copy of `tensor`'s whole storage."""
         if _address(tensor) not in self._buffers:
             self._kept.append(tensor)
@@ -129,7 +143,7 @@ class _Recorder(TorchDispatchMode):
             self._buffers[_address(tensor)] = storage.to(dtype, copy=True).numpy()
         return self._buffers[_address(tensor)]
 
-    def mirror(self, tensor: Tensor) -> NDArray[Any]:
+    def mirror(self, tensor: Tensor) -> Buffer:
         """The view of our buffers that matches `tensor`'s view of its storage."""
         buffer = self._buffer(tensor)
         strides = [stride * buffer.itemsize for stride in tensor.stride()]
@@ -159,7 +173,8 @@ def _same_layout(source: Tensor, copy: Tensor) -> bool:
     """Whether one buffer can serve both, since a replay ignores precision."""
     return (
         source.shape == copy.shape
-        and source.is_floating_point()
-        and copy.is_floating_point()
+        and (
+            source.dtype == copy.dtype or (source.is_floating_point() and copy.is_floating_point())
+        )
         and (source.stride(), source.storage_offset()) == (copy.stride(), copy.storage_offset())
     )

@@ -99,6 +99,24 @@ def _softplus(out: Buffer, source: Buffer, beta: float = 1, _threshold: float = 
     ]
 
 
+def _silu_backward(out: Buffer, slope: Buffer, source: Buffer) -> list[Call]:
+    # With s = sigmoid(x), the derivative is s * (1 + x - x * s).
+    inverse = np.empty(source.shape)
+    return [
+        *_one_plus_decay(inverse, source),
+        _call(np.divide, out, source, inverse),
+        _call(np.subtract, out, source, out),
+        _call(np.add, out, out, 1),
+        _call(np.divide, out, out, inverse),
+        _call(np.multiply, out, out, slope),
+    ]
+
+
+def _scatter(out: Buffer, slope: Buffer, dim: int, where: int | slice) -> list[Call]:
+    """The gradient of indexing. The rest of `out` stays zero, as it was recorded."""
+    return _copy(out[(slice(None),) * (dim % out.ndim) + (where, ...)], slope)
+
+
 _UFUNCS: dict[str, np.ufunc] = {
     "abs": np.absolute,
     "atan2": np.arctan2,
@@ -107,6 +125,7 @@ _UFUNCS: dict[str, np.ufunc] = {
     "bitwise_or": np.logical_or,
     "cos": np.cos,
     "div": np.divide,
+    "eq": np.equal,
     "exp": np.exp,
     "expm1": np.expm1,
     "ge": np.greater_equal,
@@ -115,6 +134,7 @@ _UFUNCS: dict[str, np.ufunc] = {
     "le": np.less_equal,
     "log": np.log,
     "log1p": np.log1p,
+    "logical_and": np.logical_and,
     "lt": np.less,
     "maximum": np.maximum,
     "minimum": np.minimum,
@@ -122,6 +142,7 @@ _UFUNCS: dict[str, np.ufunc] = {
     "neg": np.negative,
     "pow": np.power,
     "reciprocal": np.reciprocal,
+    "sgn": np.sign,
     "sin": np.sin,
     "sqrt": np.sqrt,
     "tanh": np.tanh,
@@ -139,11 +160,21 @@ TRANSLATIONS: dict[str, Translation] = {
     "clamp": _clamp,
     "clone": _copy,
     "linalg_vector_norm": _norm,
+    "logsumexp": _reduction(np.logaddexp),
+    "masked_fill": lambda out, source, mask, value: _where(out, mask, value, source),
     "mm": _mm,
     "rsub": lambda out, left, right: [_call(np.subtract, out, right, left)],
     "sigmoid": lambda out, source: [*_one_plus_decay(out, source), _call(np.reciprocal, out, out)],
+    "select_backward": lambda out, slope, _, dim, index: _scatter(out, slope, dim, index),
     "silu": _silu,
+    "silu_backward": _silu_backward,
+    "slice_backward": lambda out, slope, _, dim, *span: _scatter(out, slope, dim, slice(*span)),
     "softplus": _softplus,
+    "softplus_backward": lambda out, slope, source, beta, _: [
+        _call(np.multiply, out, source, beta),
+        *_one_plus_decay(out, out),
+        _call(np.divide, out, slope, out),
+    ],
     "stack": _stack,
     "sub": _scaled(np.subtract),
     "sum": _reduction(np.add),

@@ -17,9 +17,9 @@ from leap_filter.filtering.arguments import (
     narrowed,
 )
 from leap_filter.filtering.coverage import coverage_warning
-from leap_filter.filtering.differences import differences_for
 from leap_filter.filtering.effort import STATE_NOISE, EffortEstimator
 from leap_filter.filtering.escape import Escape
+from leap_filter.filtering.fast_rates import fast_rates_for
 from leap_filter.filtering.laws import BELOW_BUDGET, Decision, Laws
 from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.rates import value_rate
@@ -36,7 +36,8 @@ class SafetyFilter:
 
     `budget`, `alpha` and `mode` default to the certificate's. With `idle="hold"` a zero command
     stays zero. With `escape` the driver may steer out of spots where the value is below the budget.
-    `state_noise` is the standard deviation of the measured states, for `budget_qp`.
+    `budget_qp` estimates the effort spent from states whose standard deviation is `state_noise`.
+    With `credit_effort` it lets the value sink below the budget by that much.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class SafetyFilter:
         mode: Mode | None = None,
         idle: Idle = "evade",
         escape: bool = False,
+        credit_effort: bool = False,
         state_noise: ArrayLike = STATE_NOISE,
     ) -> None:
         if not isinstance(certificate, Certificate):
@@ -58,9 +60,9 @@ class SafetyFilter:
         self._effort = EffortEstimator(self._system, state_noise)
         self.configure(budget=budget, alpha=alpha, mode=mode)
         self.idle = idle
-        self._laws = Laws(certificate)
+        self._laws = Laws(certificate, credit_effort)
         self._escape = Escape(certificate) if escape else None
-        self._differences = differences_for(certificate)
+        self._fast_rates = fast_rates_for(certificate)
         self._warm_up()
         self.reset()
 
@@ -192,9 +194,8 @@ class SafetyFilter:
 
     def _value_rate(self, state: Array, obstacles: Array) -> tuple[float, float, Array]:
         counts_effort = self.mode == "budget_qp"
-        fast = None if counts_effort else self._differences
-        if fast and (rate := fast(state, obstacles)):
-            return rate
+        if self._fast_rates and (terms := self._fast_rates(state, obstacles)):
+            return terms[0], terms[1] + (terms[2] if counts_effort else 0.0), np.array(terms[3:])
         scene = Scene(torch.from_numpy(state), torch.from_numpy(obstacles))
         value, drift, gain = value_rate(self.certificate, scene, against_effort=counts_effort)
         return float(value), float(drift), gain.numpy()
