@@ -98,7 +98,7 @@ def test_the_clipped_objective_by_hand():
 
 @given(st.floats(0.1, 5))
 def test_claiming_far_too_much_is_worse_than_far_too_little(size):
-    assert cautious_loss(one(size), 3.0) > size**2 > cautious_loss(one(-size), 3.0) > 0
+    assert cautious_loss(one(size), 3.0, 0.05) > size**2 > cautious_loss(one(-size), 3.0, 0.05) > 0
 
 
 def test_intervals_match_published_ones():

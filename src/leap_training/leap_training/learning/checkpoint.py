@@ -1,7 +1,6 @@
 """Saves a run so that it can go on exactly where it stopped."""
 
 import io
-import pickle
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +52,8 @@ def resume(path: Path, workspace: Workspace) -> History:
             raise LeapError(f"{path} belongs to a run with another config or seed. {_WAYS_OUT}")
         workspace.restore(stored["workspace"])
         history: History = stored["history"]
-    except (OSError, EOFError, RuntimeError, KeyError, TypeError, pickle.PickleError) as error:
+    except LeapError:
+        raise
+    except Exception as error:  # Unpickling damaged bytes can raise anything.
         raise LeapError(f"{path} is damaged. {_WAYS_OUT}") from error
     return history

@@ -12,6 +12,8 @@ from leap_training.learning.networks import Observation
 from leap_training.transitions import share_before_contact
 
 _EFFORT_SCALE = 0.5
+_SCALE_TOLERANCE = 1.5
+_HARDEST_GUESS = 2.0
 _DEEPEST_FAILURE = -1.5
 _CEILING_OVER_CAP = 1.2
 _CAPS_PER_CLEARANCE = 20.0
@@ -58,6 +60,10 @@ class Game(ABC):
     def admit(self, disturbance: Tensor) -> Tensor:
         """The nearest disturbance within the rules."""
 
+    def given_up(self, value: Tensor, rate: float) -> Tensor:
+        """The value a step earlier, if the adversary quits at this rate each second."""
+        return value
+
     def merit(self, output: Tensor, clearance: Tensor) -> Tensor:
         """What the fallback should raise."""
         return self.value(output, clearance) + _CLEARANCE_MERIT * clearance
@@ -97,10 +103,31 @@ class EffortGame(Game):
         return torch.where(effort > 0, attacked, calm).clamp(_DEEPEST_FAILURE, self.ceiling)
 
     def attack(self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor) -> Tensor:
-        return self.system.worst_disturbance(scene, command, gradient) * (value > 0).unsqueeze(-1)
+        scale = self._consistent_scale(scene, command, gradient) * (value > 0)
+        scaled = Scene(gradient.state * scale[:, None], gradient.obstacles * scale[:, None, None])
+        return self.system.worst_disturbance(scene, command, scaled)
+
+    def _consistent_scale(self, scene: Scene, command: Tensor, gradient: Scene) -> Tensor:
+        """What the gradient must be multiplied by to come near the Bellman equation.
+
+        The true value rises under the fallback exactly as fast as the best attack spends. Without
+        this, a critic that is too flat never attacks and one that is too steep overspends, and
+        either then finds itself confirmed.
+        """
+        system = self.system
+        rise = gradient.dot(system.rates(scene, command, system.no_disturbance(scene)))
+        gain = system.disturbance_gain(scene, gradient)
+        direction = torch.nn.functional.normalize(gain, dim=-1)
+        spending = gain.square().sum(-1) / (4 * system.effort(direction) + 1e-9) + 1e-12
+        ratio = rise.clamp(min=0) / spending
+        scale = torch.ones_like(ratio).clamp(ratio / _SCALE_TOLERANCE, ratio * _SCALE_TOLERANCE)
+        return scale.minimum((_HARDEST_GUESS / spending).sqrt().clamp(min=1))
 
     def admit(self, disturbance: Tensor) -> Tensor:
         return self.system.limit_disturbance(disturbance)
+
+    def given_up(self, value: Tensor, rate: float) -> Tensor:
+        return value + rate * self.system.dt * (self.ceiling - value)
 
     def merit(self, output: Tensor, clearance: Tensor) -> Tensor:
         bounded = torch.where(clearance > 0, output, output.minimum(clearance / _EFFORT_SCALE))
@@ -146,6 +173,7 @@ def lambda_returns(
     next_values: list[Tensor],
     ended: list[Tensor],
     trace: float,
+    give_up_rate: float = 0.0,
 ) -> Tensor:
     """Targets (steps, batch) that blend every n-step return. With sums, this is GAE plus the value.
 
@@ -155,5 +183,5 @@ def lambda_returns(
     returns: list[Tensor] = []
     for outcome, next_value, cut in reversed(list(zip(outcomes, next_values, ended, strict=True))):
         later = torch.lerp(next_value, returns[-1], trace * ~cut) if returns else next_value
-        returns.append(game.backup(outcome, later))
+        returns.append(game.backup(outcome, game.given_up(later, give_up_rate)))
     return torch.stack(returns[::-1])

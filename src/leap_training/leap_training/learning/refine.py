@@ -4,6 +4,7 @@ The critic learns one value for each target: the cost of driving the robot into 
 the fallback that all of them share. Its own gradient supplies the attack.
 """
 
+import math
 from typing import NamedTuple
 
 import torch
@@ -21,7 +22,11 @@ _WORST_TARGET_SHARE = 0.7
 _ADVISED_SHARE = 0.25
 _CANDIDATES_PER_START = 3
 _DEEPEST_START = 0.2
-_SMALL_ERROR = 0.08
+_SMALL_ERROR = 0.11
+_SMALL_ERROR_DECAY = 5.0
+_FIRST_GIVE_UP_RATE = 0.1
+_LAST_GIVE_UP_RATE = 3e-4
+_GIVE_UP_DECAY = 20.0
 
 
 class Labelled(NamedTuple):
@@ -37,9 +42,15 @@ class Labelled(NamedTuple):
 
 def refine(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     settings = workspace.config.refine
-    groups = [attack_and_label(workspace, group) for group in range(len(workspace.obstacle_counts))]
+    groups = [
+        attack_and_label(workspace, group, progress)
+        for group in range(len(workspace.obstacle_counts))
+    ]
     metrics = fit_critic(
-        workspace, [labelled for labelled, _ in groups], annealed(settings.learning_rate, progress)
+        workspace,
+        [labelled for labelled, _ in groups],
+        annealed(settings.learning_rate, progress),
+        progress=progress,
     )
     if progress < settings.fallback_share:
         rate = annealed(settings.learning_rate, progress / settings.fallback_share)
@@ -53,26 +64,32 @@ def critic_error(workspace: Workspace, labelled: Labelled) -> Tensor:
     return workspace.game.error(output, pick(seen.clearance, target), value)
 
 
-def cautious_loss(error: Tensor, caution: float) -> Tensor:
+def cautious_loss(error: Tensor, caution: float, small: float) -> Tensor:
     """Squares small errors, so that they leave no bias, and tells large ones apart by sign.
 
     A value far too high is the dangerous kind. One far too low often just means that the attack
     behind its target missed, so that counts only linearly.
     """
-    too_high, too_low = (error - _SMALL_ERROR).clamp(min=0), (-error - _SMALL_ERROR).clamp(min=0)
+    too_high, too_low = (error - small).clamp(min=0), (-error - small).clamp(min=0)
     return error.square() + (caution - 1) * too_high.square() - too_low.square()
 
 
 def fit_critic(
-    workspace: Workspace, groups: list[Labelled], rate: float, bounds: list[Labelled] | None = None
+    workspace: Workspace,
+    groups: list[Labelled],
+    rate: float,
+    bounds: list[Labelled] | None = None,
+    progress: float = 1.0,
 ) -> Metrics:
     """One pass over `groups`. The values of `bounds` only ever pull the critic down."""
     settings = workspace.config.refine
+    # Caution comes late: while every error is large, it would keep the value from growing.
+    small = _SMALL_ERROR + math.exp(-_SMALL_ERROR_DECAY * progress)
     sizes = [len(group.value) for group in groups]
     losses = []
     for index, batch in _interleaved(workspace, sizes, settings.batch_size):
         error = critic_error(workspace, groups[index].take(batch))
-        loss = cautious_loss(error, settings.caution).mean()
+        loss = cautious_loss(error, settings.caution, small).mean()
         losses.append(loss.detach())
         if bounds and len(bounds[index].value):
             rows = (workspace.uniform(len(batch) // 2 + 1) * len(bounds[index].value)).long()
@@ -86,7 +103,9 @@ def fit_critic(
     }
 
 
-def attack_and_label(workspace: Workspace, group: int) -> tuple[Labelled, Scene]:
+def attack_and_label(
+    workspace: Workspace, group: int, progress: float = 1.0
+) -> tuple[Labelled, Scene]:
     """Carry this group's episodes a few steps on, and return the values that they imply."""
     settings, system, game = workspace.config.refine, workspace.system, workspace.game
     scene, target = _starts(workspace, group)
@@ -111,7 +130,9 @@ def attack_and_label(workspace: Workspace, group: int) -> tuple[Labelled, Scene]
         scene = step.after
     with torch.no_grad():
         values.append(pick(workspace.values(workspace.observe(scene)), target))
-    returns = lambda_returns(game, outcomes, values[1:], ends, settings.trace).flatten()
+    returns = lambda_returns(
+        game, outcomes, values[1:], ends, settings.trace, _give_up_rate(progress)
+    ).flatten()
 
     running = (
         running & (values[-1] < system.cap) & (system.clearance(scene).amin(-1) > -_DEEPEST_START)
@@ -120,6 +141,15 @@ def attack_and_label(workspace: Workspace, group: int) -> tuple[Labelled, Scene]
     used = torch.cat(masks) & returns.isfinite()
     labelled = Labelled(concatenate(observations), target.repeat(settings.steps), returns)
     return labelled.take(used), join(scenes).take(used)
+
+
+def _give_up_rate(progress: float) -> float:
+    """How often, each second, the adversary is made to give up.
+
+    Waiting is free, so where the robot cannot escape, a flat, low value is as self-consistent as
+    the true one. This lifts the critic above the truth at first, then lets it settle downward.
+    """
+    return _LAST_GIVE_UP_RATE + _FIRST_GIVE_UP_RATE * math.exp(-_GIVE_UP_DECAY * progress)
 
 
 def _starts(workspace: Workspace, group: int) -> tuple[Scene, Tensor]:

@@ -19,9 +19,9 @@ class NetworkSettings(StrictModel):
 class PpoSettings(StrictModel):
     rounds: int = Field(1, ge=0)
     """K: how often the adversary and then the fallback are trained in turn."""
-    adversary_iterations: int = Field(20, ge=0)
+    adversary_iterations: int = Field(6, ge=0)
     """Iterations for the adversary in each round, and once more against the final fallback."""
-    fallback_iterations: int = Field(20, ge=0)
+    fallback_iterations: int = Field(6, ge=0)
     """Iterations for the fallback in each round."""
     episodes: int = Field(256, ge=2)
     """Episodes run side by side."""
@@ -40,7 +40,7 @@ class PpoSettings(StrictModel):
 
 
 class PolishSettings(StrictModel):
-    iterations: int = Field(12, ge=0)
+    iterations: int = Field(3, ge=0)
     """Rounds of deterministic rollouts, each followed by a fit."""
     episodes: int = Field(256, ge=2)
     """Rollouts in each round."""
@@ -65,7 +65,7 @@ class RefineSettings(StrictModel):
     """Steps of each episode in one round."""
     trace: float = Field(0.9, ge=0, le=1)
     """λ of the returns."""
-    caution: float = Field(3.0, ge=1)
+    caution: float = Field(2.5, ge=1)
     """The extra weight of values that are far too high."""
     focus: float = Field(2.0, gt=0)
     """Training favours states valued below this. About three times the budget works well."""
@@ -73,14 +73,14 @@ class RefineSettings(StrictModel):
     """How long each candidate command is held to judge it, in seconds."""
     batch_size: int = Field(512, ge=2)
     """States in one gradient update."""
-    learning_rate: float = Field(4e-3, gt=0, le=1)
+    learning_rate: float = Field(3e-3, gt=0, le=1)
     """The optimiser's first step size."""
 
 
 class FeedbackSettings(StrictModel):
     searches: int = Field(1, ge=0)
     """How often optimised attacks are searched for and fed back into the critic."""
-    states: int = Field(600, ge=1)
+    states: int = Field(500, ge=1)
     """States attacked in each search, for each entry of `obstacle_counts`."""
     iterations: int = Field(30, ge=1)
     """Rounds of fitting after each search."""
@@ -101,7 +101,7 @@ class TrainingConfig(StrictModel):
     """For `hji`, the bound on each disturbance channel."""
     seed: int = Field(0, ge=0, lt=2**32)
     """The same config and seed give the same bundle on the same machine."""
-    obstacle_counts: tuple[Annotated[int, Field(ge=1, le=32)], ...] = Field((1, 2, 3), min_length=1)
+    obstacle_counts: tuple[Annotated[int, Field(ge=1, le=32)], ...] = Field((1, 2, 4), min_length=1)
     """How many obstacles training scenes hold. Systems without obstacles ignore it."""
     filter: FilterDefaults = FilterDefaults()
     """The bundle's default `budget`, `alpha` and `mode`."""

@@ -1,0 +1,8 @@
+# A slow robot among five faster agents.
+format_version: 1
+system:
+  name: crowd
+  parameters: {horizon: 10.0}
+obstacle_counts: [1, 2, 3]
+filter: {budget: 0.3, alpha: 1.0, mode: budget_qp}
+refine: {iterations: 260, focus: 1.5}
