@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import torch
-from pydantic import Field
+from pydantic import NonNegativeFloat
 from torch import Tensor
 
 from leap_filter.simulation.base import Dice, Scenario, World
@@ -22,6 +22,7 @@ CORRELATION_TIME = 0.5
 class NoisyDubinsWorld(World):
     pose: Tensor
     steering_error: Tensor
+    noise: Tensor
 
 
 class NoisyDubins(Scenario[NoisyDubinsWorld]):
@@ -29,14 +30,15 @@ class NoisyDubins(Scenario[NoisyDubinsWorld]):
     dt: ClassVar[float] = 0.05
     duration: ClassVar[float] = 30.0
 
-    noise: float = Field(0.5, ge=0)
-    """The standard deviation that the steering error settles at."""
+    noise: NonNegativeFloat | tuple[NonNegativeFloat, ...] = 0.5
+    """The standard deviation that the steering error settles at: one, or one for each seed."""
 
     def start(self, dice: Dice) -> NoisyDubinsWorld:
         y = dice.uniform(-0.5, 0.5)
         pose = torch.stack([torch.full_like(y, START_X), y, torch.zeros_like(y)], -1)
         no = torch.zeros(len(dice), dtype=torch.bool)
-        return NoisyDubinsWorld(no, no, pose, y.new_zeros(len(dice), 1))
+        noise = y.new_tensor(self.noise).expand_as(y).unsqueeze(-1)
+        return NoisyDubinsWorld(no, no, pose, torch.zeros_like(noise), noise)
 
     def scene(self, world: NoisyDubinsWorld) -> Scene:
         return Scene.without_obstacles(world.pose)
@@ -49,11 +51,12 @@ class NoisyDubins(Scenario[NoisyDubinsWorld]):
         # The system clips the sum to the steering stops.
         after = self.system.step(before, command + world.steering_error, dt=self.dt)
         memory = math.exp(-self.dt / CORRELATION_TIME)
-        fresh = self.noise * math.sqrt(1 - memory**2) * dice.normal(1)
+        fresh = world.noise * math.sqrt(1 - memory**2) * dice.normal(1)
         to_goal = after.state[:, :2] - after.state.new_tensor(GOAL)
         return NoisyDubinsWorld(
             collided=self.system.swept_clearance(before, after)[:, 0] <= 0,
             finished=to_goal.norm(dim=-1) <= GOAL_RADIUS,
             pose=after.state,
             steering_error=memory * world.steering_error + fresh,
+            noise=world.noise,
         )

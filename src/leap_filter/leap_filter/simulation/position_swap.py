@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, cast
 
 import torch
-from pydantic import Field
+from pydantic import NonNegativeFloat
 from torch import Tensor
 
 from leap_filter.simulation.base import Dice, Scenario, World
@@ -25,6 +25,8 @@ class PositionSwapWorld(World):
     goals: Tensor
     acceleration: Tensor
     """What the actuators deliver."""
+    memory: Tensor
+    """The share of it that outlasts a step."""
     hit: Tensor
     """Which agents have touched another."""
     arrived: Tensor
@@ -39,8 +41,8 @@ class PositionSwap(Scenario[PositionSwapWorld]):
     rings: ClassVar[int] = 1
     """The agents start on concentric circles, the nth holding 6n of them."""
 
-    lag: float = Field(0.0, ge=0)
-    """The actuators' time constant, in seconds. No certificate models it."""
+    lag: NonNegativeFloat | tuple[NonNegativeFloat, ...] = 0.0
+    """The actuators' time constant, in seconds: one, or one for each seed. No filter models it."""
 
     @property
     def system(self) -> PointMass:
@@ -64,6 +66,7 @@ class PositionSwap(Scenario[PositionSwapWorld]):
             states=torch.cat([starts, torch.zeros_like(starts)], -1),
             goals=starts[episodes.unsqueeze(-1), shuffles[episodes, first_derangement]],
             acceleration=torch.zeros_like(starts),
+            memory=(-self.dt / starts.new_tensor(self.lag)).exp().expand(len(dice)),
             hit=nobody,
             arrived=nobody,
             steps=torch.zeros_like(episodes),
@@ -81,8 +84,7 @@ class PositionSwap(Scenario[PositionSwapWorld]):
     def advance(self, world: PositionSwapWorld, command: Tensor, dice: Dice) -> PositionSwapWorld:
         system = self.system
         command = command.clamp(-system.max_acceleration, system.max_acceleration)
-        memory = math.exp(-self.dt / self.lag) if self.lag else 0.0
-        acceleration = torch.lerp(command, world.acceleration, memory)
+        acceleration = torch.lerp(command, world.acceleration, world.memory[:, None, None])
         states = system.step(Scene.without_obstacles(world.states), acceleration, dt=self.dt).state
 
         first, second = torch.triu_indices(states.shape[1], states.shape[1], 1)
@@ -103,6 +105,7 @@ class PositionSwap(Scenario[PositionSwapWorld]):
             states=states,
             goals=world.goals,
             acceleration=acceleration,
+            memory=world.memory,
             hit=hit,
             arrived=arrived,
             steps=world.steps + 1,

@@ -31,6 +31,10 @@ def evaluate(
         str | None, typer.Option(help="One for --check, or a list like 0.5,1,2 for --tune.")
     ] = None,
     alpha: Annotated[str | None, typer.Option(help="As --budget.")] = None,
+    mode: Annotated[
+        str | None,
+        typer.Option(help="The filter law for --check or --tune. [default: the bundle's]"),
+    ] = None,
     seeds: Annotated[
         int | None,
         typer.Option(min=1, max=100_000, help="Episodes for each configuration."),
@@ -60,8 +64,10 @@ def evaluate(
         raise ConfigError("Give --check or --tune, not both: they use different seeds.")
     if geofence and tenfold:
         raise ConfigError("No task has both --geofence and --tenfold.")
-    if not (check or tune) and (budget is not None or alpha is not None or geofence or tenfold):
-        raise ConfigError("--budget, --alpha, --geofence and --tenfold need --check or --tune.")
+    if not (check or tune) and ({budget, alpha, mode} != {None} or geofence or tenfold):
+        raise ConfigError(
+            "--budget, --alpha, --mode, --geofence and --tenfold need --check or --tune."
+        )
     budgets, alphas = _numbers("--budget", budget), _numbers("--alpha", alpha)
     if check and max(len(budgets), len(alphas)) > 1:
         raise ConfigError(
@@ -77,6 +83,7 @@ def evaluate(
             bundle=bundle,
             budgets=budgets,
             alphas=alphas,
+            mode=mode,
             seeds=seeds,
             variant="geofenced" if geofence else "tenfold" if tenfold else "plain",
             out=out,

@@ -52,11 +52,10 @@ def check(
         outcomes = outcome_cells(task, result[setting], variant == "geofenced")
         table.append(condition_cells(label) | {"Filter": name} | outcomes)
         raw += raw_rows(name, label, setting if on_trial else None, result[setting])
-    which = "its default " if setting == method.default else ""
     return Section(
-        f"{method.label} at {which}budget {setting.budget:g} and α {setting.alpha:g}"
-        + _SUFFIXES[variant],
-        f"{count} report seeds, which no configuration is chosen on. Brackets hold 95% intervals.",
+        f"{method.label} at budget {setting.budget:g} and α {setting.alpha:g}" + _SUFFIXES[variant],
+        f"{count} report seeds, which no configuration is chosen on. Brackets hold 95% intervals. "
+        + _mode_note(method),
         table,
         episodes={f"check_{variant}": raw},
     )
@@ -86,10 +85,16 @@ def tune(
             raw += raw_rows(method.label, label, setting, episodes)
     return Section(
         f"Tuning {method.label}{_SUFFIXES[variant]}",
-        f"{count} selection seeds. The best row flatters itself: confirm it with --check.",
+        f"{count} selection seeds. The best row flatters itself: confirm it with --check. "
+        + _mode_note(method),
         table,
         episodes={"tuning": raw},
     )
+
+
+def _mode_note(method: Method) -> str:
+    mode = method.manifest.defaults.mode
+    return f"The mode is {mode}{', with no effort counted as spent' * (mode == 'budget_qp')}."
 
 
 def _conditions(task: Task, variant: Variant) -> Conditions:

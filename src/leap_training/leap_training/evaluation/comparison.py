@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from leap_training.evaluation import figures
 from leap_training.evaluation.check import SELECTION_SEEDS, check
+from leap_training.evaluation.dubins_maps import dubins_sections
 from leap_training.evaluation.methods import Method, absent_labels, shipped_methods
 from leap_training.evaluation.report import Section
 from leap_training.evaluation.runner import Request, Runner
@@ -19,7 +20,6 @@ from leap_training.evaluation.summary import (
 )
 from leap_training.evaluation.sweep import ALPHAS, BUDGET_COUNT, Entry, sweep
 from leap_training.evaluation.tasks import Task
-from leap_training.truth.experiments import dubins_sections
 
 _PATHS_CONDITION = "σ = 0.5"
 
@@ -29,17 +29,14 @@ def compare(runner: Runner, task: Task, bundle: str | None, seeds: int | None) -
     shipped = shipped_methods(task)
     on_trial = [] if bundle is None else [Method.read(task, bundle)]
     methods = list(dict.fromkeys(on_trial + shipped))
-    if absent := absent_labels(shipped):
-        missing = f"No bundle is shipped for {', '.join(absent)}: the comparison is incomplete."
-        absence = [Section("Missing methods", missing)]
-    else:
-        absence = []
-    if on_trial or "LEAP" not in absent:
-        first = methods[0]
-        yield check(runner, task, first, first.default, seeds)
+    as_shipped = [method for method in shipped if method.manifest.method == "leap"][-1:]
+    for method in on_trial or as_shipped:
+        yield check(runner, task, method, method.default, seeds)
         if task.geofenced:
-            yield check(runner, task, first, first.default, seeds, "geofenced")
-    yield from absence
+            yield check(runner, task, method, method.default, seeds, "geofenced")
+    if absent := ", ".join(absent_labels(shipped)):
+        text = f"No bundle is shipped for {absent}: the comparison is incomplete."
+        yield Section("Missing methods", text)
     if not methods:
         return
 

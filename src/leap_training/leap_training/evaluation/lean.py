@@ -8,10 +8,10 @@ from leap_filter.filtering import Action, BatchedFilter
 from leap_filter.obstacles import COLUMNS
 from leap_filter.systems import Scene
 
-# A call of the filter costs about as much as this many obstacles do, so fewer share a call.
-_SMALLEST_GROUP = 300
+# In obstacles. Scenes are padded into a fuller group where that is cheaper than another call.
+_COST_OF_A_CALL = 1200
 # The networks' activations for this many obstacles stay in a core's cache.
-_OBSTACLES_PER_CALL = 2048
+_OBSTACLES_PER_CALL = 4096
 
 
 class LeanGuard:
@@ -87,9 +87,9 @@ def _parts(scene: Scene) -> list[slice]:
 def _groups(counts: Tensor) -> list[tuple[Tensor, int]]:
     """The rows with obstacles in range, in groups, each with the most that any of them has."""
     sizes = counts.bincount().tolist()
-    groups, fewest = [], 1
-    for count in range(1, len(sizes)):
-        if count == len(sizes) - 1 or sum(sizes[fewest : count + 1]) >= _SMALLEST_GROUP:
-            groups.append((((counts >= fewest) & (counts <= count)).nonzero()[:, 0], count))
-            fewest = count + 1
+    groups, most = [], len(sizes) - 1
+    for fewest in range(most, 0, -1):
+        if fewest == 1 or sizes[fewest - 1] * (most - fewest + 1) > _COST_OF_A_CALL:
+            groups.append((((counts >= fewest) & (counts <= most)).nonzero()[:, 0], most))
+            most = fewest - 1
     return groups

@@ -1,7 +1,7 @@
 """The certificates on trial, held in memory so that they can travel to any worker."""
 
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 from leap_filter.certificate import Bundle, Manifest, shipped_names
 from leap_filter.certificate.bundle import MANIFEST
 from leap_filter.errors import ConfigError
+from leap_filter.filtering.settings import updated
 from leap_training.evaluation.tasks import Task
 
 # By the ending of a shipped bundle's name. HJI's other bounds are shown if they are there.
@@ -19,6 +20,7 @@ _PROTOCOL = {
     "_handcrafted": "Handcrafted",
     "_robust_handcrafted": "Robust handcrafted",
 }
+_PAPERS_MODE = "switch_qp"
 _KINDS = ("leap", "hj", "hji", "handcrafted", "robust_handcrafted")
 
 Files = tuple[tuple[str, bytes], ...]
@@ -49,6 +51,13 @@ class Method:
         files = tuple((name, (bundle.folder / name).read_bytes()) for name in names)
         return cls(name_or_folder if label is None else label, files)
 
+    def in_mode(self, mode: str, label: str) -> Self:
+        """The same certificate behind another filter law."""
+        manifest = self.manifest
+        changed = manifest.model_copy(update={"defaults": updated(manifest.defaults, mode=mode)})
+        files = dict(self.files) | {MANIFEST: changed.model_dump_json().encode()}
+        return type(self)(label, tuple(files.items()))
+
     @property
     def bundle(self) -> Bundle:
         return _unpacked(self.files)
@@ -63,13 +72,18 @@ class Method:
 
 
 def shipped_methods(task: Task) -> list[Method]:
-    """LEAP first, then every baseline that is shipped for the task."""
+    """LEAP in the paper's mode, then in its own if that differs, then every shipped baseline."""
     methods = []
     for name in shipped_names():
         ending = name.removeprefix(task.name)
         if name.startswith(task.name) and (ending in _PROTOCOL or ending.startswith("_hji_")):
             label = _PROTOCOL.get(ending) or f"HJI {ending.removeprefix('_hji_')}"
-            methods.append(Method.read(task, name, label))
+            method = Method.read(task, name, label)
+            mode = method.manifest.defaults.mode
+            if label == "LEAP" and mode != _PAPERS_MODE:
+                methods.append(method.in_mode(_PAPERS_MODE, label))
+                method = replace(method, label=f"{label} ({mode})")
+            methods.append(method)
     return sorted(methods, key=lambda method: (_KINDS.index(method.manifest.method), method.label))
 
 

@@ -35,6 +35,7 @@ class Order:
     bundle: str | None = None
     budgets: tuple[float, ...] = ()
     alphas: tuple[float, ...] = ()
+    mode: str | None = None
     seeds: int | None = None
     variant: Variant = "plain"
     out: Path | None = None
@@ -70,9 +71,11 @@ def _refuse_unknown(order: Order) -> None:
     plain = Order(order.task, seeds=order.seeds, out=order.out)
     if order.task == "double_integrator" and order != plain:
         raise ConfigError("double_integrator uses exact certificates: give only --seeds and --out.")
-    unknown_to_rooms = order.job == "check" or order.variant != "plain" or order.ray_address
+    unknown_to_rooms = (
+        order.job == "check" or order.variant != "plain" or order.ray_address or order.mode
+    )
     if order.task == "rooms" and unknown_to_rooms:
-        raise ConfigError("rooms takes none of --check, --geofence, --tenfold and --ray.")
+        raise ConfigError("rooms takes none of --check, --mode, --geofence, --tenfold and --ray.")
 
 
 def _prepare(folder: Path) -> None:
@@ -87,7 +90,7 @@ def _prepare(folder: Path) -> None:
 def _sections(order: Order, runner: Runner) -> Iterator[Section]:
     # Each report's module is imported as it is needed: a check draws no figures.
     if order.task == "double_integrator":
-        from leap_training.truth.experiments import double_integrator_sections
+        from leap_training.evaluation.double_integrator import double_integrator_sections
 
         yield from double_integrator_sections(order.seeds)
     elif order.task == "rooms":
@@ -107,6 +110,8 @@ def _sections(order: Order, runner: Runner) -> Iterator[Section]:
 
 def _one_certificate(order: Order, runner: Runner, task: Task) -> Section:
     method = Method.read(task, task.name if order.bundle is None else order.bundle)
+    if order.mode not in (None, method.manifest.defaults.mode):
+        method = method.in_mode(str(order.mode), f"{method.label} ({order.mode})")
     settings = _settings(order, task, method)
     if order.job == "check":
         return check(runner, task, method, settings[0], order.seeds, order.variant)

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ Episodes = dict[str, NDArray[Any]]
 
 _CACHE_VERSION = 1
 # Fixed, as a batch's make-up decides how its sums round, and so must not depend on the machine.
-_EPISODES_PER_BATCH = 4000
+_EPISODES_PER_BATCH = 5000
 
 
 @dataclass(frozen=True)
@@ -39,15 +40,19 @@ class Request:
 @dataclass(frozen=True)
 class Batch:
     method: Method | None
-    scenario: Scenario[Any]
-    episodes: tuple[tuple[Setting, int], ...]
+    episodes: tuple[tuple[Scenario[Any], Setting, int], ...]
+    """The scenarios differ at most in settings that may hold one entry for each seed."""
 
 
 def run_batch(batch: Batch) -> Episodes:
-    settings, seeds = zip(*batch.episodes, strict=True)
+    scenarios, settings, seeds = zip(*batch.episodes, strict=True)
+    fields = {name: tuple(getattr(each, name) for each in scenarios) for name, _ in scenarios[0]}
+    scenario = scenarios[0].model_copy(
+        update={name: values for name, values in fields.items() if len(set(values)) > 1}
+    )
     budget, alpha = torch.tensor(settings, dtype=torch.float64).unbind(-1)
     guard = LeanGuard(batch.method.bundle, budget, alpha) if batch.method else None
-    outcomes = dict(vars(rollout(batch.scenario, seeds, guard)))
+    outcomes = dict(vars(rollout(scenario, seeds, guard)))
     metrics = outcomes.pop("metrics")
     return {"seed": np.array(seeds)} | {k: v.numpy() for k, v in (outcomes | metrics).items()}
 
@@ -63,22 +68,27 @@ class Runner:
     progress: Progress | None = None
 
     def run(self, requests: Sequence[Request], doing: str = "") -> list[dict[Setting, Episodes]]:
-        """Each request's episodes, by setting."""
-        split = [_batches(request) for request in requests]
-        results = iter(self._results([batch for batches in split for batch in batches], doing))
-        answers = []
-        for request, batches in zip(requests, split, strict=True):
-            whole = joined([next(results) for _ in batches])
-            ends = np.cumsum([len(seeds) for seeds in request.seeds.values()])
-            answers.append(
-                {
-                    setting: {
-                        name: column[end - len(seeds) : end] for name, column in whole.items()
-                    }
-                    for (setting, seeds), end in zip(request.seeds.items(), ends, strict=True)
-                }
+        """Each request's episodes, by setting. A method's requests share batches, to save time."""
+        wanted: dict[Method | None, list[tuple[Scenario[Any], Setting, int]]] = {}
+        for request in requests:
+            wanted.setdefault(request.method, []).extend(
+                (request.scenario, setting, seed)
+                for setting, seeds in request.seeds.items()
+                for seed in seeds
             )
-        return answers
+        split = {method: _batches(method, episodes) for method, episodes in wanted.items()}
+        results = iter(self._results([batch for own in split.values() for batch in own], doing))
+        unclaimed = {method: joined([next(results) for _ in own]) for method, own in split.items()}
+
+        def claim(method: Method | None, count: int) -> Episodes:
+            whole = unclaimed[method]
+            unclaimed[method] = {name: column[count:] for name, column in whole.items()}
+            return {name: column[:count] for name, column in whole.items()}
+
+        return [
+            {setting: claim(request.method, len(seeds)) for setting, seeds in request.seeds.items()}
+            for request in requests
+        ]
 
     def _results(self, batches: list[Batch], doing: str) -> list[Episodes]:
         paths = [self._path(batch) for batch in batches]
@@ -99,16 +109,19 @@ class Runner:
     def _path(self, batch: Batch) -> Path | None:
         if self.cache is None:
             return None
-        identity = (_CACHE_VERSION, fingerprint(batch.method, batch.scenario), batch.episodes)
+        identity = [
+            (_CACHE_VERSION, fingerprint(batch.method, scenario), setting, seed)
+            for scenario, setting, seed in batch.episodes
+        ]
         return self.cache / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.npz"
 
 
-def _batches(request: Request) -> list[Batch]:
-    episodes = tuple((setting, seed) for setting, seeds in request.seeds.items() for seed in seeds)
-    count = -(-len(episodes) // _EPISODES_PER_BATCH)
-    size = -(-len(episodes) // count)
+def _batches(
+    method: Method | None, episodes: list[tuple[Scenario[Any], Setting, int]]
+) -> list[Batch]:
+    size = math.ceil(len(episodes) / math.ceil(len(episodes) / _EPISODES_PER_BATCH))
     return [
-        Batch(request.method, request.scenario, episodes[start : start + size])
+        Batch(method, tuple(episodes[start : start + size]))
         for start in range(0, len(episodes), size)
     ]
 

@@ -26,7 +26,7 @@ class Task:
     levels: tuple[float, ...]
     """A method's best configuration is reported at each of these safety rates."""
     round_size: int
-    """How many episodes cost as much as stepping a batch at all does."""
+    """How many episodes of each condition cost as much as stepping a batch at all does."""
     frontier: bool = False
     """The report draws the best configuration at every safety rate up to the highest level."""
     least_time: float | None = None
@@ -59,7 +59,7 @@ TASKS = {
             "Noisy Dubins car",
             {f"σ = {noise:g}": NoisyDubins(noise=noise) for noise in _NOISES},
             levels=(0.95,),
-            round_size=1200,
+            round_size=300,
             least_time=GOAL[0] - GOAL_RADIUS - START_X,
         ),
         Task(
@@ -79,7 +79,7 @@ TASKS = {
             "Position swap",
             {f"τ = {lag:g} s": PositionSwap(lag=lag) for lag in _LAGS},
             levels=(0.0, 0.99),
-            round_size=100,
+            round_size=30,
             frontier=True,
             tenfold={"τ = 0 s": TenfoldPositionSwap()},
             tenfold_seeds=20,
