@@ -1,10 +1,14 @@
-"""Keeps every test's ROS traffic on this machine, and away from any robot's ROS domain."""
+"""Keeps every test's ROS traffic on this machine, and away from any robot's ROS domain.
+
+Tests also get a cache folder of their own, and draw without a screen.
+"""
 
 import fcntl
 import os
 import tempfile
 from pathlib import Path
 
+import matplotlib
 import pytest
 from hypothesis import settings
 
@@ -20,11 +24,17 @@ def pytest_configure(config):
     os.environ["ROS_DOMAIN_ID"] = str(_reserve_domain(config))
     for route_to_other_hosts in (
         "CYCLONEDDS_URI",
+        "FASTDDS_DEFAULT_PROFILES_FILE",
         "FASTRTPS_DEFAULT_PROFILES_FILE",
         "ROS_DISCOVERY_SERVER",
         "ROS_STATIC_PEERS",
     ):
         os.environ.pop(route_to_other_hosts, None)
+    cache = tempfile.TemporaryDirectory(prefix="leap-test-cache-")
+    config.add_cleanup(cache.cleanup)
+    # Matplotlib would otherwise list the system's fonts anew for each run.
+    os.environ.setdefault("MPLCONFIGDIR", matplotlib.get_cachedir())
+    os.environ["XDG_CACHE_HOME"] = cache.name
     os.environ["MPLBACKEND"] = "Agg"
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 

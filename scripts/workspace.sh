@@ -22,7 +22,7 @@ fingerprint() {
 }
 
 # Each step of the set-up leaves a stamp named after its inputs, and only once it has succeeded.
-pins_key=$(fingerprint "${pins[@]}")
+pins_key=$(fingerprint "${pins[@]}" requirements/test-peers.txt)
 go2_key=$(fingerprint requirements/go2.txt)
 project_key=$(fingerprint pyproject.toml)
 messages_key=$(fingerprint src/leap_msgs requirements/ros-wheels.txt)

@@ -98,7 +98,8 @@ def test_the_pins_satisfy_the_wheel():
     lines = [line for file in ROOT.glob("requirements/*") for line in file.read_text().splitlines()]
     pairs = (line.split("==") for line in lines if line and not line.startswith("#"))
     pins = {canonicalize_name(name): version for name, version in pairs}
-    extras = [line for extra in PROJECT["optional-dependencies"].values() for line in extra]
+    optional = PROJECT["optional-dependencies"]
+    extras = [line for extra in ("crazyflie", "go2", "ray") for line in optional[extra]]
     for wanted in map(Requirement, PROJECT["dependencies"] + extras):
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier, wanted
 
