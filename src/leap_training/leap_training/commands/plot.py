@@ -11,6 +11,7 @@ from leap_filter.errors import ConfigError
 from leap_training.commands.compare import BundleName, Detail, Speed
 
 _FORMATS = (".png", ".pdf", ".svg")
+_LARGEST_STATE = 1e15  # Its square still fits a float32.
 
 
 def plot(
@@ -81,7 +82,7 @@ def _held_state(text: str) -> tuple[str, float]:
         value = float(number)
     except ValueError:
         value = math.nan
-    if not math.isfinite(value):
+    if not abs(value) < _LARGEST_STATE:
         raise ConfigError(
             f"--at takes a state and a finite number, like heading=1.57, not '{text}'."
         )

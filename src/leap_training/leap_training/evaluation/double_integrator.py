@@ -79,9 +79,9 @@ def _trade_off(methods: Mapping[str, Certificate], count: int) -> Section:
     return Section(
         "Safety against intervention",
         f"Here the baselines get a margin too: each method tries {BUDGET_COUNT} budgets from 0 to "
-        f"{_LARGEST_MARGIN} with α in {sorted(ALPHAS)}. Its frontier is chosen on {count} selection seeds "
-        f"and drawn on {count} others. The table has each frontier's safest configuration. For HJ "
-        "and HJI the budget is a distance in metres.",
+        f"{_LARGEST_MARGIN} with α in {sorted(ALPHAS)}. Its frontier is chosen on {count} "
+        f"selection seeds and drawn on {count} others. The table has each frontier's safest "
+        "configuration. For HJ and HJI the budget is a distance in metres.",
         table,
         {"intervention": figures.trade_off(frontiers)},
         {"intervention": _raw(entries)},

@@ -1,5 +1,6 @@
 """The double integrator report's figures."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -28,7 +29,8 @@ def pulse_rollouts(shown: Mapping[str, tuple[Certificate, Setting, Traces]]) -> 
     """Paths over each certificate, its value over time, and the pulses that all of them met."""
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     figure.suptitle(f"The first {_EPISODES} seeds; red ones collide. Black: the guarded level")
-    upper, lower = figure.subfigures(2, 1, height_ratios=(2.4, 1))
+    halves = figure.add_gridspec(2, height_ratios=(2.4, 1))
+    upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     columns = upper.subplots(2, len(shown), sharey="row").T
     for (phase, history), (name, (method, setting, run)) in zip(
         columns, shown.items(), strict=True
@@ -60,11 +62,12 @@ def pulse_rollouts(shown: Mapping[str, tuple[Certificate, Setting, Traces]]) -> 
 def trade_off(frontiers: Mapping[str, Sequence[Episodes]]) -> Figure:
     figure = Figure(figsize=(8, 4.8), layout="constrained")
     axes = figure.add_subplot(xlabel="Intervention", ylabel="Safe")
-    for (name, frontier), colour, marker in zip(frontiers.items(), _COLOURS, "osD^vP", strict=True):
+    styles = itertools.cycle(zip(_COLOURS, "osD^vP", strict=True))
+    for (name, frontier), (colour, marker) in zip(frontiers.items(), styles, strict=False):
         x = np.transpose([mean(episodes["intervention"]) for episodes in frontier])
         y = np.transpose([share(episodes["safe"]) for episodes in frontier])
-        spans = (np.nan_to_num(abs(estimates[1:] - estimates[0])) for estimates in (y, x))
-        axes.errorbar(x[0], y[0], *spans, fmt="none", ecolor=colour, alpha=0.3)
+        up, across = (np.nan_to_num(abs(estimates[1:] - estimates[0])) for estimates in (y, x))
+        axes.errorbar(x[0], y[0], up, across, fmt="none", ecolor=colour, alpha=0.3)
         axes.plot(x[0], y[0], color=colour, marker=marker, label=name)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -74,10 +77,10 @@ def trade_off(frontiers: Mapping[str, Sequence[Episodes]]) -> Figure:
 
 
 def budget_filters(runs: Mapping[Mode, Traces], budget: float) -> Figure:
-    """The episode in which the value falls lowest under `switch_qp`."""
-    episode = int(runs["switch_qp"].value.nan_to_num(0.0).amin(0).argmin())
+    """The episode in which knowing the effort spent changes the commands most."""
+    episode = int((runs["switch_qp"].command - runs["budget_qp"].command).abs().nansum(0).argmax())
     figure = Figure(figsize=(10, 5), layout="constrained")
-    figure.suptitle("The episode with the closest call")
+    figure.suptitle("The episode in which switch_qp and budget_qp differ most")
     columns = figure.subplots(2, len(runs), sharex=True, sharey="row").T
     for (values, commands), (mode, run) in zip(columns, runs.items(), strict=True):
         values.plot(run.time, run.value[:, episode], color=_SAFE, label="J")
@@ -89,7 +92,7 @@ def budget_filters(runs: Mapping[Mode, Traces], budget: float) -> Figure:
         commands.set_xlabel("Time, s")
     for axes, label in zip(columns[0], ("Effort", "Command, m/s²"), strict=True):
         axes.set_ylabel(label)
-        axes.legend(loc="upper left", fontsize=8)
+        axes.legend(loc="upper right", fontsize=8)
     return figure
 
 

@@ -1,7 +1,7 @@
 """Where LEAP and HJ rank the Dubins car's states differently, and which ranking noise bears out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -37,7 +37,7 @@ class _Escape(NoisyDubins):
 
     duration: ClassVar[float] = 5.0
 
-    starts: tuple[tuple[float, ...], ...]
+    starts: Sequence[Sequence[float]]
 
     def start(self, dice: Dice) -> NoisyDubinsWorld:
         poses = torch.tensor(self.starts, dtype=torch.float64)
@@ -120,12 +120,12 @@ def _random_pairs(leap: Certificate, hj: Certificate, seeds: range, guard: Guard
         for measure in (leap.scene_value(scenes), hj.scene_value(scenes), risk)
     )
     verdicts = by_risk[(by_leap > 0) & (by_hj < 0)]
+    won, tied, lost = (int((verdicts == sign).sum()) for sign in (-1, 0, 1))
     return (
         f"That pair was picked to differ, so {len(risk)} random states at risk (HJ above 0, J "
-        f"below 1) were run too. The values rank {len(verdicts)} of their {math.comb(len(risk), 2)} "
-        f"pairs oppositely. LEAP's choice collided less often in {int((verdicts < 0).sum())} of "
-        f"those, HJ's in {int((verdicts > 0).sum())}, and {int((verdicts == 0).sum())} tied. Pairs "
-        "share states, so these counts have no interval."
+        f"below 1) were run too. Of {math.comb(len(risk), 2)} pairs, the two values rank "
+        f"{len(verdicts)} oppositely. LEAP's choice collided less often in {won} of those, HJ's "
+        f"in {lost}, and {tied} tied. Pairs share states, so these counts have no interval."
     )
 
 
@@ -148,7 +148,7 @@ def _paths(scenario: _Escape, seeds: range, guard: Guard) -> Figure:
         hit[step.episodes] = step.world.collided
         for episode, pose in zip(step.episodes.tolist(), step.world.pose.tolist(), strict=True):
             paths[episode].append(pose[:2])
-    figure = Figure(figsize=(9, 4.6), layout="constrained")
+    figure = Figure(figsize=(7, 5), layout="constrained")
     figure.suptitle(f"The first {len(seeds)} seeds; collisions are red")
     panels = figure.subplots(1, len(_STATES), sharex=True, sharey=True)
     for axes, (name, (x, y, _)) in zip(panels, _STATES.items(), strict=True):

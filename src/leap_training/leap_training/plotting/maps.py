@@ -35,7 +35,7 @@ class Layer:
 @torch.no_grad()
 def evaluate(function: Callable[[Scene], Tensor], plane: Slice) -> Tensor:
     flat = Scene(*(part.flatten(0, 1) for part in plane.scene))
-    return function(flat).unflatten(0, plane.scene.state.shape[:2])
+    return torch.unflatten(function(flat), 0, plane.scene.state.shape[:2])
 
 
 def draw_field(axes: Axes, system: System, plane: Slice, layer: Layer, row: int = 0) -> AxesImage:
@@ -46,8 +46,12 @@ def draw_field(axes: Axes, system: System, plane: Slice, layer: Layer, row: int 
     failed = evaluate(system.clearance, plane).amin(-1) <= 0
     low, high = layer.limits
     with matplotlib.rc_context({"image.origin": "lower", "image.aspect": aspect}):
-        image = axes.imshow(layer.fields[row], layer.colours, vmin=low, vmax=high, extent=extent)
-        axes.imshow(torch.where(failed, 1.0, torch.nan), ListedColormap([_FAILED]), extent=extent)
+        image = axes.imshow(
+            layer.fields[row].numpy(), layer.colours, vmin=low, vmax=high, extent=extent
+        )
+        axes.imshow(
+            torch.where(failed, 1.0, torch.nan).numpy(), ListedColormap([_FAILED]), extent=extent
+        )
     axes.set(xlabel=plane.names[0], ylabel=plane.names[1])
     return image
 

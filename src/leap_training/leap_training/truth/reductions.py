@@ -29,14 +29,14 @@ class Axis:
         return self.cells + (not self.periodic)
 
     def nodes(self) -> Tensor:
-        low, high = self._warp(torch.tensor([self.low, self.high], dtype=torch.float64))
+        low, high = self._warp(torch.tensor([self.low, self.high], dtype=torch.float64)).unbind()
         even = low + (high - low) * torch.arange(self.size, dtype=torch.float64) / self.cells
         return even if self.fine is None else even * (even.abs() + 2 * math.sqrt(self.fine))
 
     def index(self, coordinate: Tensor) -> Tensor:
         """The fractional node number, which may lie beyond either end."""
-        low, high = self._warp(coordinate.new_tensor([self.low, self.high]))
-        return (self._warp(coordinate) - low) * (self.cells / (high - low))
+        low, high = self._warp(coordinate.new_tensor([self.low, self.high])).unbind()
+        return (self._warp(coordinate) - low) / (high - low) * self.cells
 
     def _warp(self, coordinate: Tensor) -> Tensor:
         if self.fine is None:

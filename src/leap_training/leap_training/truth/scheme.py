@@ -160,7 +160,9 @@ class Scheme:
         else:
             steps = values.diff(dim=dim)
             first, last = steps.narrow(dim, 0, 1), steps.narrow(dim, size - 2, 1)
-            steps = torch.cat([first, first, steps, last, last], dim)
+            # A value that rises evenly from contact is curved on a stretched axis.
+            before = 2 * first - steps.narrow(dim, 1, 1)
+            steps = torch.cat([before, before, steps, last, last], dim)
         bends = steps.diff(dim=dim)
         left, right = bends.narrow(dim, 0, size + 1), bends.narrow(dim, 1, size + 1)
         # Half their harmonic mean (van Leer's limiter), which ignores a kink on either side.
