@@ -191,6 +191,19 @@ def test_budget_qp_counts_a_push_but_not_the_robots_own_motion(push, shadow):
     assert 0.5 * true_effort <= robot.supervisor.assessment.effort.lower <= true_effort
 
 
+@pytest.mark.parametrize(("credit", "action"), [(False, "fallback"), (True, "pass")])
+def test_credit_effort_lets_a_pushed_robot_go_on_below_the_budget(credit, action):
+    robot = Robot(mode="budget_qp", budget=2.0, alpha=5, credit_effort=credit, pose_noise=0)
+    for step in range(26):
+        time = 0.02 * step
+        # Told to turn on the spot, the robot is pushed from a gap of 2.1 m to one of 1.8 m.
+        robot.odometry(time, (0.6 * time, 0, 0))
+        robot.people(time, [(2.7, 0, 0, 0, 0, 0, 0.3)])
+        robot.supervisor.tick(at(time))
+        verdict = robot.command(time, 0.0, 1e-3)
+    assert verdict.action == action
+
+
 @pytest.mark.parametrize(
     "misfit",
     [{"robot_radius": 0.31}, {"max_speed": 0.5}, {"max_reverse_speed": 0}, {"max_turn_rate": 1}],

@@ -47,6 +47,8 @@ class NodeSettings(StrictModel):
     """How fast the value may approach the budget, in 1/s. Lower gives way sooner."""
     mode: Mode | None = None
     """The filter law: `switch_qp`, `switch`, `cbf_qp` or `budget_qp`."""
+    credit_effort: bool = False
+    """Let `budget_qp` steer below the budget, by the effort that it has seen spent."""
     idle: Idle = "hold"
     """Under a zero command, `hold` keeps the robot still and `evade` lets it dodge."""
     shadow: bool = False

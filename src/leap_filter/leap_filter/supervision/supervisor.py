@@ -44,7 +44,12 @@ class Supervisor:
     ) -> None:
         self.system = fitting_system(certificate, settings)
         self.surroundings = Surroundings(settings, self.system, resolve, lookup)
-        self.safety = SafetyFilter(certificate, escape=True, state_noise=settings.pose_noise)
+        self.safety = SafetyFilter(
+            certificate,
+            escape=True,
+            state_noise=settings.pose_noise,
+            credit_effort=settings.credit_effort,
+        )
         self.configure(settings)
         self.enabled, self.bypassed = True, False
         self.scene: Snapshot | None = None
