@@ -3,4 +3,3 @@ format_version: 1
 system: {name: double_integrator}
 filter: {budget: 1.0, alpha: 2.0}
 refine: {iterations: 150, learning_rate: 6e-3, focus: 4.0}
-feedback: {iterations: 10}

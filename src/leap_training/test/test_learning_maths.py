@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from leap_filter.systems import make_system
+from leap_training.learning.fitting import Caution
 from leap_training.learning.games import ClearanceGame, EffortGame, Outcome, lambda_returns
 from leap_training.learning.polish import blend, n_step_returns
 from leap_training.learning.ppo import clipped_objective
-from leap_training.learning.refine import cautious_loss
 from leap_training.statistics import rate, ratio_of_means
 
 SYSTEM = make_system("double_integrator", {"dt": 0.5, "cap": 100})
@@ -98,7 +98,7 @@ def test_the_clipped_objective_by_hand():
 
 @given(st.floats(0.1, 5))
 def test_claiming_far_too_much_is_worse_than_far_too_little(size):
-    assert cautious_loss(one(size), 3.0, 0.05) > size**2 > cautious_loss(one(-size), 3.0, 0.05) > 0
+    assert Caution(3.0, 0.05).loss(one(size)) > size**2 > Caution(3.0, 0.05).loss(one(-size)) > 0
 
 
 def test_intervals_match_published_ones():

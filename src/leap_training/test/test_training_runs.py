@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 from pathlib import Path
 
@@ -34,8 +35,8 @@ LINE = {
     "network": {"critic_width": 32, "policy_width": 16},
     "ppo": {"adversary_iterations": 1, "fallback_iterations": 1},
     "polish": {"iterations": 0},
-    "refine": {"iterations": 50, "episodes": 512},
-    "feedback": {"searches": 0},
+    "refine": {"iterations": 80, "episodes": 512, "learning_rate": 1e-2},
+    "feedback": {"iterations": 0},
     "audit_states": 20,
 }
 TINY_LINE = TINY | {"system": {"name": "double_integrator", "parameters": {"horizon": 0.3}}}
@@ -192,3 +193,14 @@ def test_each_shipped_model_was_made_by_the_config_of_its_name():
     for name in learned:
         stored = TrainingConfig.model_validate(Certificate.load(name).manifest.config)
         assert stored == load_config(TrainingConfig, configs[name]), name
+
+
+def test_the_manual_gives_every_key_with_its_default():
+    page = (EXAMPLE.parents[1] / "docs" / "training.md").read_text("utf-8")
+    rows = re.findall(r"^\| `([\w.]+)` \| `(.+?)` \|", page.partition("## The config")[2], re.M)
+    defaults = {}
+    config = TrainingConfig(system={"name": "dubins"}).model_dump(mode="json", exclude={"system"})
+    for key, value in config.items():
+        inner = value if isinstance(value, dict) else {"": value}
+        defaults |= {f"{key}.{name}".rstrip("."): each for name, each in inner.items()}
+    assert {key: yaml.safe_load(text) for key, text in rows} == defaults

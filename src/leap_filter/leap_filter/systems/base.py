@@ -60,7 +60,7 @@ class System(StrictModel, ABC):
     dt: float = Field(0.05, gt=0, le=1)
     """The step of training and audit rollouts, in seconds."""
     horizon: float = Field(6.0, gt=0, le=120)
-    """The longest attack that training and the audit look for, in seconds."""
+    """The longest attack that is optimised, in seconds. Learned ones may run four times as long."""
 
     @property
     @abstractmethod

@@ -50,8 +50,11 @@ def keep_cheapest(best: Attacks, owner: Tensor, found: Attacks) -> None:
     winner = torch.full_like(best.steps, -1).scatter_reduce(
         0, owner[wins], wins.nonzero().squeeze(-1), "amax"
     )
-    for kept, new in zip(best, found, strict=True):
-        kept[winner >= 0] = new[winner[winner >= 0]]
+    beaten, found = winner >= 0, found.take(winner[winner >= 0])
+    missing_steps = best.disturbances.shape[1] - found.disturbances.shape[1]
+    padded = torch.nn.functional.pad(found.disturbances, (0, 0, 0, missing_steps))
+    for kept, new in zip(best, found._replace(disturbances=padded), strict=True):
+        kept[beaten] = new
 
 
 def optimise(

@@ -12,7 +12,7 @@ from leap_filter.config import StrictModel, read_text, validate
 from leap_filter.errors import ConfigError
 from leap_filter.obstacles import COLUMNS
 from leap_filter.systems import Scene
-from leap_training.audit.rollouts import open_loop, play, step_count
+from leap_training.audit.rollouts import open_loop, play
 from leap_training.transitions import join
 
 
@@ -66,7 +66,7 @@ def replay(certificate: Certificate, record: AttackRecord) -> Replay:
     if (
         len(record.state) != len(system.state_names)
         or record.dt != system.dt
-        or not 0 < steps <= step_count(system)
+        or steps == 0
         or any(len(row) != channels for row in record.disturbances)
         or any(len(row) != COLUMNS for row in record.obstacles)
     ):
@@ -74,7 +74,12 @@ def replay(certificate: Certificate, record: AttackRecord) -> Replay:
     start = Scene(torch.tensor([record.state]), torch.tensor(record.obstacles).view(1, -1, COLUMNS))
     disturbances = record.tensor().unsqueeze(0)
     attack, visits = play(
-        system, certificate.scene_fallback, start, open_loop(disturbances), torch.tensor([steps])
+        system,
+        certificate.scene_fallback,
+        start,
+        open_loop(disturbances),
+        torch.tensor([steps]),
+        longest=steps,
     )
     last = visits[-1].scene
     with torch.no_grad():

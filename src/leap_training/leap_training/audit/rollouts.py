@@ -53,12 +53,14 @@ def play(
     attacker: Attacker,
     durations: Tensor | None = None,
     give_up_at: Tensor | None = None,
+    longest: int | None = None,
 ) -> tuple[Attacks, list[Visit]]:
     """Run each episode until it fails, escapes or has cost `give_up_at`.
 
-    With `durations`, each runs for just that many steps instead, through any failure.
+    With `durations`, each runs for just that many steps instead, through any failure. None
+    outlasts `longest` steps, by default the system's horizon.
     """
-    count, longest = len(starts.state), step_count(system)
+    count, longest = len(starts.state), longest or step_count(system)
     rows = torch.arange(count, device=starts.state.device)
     channels = system.disturbance_size(starts.obstacles.shape[-2])
     attacks = Attacks(

@@ -15,6 +15,8 @@ _HEAD_ON_PUSHES = ((0.0, 1.0), (0.6, 1.5), (1.2, 1.0), (2.5, 0.2))
 _HORIZON_SHARES = (0.07, 0.25)
 _RESTART_PUSH = 0.3
 _ITERATIONS = 12
+_PLAYED_HORIZONS = 4
+_WORTH_OPTIMISING = 1.3
 _GRADIENT_GAINS = (1.0, 1.5)
 
 
@@ -45,19 +47,25 @@ def cheapest_attacks(
     """Optimise sequences from random restarts, and from the best that `attackers` manage."""
     everyone = torch.arange(len(starts.state), device=starts.state.device)
 
-    def cheapest_of(attackers: Sequence[Attacker]) -> Attacks:
-        best, _ = play(system, fallback, starts, attackers[0])
+    def cheapest_of(attackers: Sequence[Attacker], longest: int, bar: Tensor) -> Attacks:
+        best, _ = play(system, fallback, starts, attackers[0], None, bar, longest)
         for attacker in attackers[1:]:
-            limit = best.cost.clamp(max=system.cap)
-            keep_cheapest(best, everyone, play(system, fallback, starts, attacker, None, limit)[0])
+            found, _ = play(
+                system, fallback, starts, attacker, None, best.cost.minimum(bar), longest
+            )
+            keep_cheapest(best, everyone, found)
         return best
 
-    best = cheapest_of([_head_on(system, *each) for each in _HEAD_ON_PUSHES])
-    parts = [_from_attacks(best)]
+    horizon, cap = step_count(system), starts.state.new_full(everyone.shape, system.cap)
+    best = cheapest_of([_head_on(system, *each) for each in _HEAD_ON_PUSHES], horizon, cap)
+    parts = [_from_attacks(best, horizon)]
     if attackers:
-        learned = cheapest_of(attackers)
-        parts.append(_from_attacks(learned))
-        keep_cheapest(best, everyone, learned)
+        # A chase at nearly equal speeds is cheap, but too slow to optimise: it is only played.
+        bar = (_WORTH_OPTIMISING * best.cost).minimum(cap)
+        learned = cheapest_of(attackers, _PLAYED_HORIZONS * horizon, bar)
+        parts.append(_from_attacks(learned, horizon))
+        keep_cheapest(learned, everyone, best)
+        best = learned
     parts += [_restarts(system, starts, share, generator) for share in _HORIZON_SHARES]
     trials = Trials(*(torch.cat(columns) for columns in zip(*parts, strict=True)))
     optimise(system, fallback, starts, trials.take(best.cost[trials.owner] > 0), best, _ITERATIONS)
@@ -78,10 +86,10 @@ def _head_on(system: System, strength: float, lookahead: float) -> Attacker:
     return attack
 
 
-def _from_attacks(attacks: Attacks) -> Trials:
-    known = attacks.cost.isfinite().nonzero().squeeze(-1)
+def _from_attacks(attacks: Attacks, longest: int) -> Trials:
+    known = (attacks.cost.isfinite() & (attacks.steps <= longest)).nonzero().squeeze(-1)
     disturbances, _, steps, target = attacks.take(known)
-    return Trials(known, disturbances, steps, target)
+    return Trials(known, disturbances[:, :longest], steps, target)
 
 
 def _restarts(system: System, starts: Scene, share: float, generator: torch.Generator) -> Trials:

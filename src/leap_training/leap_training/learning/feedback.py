@@ -1,4 +1,4 @@
-"""Feeds optimised attacks back: no value may exceed what a real attack has been seen to cost."""
+"""The last fit, which lowers the critic where it is unsure or where an optimised attack beat it."""
 
 import torch
 from torch import Tensor
@@ -7,32 +7,37 @@ from leap_filter.systems import Scene
 from leap_training.audit.rollouts import open_loop, play
 from leap_training.audit.search import cheapest_attacks, learned_attackers
 from leap_training.learning.exported import LiveCertificate
+from leap_training.learning.fitting import Caution, fit_critic
+from leap_training.learning.labels import Labelled, Labelling, attack_and_label, fresh_starts
 from leap_training.learning.networks import Observation
-from leap_training.learning.refine import Labelled, attack_and_label, fit_critic, fresh_starts
 from leap_training.learning.workspace import Metrics, Workspace, annealed
 from leap_training.transitions import join
 
-_ADVERSARY_STEPS = 8
+_TRACE = 0.98
+_SMALL_ERROR = 0.09
+_ADVERSARY_STEPS = 12
 _ADVERSARY_RATE = 3e-3
 
 
 def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
-    settings = workspace.config.feedback
+    settings, networks = workspace.config.feedback, workspace.networks
     groups = range(len(workspace.obstacle_counts))
-    if iteration % settings.iterations == 0:
-        for group in groups:
+    if iteration == 0:
+        networks.frozen_critic.load_state_dict(networks.critic.state_dict())
+        for group in groups if settings.states else ():
             found = _search(workspace, workspace.obstacle_counts[group])
-            if earlier := workspace.memory.get(f"attacks {group}"):
-                found = [torch.cat(pair) for pair in zip(earlier, found, strict=True)]
             workspace.memory[f"attacks {group}"] = found
 
     bounds = []
-    for group in groups:
+    for group in groups if settings.states else ():
         *seen, target, cost, disturbance = workspace.memory[f"attacks {group}"]
         bounds.append(Labelled(Observation(*seen), target, cost))
         _teach_adversary(workspace, bounds[-1].seen, disturbance, progress)
-    labelled = [attack_and_label(workspace, group)[0] for group in groups]
-    return fit_critic(workspace, labelled, annealed(settings.learning_rate, progress), bounds)
+    # Labels from the critic being fitted would pile caution upon caution, until it read 0.
+    how = Labelling(networks.frozen_critic, 2 * workspace.config.refine.steps, _TRACE)
+    labelled = [attack_and_label(workspace, group, how)[0] for group in groups]
+    rate = annealed(settings.learning_rate, progress)
+    return fit_critic(workspace, labelled, rate, Caution(settings.caution, _SMALL_ERROR), bounds)
 
 
 def _search(workspace: Workspace, obstacle_count: int) -> list[Tensor]:
@@ -44,7 +49,12 @@ def _search(workspace: Workspace, obstacle_count: int) -> list[Tensor]:
     )
     # An unsuccessful attack has 0 steps, so all but its first state drop out below.
     _, visits = play(
-        system, live.scene_fallback, starts, open_loop(attacks.disturbances), attacks.steps
+        system,
+        live.scene_fallback,
+        starts,
+        open_loop(attacks.disturbances),
+        attacks.steps,
+        longest=attacks.disturbances.shape[1],
     )
     rows = torch.cat([visit.rows for visit in visits])
     steps = torch.cat([torch.full_like(visit.rows, step) for step, visit in enumerate(visits)])
@@ -67,7 +77,7 @@ def _teach_adversary(
     if not len(disturbance):
         return
     for _ in range(_ADVERSARY_STEPS):
-        rows = (workspace.uniform(workspace.config.refine.batch_size) * len(disturbance)).long()
+        rows = workspace.random_rows(workspace.config.refine.batch_size, len(disturbance))
         guess = workspace.networks.adversary(seen.take(rows))
         loss = torch.nn.functional.smooth_l1_loss(guess, disturbance[rows], beta=0.2)
         workspace.descend("adversary", loss, annealed(_ADVERSARY_RATE, progress))

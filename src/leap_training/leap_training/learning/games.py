@@ -53,7 +53,9 @@ class Game(ABC):
         """The value before a step, given the value `later` after it."""
 
     @abstractmethod
-    def attack(self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor) -> Tensor:
+    def attack(
+        self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor, rescale: bool
+    ) -> Tensor:
         """The disturbance that does most harm to a value with this gradient."""
 
     @abstractmethod
@@ -102,8 +104,12 @@ class EffortGame(Game):
         calm = torch.where(depth > 0, later, torch.minimum(later, depth))
         return torch.where(effort > 0, attacked, calm).clamp(_DEEPEST_FAILURE, self.ceiling)
 
-    def attack(self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor) -> Tensor:
-        scale = self._consistent_scale(scene, command, gradient) * (value > 0)
+    def attack(
+        self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor, rescale: bool
+    ) -> Tensor:
+        scale = (value > 0).to(value.dtype)
+        if rescale:
+            scale = scale * self._consistent_scale(scene, command, gradient)
         scaled = Scene(gradient.state * scale[:, None], gradient.obstacles * scale[:, None, None])
         return self.system.worst_disturbance(scene, command, scaled)
 
@@ -158,7 +164,9 @@ class ClearanceGame(Game):
         worst = torch.where(outcome.escaped, worst, torch.minimum(worst, later))
         return torch.lerp(worst, outcome.margin, _CLEARANCE_FADE_PER_SECOND * self.system.dt)
 
-    def attack(self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor) -> Tensor:
+    def attack(
+        self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor, rescale: bool
+    ) -> Tensor:
         if self.bound == 0:
             return self.system.no_disturbance(scene)
         return self.admit(-self.bound * self.system.disturbance_gain(scene, gradient).sign())

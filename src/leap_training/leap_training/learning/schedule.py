@@ -25,7 +25,7 @@ def stages(config: TrainingConfig) -> list[Stage]:
     for number in range(1, ppo.rounds + 1):
         planned.append(Stage(f"adversary {number}", attacking, train_adversary))
         planned.append(Stage(f"fallback {number}", ppo.fallback_iterations, train_fallback))
-    feeding = config.feedback.searches * config.feedback.iterations
+    feeding = config.feedback.iterations
     planned += [
         Stage("final adversary", attacking, train_adversary),
         Stage("polish", config.polish.iterations * is_leap, polish),

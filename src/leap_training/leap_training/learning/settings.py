@@ -65,8 +65,10 @@ class RefineSettings(StrictModel):
     """Steps of each episode in one round."""
     trace: float = Field(0.9, ge=0, le=1)
     """λ of the returns."""
-    caution: float = Field(2.5, ge=1)
-    """The extra weight of values that are far too high."""
+    rescale_share: float = Field(0.3, ge=0, le=1)
+    """The share of rounds whose attacks are rescaled, which is robust but less exact."""
+    caution: float = Field(1.7, ge=1)
+    """The extra weight of values that are far too high. It compounds, so keep it low."""
     focus: float = Field(2.0, gt=0)
     """Training favours states valued below this. About three times the budget works well."""
     lookahead: float = Field(0.2, gt=0)
@@ -78,14 +80,14 @@ class RefineSettings(StrictModel):
 
 
 class FeedbackSettings(StrictModel):
-    searches: int = Field(1, ge=0)
-    """How often optimised attacks are searched for and fed back into the critic."""
-    states: int = Field(500, ge=1)
-    """States attacked in each search, for each entry of `obstacle_counts`."""
-    iterations: int = Field(30, ge=1)
-    """Rounds of fitting after each search."""
-    weight: float = Field(1.0, gt=0)
-    """The weight of a value above an attack's cost, against the ordinary fit."""
+    iterations: int = Field(16, ge=0)
+    """Rounds of the last, cautious fit."""
+    states: int = Field(500, ge=0)
+    """Optimised attacks to feed back, for each entry of `obstacle_counts`."""
+    caution: float = Field(30.0, ge=1)
+    """The extra weight of values that are far too high."""
+    weight: float = Field(0.5, gt=0)
+    """The weight of the optimised attacks, against the ordinary fit."""
     learning_rate: float = Field(4e-4, gt=0, le=1)
     """The optimiser's first step size."""
 

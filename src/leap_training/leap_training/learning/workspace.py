@@ -37,6 +37,7 @@ class Networks(nn.Module):
         self.fallback_critic = TargetNetwork(features, wide)
         self.fails_unaided = TargetNetwork(features, wide)
         self.is_reached = TargetNetwork(features, wide)
+        self.frozen_critic = TargetNetwork(features, wide)
 
 
 class Workspace:
@@ -73,6 +74,18 @@ class Workspace:
     def batches(self, count: int, size: int) -> Iterator[Tensor]:
         order = torch.randperm(count, generator=self.generator).to(self.device)
         yield from order.tensor_split(max(1, round(count / size)))
+
+    def interleaved_batches(self, counts: list[int], size: int) -> list[tuple[int, Tensor]]:
+        """Batches from several groups in a random order. Groups differ in shape, so cannot mix."""
+        batches = [
+            (group, batch)
+            for group, count in enumerate(counts)
+            for batch in self.batches(count, size)
+        ]
+        return [batches[place] for place in self.uniform(len(batches)).argsort().tolist()]
+
+    def random_rows(self, count: int, among: int) -> Tensor:
+        return torch.randint(among, (count,), generator=self.generator).to(self.device)
 
     def observe(self, scene: Scene) -> Observation:
         return observe(self.system, scene)

@@ -1,0 +1,6 @@
+# The HJ baseline, with the networks of dubins.yaml and about its training time.
+format_version: 1
+system: {name: dubins}
+method: hj
+filter: {budget: 0.2, alpha: 0.5}
+refine: {iterations: 400, focus: 1.0, caution: 1.0, learning_rate: 6e-3}

@@ -1,0 +1,7 @@
+# The HJI baseline, with the networks of dubins.yaml and about its training time.
+format_version: 1
+system: {name: dubins}
+method: hji
+disturbance_bound: 0.25  # The added steering is twice this.
+filter: {budget: 0.2, alpha: 0.5, robust_bound: 0.25}
+refine: {iterations: 400, focus: 1.0, caution: 1.0, learning_rate: 6e-3}
