@@ -10,4 +10,4 @@ safety_filter:
 
 simulator:
   ros__parameters:
-    seed: 32
+    seed: 11

@@ -30,7 +30,7 @@ def animate(scenario: QuadrupedDrone, unfiltered: Trace, filtered: Trace) -> byt
     # With one palette for all, each frame stores only the pixels that changed.
     samples = [*pictures[:: max(len(pictures) // 6, 1)], pictures[-1]]
     sheet = Image.fromarray(np.concatenate([np.asarray(picture) for picture in samples]))
-    palette = sheet.quantize(128, Image.Quantize.MAXCOVERAGE)
+    palette = sheet.quantize(255)
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
     durations = [1000 / _FRAMES_PER_SECOND] * len(rest) + [_FINAL_PAUSE_MS]
     gif = io.BytesIO()

@@ -32,9 +32,9 @@ def drive_toward(pose: Tensor, goal: Tensor, max_speed: float, max_turn_rate: fl
 
 def accelerate_toward(state: Tensor, goal: Tensor, max_acceleration: float) -> Tensor:
     """A point mass's PD law: track half the offset to the goal as a velocity, up to 2 m/s."""
-    wanted = (goal - state[..., :2]) / 2
+    wanted: Tensor = (goal - state[..., :2]) / 2
     wanted = wanted * (2 / wanted.norm(dim=-1, keepdim=True)).clamp(max=1)
-    return (2 * (wanted - state[..., 2:])).clamp(-max_acceleration, max_acceleration)
+    return torch.clamp(2 * (wanted - state[..., 2:]), -max_acceleration, max_acceleration)
 
 
 def swerve_toward(disc: Tensor, goal: Tensor, max_turn_rate: float, dt: float) -> Tensor:
@@ -64,7 +64,9 @@ Points = Annotated[
 class Route(StrictModel):
     """Waypoints to visit in order, and the unicycle controller that follows them."""
 
-    waypoints: Points = Field(((1.5, -1.5), (1.5, 1.5), (-1.5, 1.5), (-1.5, -1.5)), min_length=1)
+    waypoints: Points = Field(
+        default=((1.5, -1.5), (1.5, 1.5), (-1.5, 1.5), (-1.5, -1.5)), min_length=1
+    )
     """The points to visit, in metres."""
     tolerance: float = Field(default=0.25, gt=0)
     """How near a waypoint counts as reached, in metres."""

@@ -77,7 +77,7 @@ class Pilot:
             wanted[:2] = self._cruise()
         low, high = flight.limits
         boxed = wanted.clip(_POSITION_GAIN * (low - place), _POSITION_GAIN * (high - place))
-        return np.asarray(boxed.clip(-flight.speed, flight.speed))
+        return boxed.clip(-flight.speed, flight.speed)
 
     def _cruise(self) -> NDArray[np.float64]:
-        return self.flight.speed * np.array([math.cos(self._course), math.sin(self._course)])
+        return np.multiply(self.flight.speed, [math.cos(self._course), math.sin(self._course)])
