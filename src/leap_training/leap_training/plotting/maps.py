@@ -129,7 +129,7 @@ def _layers(
     for name, command, low, high in zip(
         system.command_names, commands, *system.command_limits, strict=True
     ):
-        layers.append(Layer(f"fallback: {name}", list(command), (low, high), "cividis"))
+        layers.append(Layer(f"fallback: {name}", list(command), (low, high), "PRGn"))
     return layers
 
 
