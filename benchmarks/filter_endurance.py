@@ -27,6 +27,7 @@ def main(steps: int = 1_000_000) -> int:
     safety = SafetyFilter(certificate, escape=True)
     batches = [certificate.system.sample(200, generator, count) for count in range(5)]
     scenes = [[part.numpy() for part in batch.take(row)] for batch in batches for row in range(200)]
+    calm = [scene for scene in scenes[200:400] if certificate.value(*scene) > safety.budget]
     commands = np.random.default_rng(0).uniform(-1, 1, (997, 2))
     actions: Counter[str] = Counter()
     sizes, tenth = [], steps // 10
@@ -34,9 +35,9 @@ def main(steps: int = 1_000_000) -> int:
     for first in range(0, steps, tenth):
         started = time.process_time()
         for step in range(first, first + tenth):
-            state, obstacles = scenes[step % len(scenes)]
-            # Most ticks of a real run are far from trouble, so only one scene in five is crowded.
-            obstacles = obstacles if step % 5 == 0 else obstacles[:1]
+            # Most of a real run is above the budget. Every 4 s come a few steps of anything at all.
+            pool = scenes if step % 199 < 6 else calm
+            state, obstacles = pool[step % len(pool)]
             result = safety.step(state, commands[step % len(commands)], obstacles, time=step / 50)
             actions[str(result.action)] += 1
         sizes.append(resident_megabytes())

@@ -30,15 +30,20 @@ def crowd(count: int) -> np.ndarray:
     return np.c_[position, np.tile([-0.1, 0.0, 0.1], (count, 1))]
 
 
-def leap_step(certificate: Certificate, obstacles: np.ndarray, **options: str) -> Step:
-    """A step whose nominal command breaks the constraint, so that the QP is solved."""
-    safety = SafetyFilter(certificate, budget=0, **options)
+def leap_step(
+    certificate: Certificate, obstacles: np.ndarray, mode: str, at_limit: bool = False
+) -> Step:
+    """A step whose nominal command breaks the constraint. Only `at_limit` does it need OSQP."""
+    safety = SafetyFilter(certificate, budget=0, mode=mode)
     rate = safety.assess(STATE, obstacles)
     low, high = certificate.system.command_limits
     nominal, best = (np.where(side * rate.gain > 0, low, high) for side in (1, -1))
     # Allow a fall halfway between that of the worst command and that of the best, or of none.
     fall = -(rate.drift + rate.gain @ nominal + min(rate.drift + rate.gain @ best, 0)) / 2
     safety.configure(budget=rate.value / 2, alpha=2 * fall / rate.value)
+    if at_limit:
+        # The command that matters less asks for too much, and stays at its limit.
+        nominal[np.argmin(np.abs(rate.gain * (best - nominal)))] *= 10
     if safety.step(STATE, nominal, obstacles).action != Action.ADJUST:
         raise RuntimeError("The constraint is not active.")
     return lambda: safety.step(STATE, nominal, obstacles)
@@ -75,26 +80,27 @@ def main(name: str = "go2_drone") -> int:
     width = bundle.manifest.config["network"]["critic_width"]
     met = {}
 
-    print("obstacles  pace    switch_qp µs  budget_qp µs  cbfpy µs  ratios")
+    print("obstacles  pace    switch_qp µs  budget_qp µs  at a limit µs  cbfpy µs  ratios")
     for count in (1, 6, 32):
         rows = crowd(count)
-        steps = [leap_step(bundle, rows, mode=mode) for mode in ("switch_qp", "budget_qp")]
+        steps = [leap_step(bundle, rows, mode) for mode in ("switch_qp", "budget_qp")]
+        steps.append(leap_step(bundle, rows, "budget_qp", at_limit=True))
         steps.append(cbfpy_step(bundle.system, width, STATE, rows))
         for label, pause in (("tight", 0.0), ("100 Hz", 0.01)):
-            switch, budget, theirs = medians(steps, pause)
-            print(
-                f"{count:9}  {label:6} {switch:13.0f} {budget:13.0f} {theirs:9.0f}"
-                f"  {switch / theirs:.2f} {budget / theirs:.2f}"
-            )
-        met[f"paced, no slower than cbfpy with {count} obstacles"] = max(switch, budget) <= theirs
+            *ours, theirs = medians(steps, pause, 30)
+            cells = "".join(f"{taken:14.0f}" for taken in ours)
+            ratios = " ".join(f"{taken / theirs:.2f}" for taken in ours)
+            print(f"{count:9}  {label:6}{cells} {theirs:9.0f}  {ratios}")
+        met[f"paced, no slower than cbfpy with {count} obstacles"] = max(ours[:2]) <= theirs
+        met[f"the same at a limit with {count} obstacles"] = ours[2] <= theirs
 
-    rate, durations = paced(leap_step(bundle, crowd(32)), 200, 10)
+    rate, durations = paced(leap_step(bundle, crowd(32), "budget_qp"), 200, 10)
     median, tail = np.percentile(durations, [50, 99])
     print(f"\n32 obstacles: {rate:.1f} Hz of 200, median {median:.0f} µs, 99% under {tail:.0f} µs")
     met["200 Hz with 32 obstacles"] = rate >= 198
 
     counts = (32, 64, 160, 200, 320, 1000)
-    times = medians([leap_step(bundle, crowd(count)) for count in counts], 0.005, 10)
+    times = medians([leap_step(bundle, crowd(count), "budget_qp") for count in counts], 0.005, 10)
     print("\nobstacles  paced µs  time per obstacle, against 32")
     shares = [taken / count / (times[0] / 32) for count, taken in zip(counts, times, strict=True)]
     for count, taken, share in zip(counts, times, shares, strict=True):

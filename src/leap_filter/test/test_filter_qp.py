@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
-from leap_filter.filtering import qp
 from leap_filter.filtering.batched import _project
 from leap_filter.filtering.qp import CommandQP
 
@@ -106,12 +105,12 @@ def test_distance_is_measured_in_shares_of_each_range(solver):
     assert solve(solver, [0, 0], [1, 1], 0.981) == pytest.approx([0.081, 0.9], abs=1e-12)
 
 
-def test_osqp_finds_the_solution_that_polishing_only_sharpens(solver, monkeypatch):
-    monkeypatch.setattr(
-        qp, "_polish", lambda start, normal, *rest: start + rest[-1] * np.array(normal)
-    )
-    assert solve(solver, [0, 0], [1, 1], 0.981) == pytest.approx([0.081, 0.9], abs=0.02)
-    assert solve(solver, [0, 0], [-1, 0], 0.2) == pytest.approx([-0.2, 0], abs=0.02)
+def test_osqp_itself_finds_the_multiplier_that_polishing_only_sharpens(solver):
+    # The first command stops at 0.2, so the second makes up the rest. Each case has a new zero.
+    box = [-1.0, -1.0], [0.2, 1.0]
+    for normal, multiplier in (([1.0, 1.0], 0.6), ([0.0, 1.0], 0.8), ([-1.0, 0.0], 0.8)):
+        found = solver._multiplier([0.0, 0.0], normal, 0.8, *box)
+        assert found == pytest.approx(multiplier, abs=0.01)
 
 
 def test_an_infeasible_problem_gives_no_command_rather_than_a_huge_one(solver):
@@ -122,16 +121,16 @@ def test_an_infeasible_problem_gives_no_command_rather_than_a_huge_one(solver):
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_a_non_finite_number_does_not_poison_later_solves(solver, bad):
-    before = solve(solver, [0, 0], [1, 1], 0.981)
+    before = solve(solver, [0, 0], [1, 1], 1.9)
     assert solve(solver, [bad, 0], [-1, 1], 0.5) is None
     assert solve(solver, [0, 0], [bad, 1], 0.5) is None
     assert solve(solver, [0, 0], [1, 1], bad) is None
-    assert solve(solver, [0, 0], [1, 1], 0.981).tobytes() == before.tobytes()
+    assert solve(solver, [0, 0], [1, 1], 1.9).tobytes() == before.tobytes()
 
 
 def test_a_gain_that_was_zero_can_change(solver):
-    assert solve(solver, [0, 0], [1, 0], 0.3) == pytest.approx([0.3, 0])
-    assert solve(solver, [0, 0], [0, 1], 0.3) == pytest.approx([0, 0.3])
+    assert solve(solver, [0, 9], [1, 0], 0.3) == pytest.approx([0.3, 1.5])
+    assert solve(solver, [9, 0], [0, 1], 0.3) == pytest.approx([0.6, 0.3])
 
 
 def test_a_solution_on_a_limit_does_not_overshoot_it(solver):
@@ -148,5 +147,5 @@ def test_nothing_is_printed(capfd):
     solver = CommandQP(HIGH - LOW)
     for gain in ([1, 0], [0, 1], [1, 1], [0, 0]):
         for least_rate in (-1, 0.3, 9):
-            solve(solver, [0, 0], gain, least_rate)
+            solve(solver, [-9, -9], gain, least_rate)
     assert capfd.readouterr() == ("", "")

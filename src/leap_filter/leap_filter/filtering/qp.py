@@ -76,6 +76,18 @@ class CommandQP:
             [entry / size for entry, size in zip(vector, self._ranges, strict=True)]
             for vector in (clip(nominal, *self._farthest), low, high)
         )
+        # A projection onto the half-space that meets no limit is the solution already.
+        distance = (level - dot(normal, target)) / dot(normal, normal)
+        point = [t + distance * n for t, n in zip(target, normal, strict=True)]
+        if distance < 0 or clip(point, lower, upper) != point:
+            multiplier = self._multiplier(target, normal, level, lower, upper)
+            point = _polish(target, normal, level, lower, upper, multiplier)
+        return clip(list(map(mul, point, self._ranges)), low, high)
+
+    def _multiplier(
+        self, target: Vector, normal: Vector, level: float, lower: Vector, upper: Vector
+    ) -> float:
+        """The half-space's Lagrange multiplier, to OSQP's tolerance, or 0 if OSQP gives up."""
         solver = self._solver
         self._entries[::2] = normal
         solver.update_data_vec(
@@ -85,9 +97,7 @@ class CommandQP:
         )
         solver.update_data_mat(P_x=None, P_i=None, A_x=self._entries, A_i=None)
         solver.solve()
-        multiplier = -solver.solution.y.item(0) if solver.info.status_val == _SOLVED else 0.0
-        exact = _polish(target, normal, level, lower, upper, multiplier)
-        return clip(list(map(mul, exact, self._ranges)), low, high)
+        return -float(solver.solution.y[0]) if solver.info.status_val == _SOLVED else 0.0
 
 
 def _polish(
