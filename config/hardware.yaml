@@ -29,5 +29,5 @@ pursuit:
   ros__parameters:
     go2_diagnostics: [go2_bridge]
 
-# The defaults need a free floor of 7 x 7 m. In a smaller room, shrink these together: the geofence,
+# The defaults need a free floor of 8 x 8 m. In a smaller room, shrink these together: the geofence,
 # `waypoints` of waypoints, `arena` and `flight_box` of pursuit, `flight.fence` of lighthouse_bridge.

@@ -12,11 +12,14 @@ from leap_hw_bridge.emulators.go2_body import BALANCE_STAND, DAMP, MOVE, STAND_U
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
+    # Under nohup the bridge would inherit an ignored SIGHUP, and rightly keep running.
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     with Rig(tmp_path_factory.mktemp("go2"), go2_absent=True) as rig:
         rig.start("go2-bridge")
         rig.watch()
         yield rig
         assert DAMP not in calls(rig)
+    signal.signal(signal.SIGHUP, inherited)
 
 
 def calls(rig):
@@ -78,11 +81,6 @@ def test_a_call_that_blocks_for_its_reply_delays_no_stop(rig):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_stops_the_robot(rig, number):
-    if signal.getsignal(number) == signal.SIG_IGN and number == signal.SIGHUP:
-        # Under nohup the bridge would inherit this, and rightly keep running.
-        signal.signal(number, lambda *_: None)
-        rig.start("go2-bridge")
-        rig.end("go2-bridge", signal.SIGKILL)
     walk(rig)
     assert rig.end("go2-bridge", number) == 0
     assert calls(rig)[-1] == STOP_MOVE

@@ -33,7 +33,7 @@ _EXPLANATIONS = (
 
 
 class Link:
-    """Feeds `tracker`, and calls `on_fix` from cflib's thread."""
+    """Feeds `tracker`, and calls `on_fix` from cflib's thread for each usable pose."""
 
     def __init__(
         self, uri: str, timeout: float, tracker: Tracker, on_fix: Callable[[Fix], None]
@@ -95,7 +95,8 @@ class Link:
         return "closed"
 
     def _received(self, sample: Sample, arrival: float) -> None:
-        if fix := self.tracker.update(sample, arrival):
+        # Late samples are left out too, which lets a backlog clear quickly.
+        if (fix := self.tracker.update(sample, arrival)) and not self.tracker.problem(arrival):
             self._on_fix(fix)
 
 

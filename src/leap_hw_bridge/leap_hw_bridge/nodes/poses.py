@@ -26,8 +26,6 @@ class PosePublisher:
         self._message.twist.covariance[_DIAGONAL] = [_VELOCITY_VARIANCE] * 3 + [_RATE_VARIANCE] * 3
 
     def publish(self, fix: Fix) -> None:
-        if fix.problem:
-            return
         message, motion = self._message, fix.motion
         message.header.stamp = stamp_at(fix.time + self._clock_offset())
         position, rotation = message.pose.pose.position, message.pose.pose.orientation
