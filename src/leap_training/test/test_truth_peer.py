@@ -11,7 +11,7 @@ from leap_training.truth.grid import solve_reachability
 from leap_training.truth.reductions import reduce_system
 
 
-def peer_values(drift, gain, push, commands, bound, radius):
+def peer_values(drift, gain, push, commands, bound, radius, nodes):
     """Nodes (x, y, angle) outside the disc and near it, with their least clearance."""
     hj = pytest.importorskip("hj_reachability")
     jnp = pytest.importorskip("jax.numpy")
@@ -28,9 +28,9 @@ def peer_values(drift, gain, push, commands, bound, radius):
 
     box = hj.sets.Box(*map(jnp.array, commands))
     dynamics = Dynamics("max", "min", box, hj.sets.Box(jnp.array([-bound]), jnp.array([bound])))
-    corner = np.array([2.6 * radius, 2.6 * radius, math.pi])
+    corner = np.array([3.5 * radius, 3.5 * radius, math.pi])
     grid = hj.Grid.from_lattice_parameters_and_boundary_conditions(
-        hj.sets.Box(-corner, corner), (36, 36, 28), periodic_dims=2
+        hj.sets.Box(-corner, corner), nodes, periodic_dims=2
     )
     clearance = jnp.linalg.norm(grid.states[..., :2], axis=-1) - radius
     settings = hj.SolverSettings.with_accuracy(
@@ -60,6 +60,7 @@ def test_dubins_car(bound):
         ([-1.0], [1.0]),
         bound,
         radius=1.0,
+        nodes=(36, 36, 32),
     )
     ours = solve_reachability(reduce_system(Dubins()), bound).value(states)
     assert_close(ours, theirs, clearance)
@@ -74,6 +75,7 @@ def test_unicycle_against_a_drone():
         ([-0.3, -1.5], [0.6, 1.5]),
         0.0,
         radius=0.5,
+        nodes=(56, 56, 40),
     )
     x, y, course = states.T
     drones = np.stack([x, y, 0.5 * np.cos(course), 0.5 * np.sin(course), 0 * x + 0.1], -1)
