@@ -96,3 +96,12 @@ def test_what_is_no_simple_polygon_is_refused(vertices, message):
 def test_a_position_that_is_not_finite_is_refused():
     with pytest.raises(InputError, match="NaN"):
         Geofence(SQUARE).walls([math.nan, 0], RADIUS)
+
+
+@pytest.mark.parametrize(
+    ("position", "gaps"),
+    [([5, 5], []), ([9.5, 5], [0.5]), ([9.5, 0.25], [0.25, 0.5]), ([15, 5], [-1])],
+)
+def test_only_edges_within_reach_count_but_the_way_back_always_does(position, gaps):
+    rows = Geofence([0, 0, 10, 0, 10, 10, 0, 10]).walls(position, RADIUS, reach=1.0)
+    assert sorted(clearances(rows, np.array(position))) == pytest.approx(gaps)

@@ -1,5 +1,7 @@
 """A polygon that the robot's centre must stay in."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,6 +20,13 @@ from leap_filter.perception.plane import (
 )
 
 MAX_CORNERS = 200
+
+FENCE_LOOKAHEAD = 1.6
+"""The filter is shown the edges that the robot could reach in this many seconds.
+
+With a whole room in view, anything that moves could corner the robot for next to no effort. The
+value would be low everywhere, and the robot would get nothing done.
+"""
 
 _TOUCHING = 1e-6
 _DEEPEST = 1.0
@@ -46,11 +55,11 @@ class Geofence:
         starts = self._corners - as_points(finite("position", position, 2))[..., None]
         return self._inside(starts, np.abs(nearest_on_segments(starts, self._edges)))
 
-    def walls(self, position: ArrayLike, robot_radius: float) -> Floats:
+    def walls(self, position: ArrayLike, robot_radius: float, reach: float = math.inf) -> Floats:
         """Wall rows (..., k, 5) that a robot's body touches when its centre reaches the fence.
 
-        Inside, each edge that faces the robot gets a wall at its nearest point. Outside, the robot
-        is within one wall, and the way out of that is the shortest way back.
+        Inside, each edge within `reach` that faces the robot gets a wall at its nearest point.
+        Outside, the robot is within one wall, and the way out of that is the shortest way back.
         """
         positions = finite("position", position, 2)
         here = as_points(positions.reshape(-1, 1, 2))
@@ -64,7 +73,9 @@ class Geofence:
         facing = cross(starts, self._edges) >= -_TOUCHING * np.abs(self._edges)
         closest = np.arange(len(self._edges)) == distance.argmin(1)[:, None]
         rows = wall_rows(as_pairs(here + depth * normal), as_pairs(normal))
-        return packed(rows, closest | (inside & facing), positions)
+        return packed(
+            rows, (closest | (inside & facing)) & (~inside | (distance <= reach)), positions
+        )
 
     def _inside(self, starts: Points, distance: Floats) -> Mask:
         winding = np.angle((starts + self._edges) * starts.conj()).sum(-1)

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from leap_filter.errors import InputError
 from leap_filter.obstacles import COLUMNS
-from leap_filter.perception import Geofence, ScanTracker, read_scan
+from leap_filter.perception import FENCE_LOOKAHEAD, Geofence, ScanTracker, read_scan
 from leap_filter.supervision.frames import Frames
 from leap_filter.supervision.inputs import Instant, Latest
+from leap_filter.systems import Unicycle
 
 Rows = NDArray[np.float64]
 
@@ -111,16 +112,17 @@ class _Unreadable(Exception):
     """The scan itself is at fault, so that trying it again is pointless."""
 
 
-def fence_rows(fence: Geofence, frame: str, frames: Frames, radius: float, now: Instant) -> Rows:
+def fence_rows(fence: Geofence, frame: str, frames: Frames, system: Unicycle, now: Instant) -> Rows:
+    radius, reach = system.robot_radius, FENCE_LOOKAHEAD * system.top_speed
     position = np.array(frames.pose_at(now.clock)[:2])
     if not frame:
-        return fence.walls(position, radius)
+        return fence.walls(position, radius, reach)
     placement = frames.locate(frame, now.clock, "the geofence")
     if abs(placement[2, 2]) < math.cos(_STEEPEST_TILT):
         raise InputError(f"the geofence's frame '{frame}' is tilted by more than 30 degrees")
     # The nearest rigid motion: even a slight tilt would shift a wall's far-away centre.
     left, _, right = np.linalg.svd(placement[:2, :2])
     turn, origin = left @ right, placement[:2, 3]
-    rows = fence.walls((position - origin) @ turn, radius)
+    rows = fence.walls((position - origin) @ turn, radius, reach)
     rows[:, :2] = rows[:, :2] @ turn.T + origin
     return rows

@@ -87,8 +87,7 @@ class Surroundings:
             low, high = blind_speed_limits(trackers, state[2], 0.0)
             seen = (float(low), float(high))
         if self.fence:
-            radius = self._system.robot_radius
-            parts.append(fence_rows(self.fence, self._fence_frame, frames, radius, now))
+            parts.append(fence_rows(self.fence, self._fence_frame, frames, self._system, now))
         rows = np.concatenate(parts)
         # What lies beyond the sensing radius cannot change the value, but would cost time.
         gaps = np.hypot(rows[:, 0] - state[0], rows[:, 1] - state[1]) - rows[:, 4]

@@ -37,6 +37,10 @@ class Unicycle(AmongDiscs):
     def command_limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
         return (-self.max_reverse_speed, -self.max_turn_rate), (self.max_speed, self.max_turn_rate)
 
+    @property
+    def top_speed(self) -> float:
+        return max(self.max_speed, self.max_reverse_speed)
+
     def state_rate(self, state: Tensor, command: Tensor, disturbance: Tensor) -> Tensor:
         heading = state[..., 2]
         speed = command[..., 0].add(disturbance[..., 0], alpha=self.speed_disturbance)
