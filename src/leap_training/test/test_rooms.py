@@ -25,8 +25,8 @@ WALL_AHEAD = np.array([[2 - 5j, 2 + 5j]])
 class Gap(Certificate):
     """The clearance, worth less ahead. The fallback drives away from the nearest obstacle."""
 
-    def __init__(self):
-        super().__init__(SYSTEM, FilterDefaults(budget=0.8, alpha=1.5))
+    def __init__(self, mode="switch_qp"):
+        super().__init__(SYSTEM, FilterDefaults(budget=0.8, alpha=1.5, mode=mode))
 
     def scene_value(self, scene):
         values = self.system.clearance(scene) * (20 - 14 * self.system.features(scene)[..., 0])
@@ -93,8 +93,10 @@ def test_the_robot_backs_away_from_a_walker_only_where_it_can_see(bench):
     assert np.diff(blind).min() >= 0
 
 
-def test_a_batch_drives_as_one_plain_filter_does_alone(bench):
-    safety, tracker = SafetyFilter(Gap(), idle="hold", escape=True), ScanTracker()
+@pytest.mark.parametrize("mode", ["switch_qp", "budget_qp"])
+def test_a_batch_drives_as_one_plain_filter_does_alone(mode):
+    bench = rooms.Bench(Gap(mode))
+    safety, tracker = SafetyFilter(Gap(mode), idle="hold", escape=True), ScanTracker()
 
     def plain(senses, nominal):
         (pose,), (wanted,) = senses.pose, nominal

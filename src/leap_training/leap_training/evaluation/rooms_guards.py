@@ -51,7 +51,8 @@ class LeapGuard:
         limits[..., 0] = np.stack(speeds, -1)[live]
 
         scene = Scene(torch.from_numpy(senses.pose), torch.from_numpy(rows))
-        rate = value_rate(self._certificate, scene, against_effort=False)
+        counts_effort = self._filters[0].mode == "budget_qp"
+        rate = value_rate(self._certificate, scene, against_effort=counts_effort)
         value, drift, gain = rate.value.tolist(), rate.drift.tolist(), rate.gain.numpy()
         commands = np.empty_like(nominal)
         for row, episode in enumerate(live):
