@@ -15,9 +15,9 @@ class Pendulum(System):
     robot_disturbances: ClassVar[int] = 1
 
     # Fields are parameters: the config may set them, and the bundle stores them.
-    gravity: float = Field(4.0, gt=0)
-    max_torque: float = Field(2.0, gt=0)
-    max_angle: float = Field(0.8, gt=0)
+    gravity: float = Field(default=4.0, gt=0)
+    max_torque: float = Field(default=2.0, gt=0)
+    max_angle: float = Field(default=0.8, gt=0)
 
     @property
     def command_limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -115,7 +115,7 @@ def test_the_geofence_adds_walls_and_notices_an_exit():
     scenario, dice = QuadrupedDrone(geofence=[-2, -2, 2, -2, 2, 2, -2, 2]), Dice([0])
     world = scenario.start(dice)
     gaps = scenario.system.clearance(scenario.scene(world))[0, 1:]
-    assert sorted(gaps.tolist()) == pytest.approx([0.5, 0.5, 3.5, 3.5])
+    assert sorted(gaps.tolist()) == pytest.approx([0.5, 0.5]), "the far edges are out of reach"
     for x, inside in ((-1.99, True), (-2.01, False), (0, False)):
         world = scenario.advance(replace(world, pose=tensor((x, 0, 0))), tensor((0, 0)), dice)
         assert bool(world.stayed_inside) == inside

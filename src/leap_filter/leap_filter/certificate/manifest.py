@@ -15,13 +15,13 @@ Method = Literal["leap", "hj", "hji", "handcrafted", "robust_handcrafted"]
 class FilterDefaults(StrictModel):
     """How a filter uses a certificate unless it is told otherwise."""
 
-    budget: float = Field(1.0, ge=0)
+    budget: float = Field(default=1.0, ge=0)
     """The level that the filter keeps the value above: for LEAP, the disturbance effort D."""
-    alpha: float = Field(0.5, gt=0)
+    alpha: float = Field(default=0.5, gt=0)
     """How fast the value may approach the budget, in 1/s."""
     mode: Mode = "switch_qp"
     """The filter law."""
-    robust_bound: float = Field(0.0, ge=0)
+    robust_bound: float = Field(default=0.0, ge=0)
     """The QP's constraint must hold for every disturbance within this bound on each channel."""
 
 

@@ -19,18 +19,18 @@ class AmongDiscs(System):
 
     has_obstacles: ClassVar[bool] = True
 
-    dt: float = Field(0.1, gt=0, le=1)
-    robot_radius: float = Field(0.3, gt=0)
+    dt: float = Field(default=0.1, gt=0, le=1)
+    robot_radius: float = Field(default=0.3, gt=0)
     """The radius of a circle around the whole robot, in metres."""
-    sensing_radius: float = Field(3.0, gt=0)
+    sensing_radius: float = Field(default=3.0, gt=0)
     """Obstacles further away than this are ignored, in metres."""
-    obstacle_radius: float = Field(0.3, gt=0, lt=SMALLEST_WALL_RADIUS)
+    obstacle_radius: float = Field(default=0.3, gt=0, lt=SMALLEST_WALL_RADIUS)
     """The radius of the usual obstacle, in metres."""
-    obstacle_speed: float = Field(1.0, ge=0)
+    obstacle_speed: float = Field(default=1.0, ge=0)
     """The fastest obstacle that training sees, in m/s."""
-    odd_size_share: float = Field(0.2, ge=0, le=1)
+    odd_size_share: float = Field(default=0.2, ge=0, le=1)
     """The share of training discs that are smaller or larger than usual, up to 3 m."""
-    wall_share: float = Field(0.0, ge=0, le=1)
+    wall_share: float = Field(default=0.0, ge=0, le=1)
     """The share of training obstacles that are walls. At 0 the certificate knows no walls."""
 
     @model_validator(mode="after")
@@ -117,4 +117,5 @@ class AmongDiscs(System):
 
 
 def _length(vectors: Tensor) -> Tensor:
-    return torch.linalg.vector_norm(vectors, dim=-1)
+    length: Tensor = torch.linalg.vector_norm(vectors, dim=-1)
+    return length

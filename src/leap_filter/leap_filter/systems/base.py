@@ -55,11 +55,11 @@ class System(StrictModel, ABC):
     obstacle_disturbances: ClassVar[int] = 0
     has_obstacles: ClassVar[bool] = False
 
-    cap: float = Field(10.0, gt=0)
+    cap: float = Field(default=10.0, gt=0)
     """The largest value that a certificate reports."""
-    dt: float = Field(0.05, gt=0, le=1)
+    dt: float = Field(default=0.05, gt=0, le=1)
     """The step of training and audit rollouts, in seconds."""
-    horizon: float = Field(6.0, gt=0, le=120)
+    horizon: float = Field(default=6.0, gt=0, le=120)
     """The longest attack that is optimised, in seconds. Learned ones may run four times as long."""
 
     @property

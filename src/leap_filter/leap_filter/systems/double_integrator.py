@@ -14,8 +14,8 @@ class DoubleIntegrator(System):
     command_names: ClassVar[tuple[str, ...]] = ("acceleration",)
     robot_disturbances: ClassVar[int] = 1
 
-    cap: float = Field(4.0, gt=0)
-    max_acceleration: float = Field(1.0, gt=0)
+    cap: float = Field(default=4.0, gt=0)
+    max_acceleration: float = Field(default=1.0, gt=0)
     """The command's limit in either direction, in m/s²."""
 
     @property

@@ -18,8 +18,8 @@ class Dubins(System):
     command_names: ClassVar[tuple[str, ...]] = ("steering",)
     robot_disturbances: ClassVar[int] = 1
 
-    cap: float = Field(8.0, gt=0)
-    horizon: float = Field(8.0, gt=0, le=120)
+    cap: float = Field(default=8.0, gt=0)
+    horizon: float = Field(default=8.0, gt=0, le=120)
 
     @property
     def command_limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -31,7 +31,7 @@ class Dubins(System):
         return torch.cat([heading.cos(), heading.sin(), steering], -1)
 
     def clearance(self, scene: Scene) -> Tensor:
-        return scene.state[..., :2].norm(dim=-1, keepdim=True) - 1
+        return torch.hypot(scene.state[..., :1], scene.state[..., 1:2]) - 1
 
     def features(self, scene: Scene) -> Tensor:
         x, y, heading = scene.state.unbind(-1)

@@ -17,7 +17,7 @@ class PointMass(AmongDiscs):
     robot_disturbances: ClassVar[int] = 2
     obstacle_disturbances: ClassVar[int] = 2
 
-    max_acceleration: float = Field(1.0, gt=0)
+    max_acceleration: float = Field(default=1.0, gt=0)
     """The limit on each axis, in m/s²."""
 
     @property

@@ -17,20 +17,20 @@ class Unicycle(AmongDiscs):
     robot_disturbances: ClassVar[int] = 2
     obstacle_disturbances: ClassVar[int] = 3
 
-    horizon: float = Field(15.0, gt=0, le=120)
-    max_speed: float = Field(0.6, gt=0)
+    horizon: float = Field(default=15.0, gt=0, le=120)
+    max_speed: float = Field(default=0.6, gt=0)
     """The forward speed limit, in m/s."""
-    max_reverse_speed: float = Field(0.3, ge=0)
+    max_reverse_speed: float = Field(default=0.3, ge=0)
     """The backward speed limit, in m/s."""
-    max_turn_rate: float = Field(1.5, gt=0)
+    max_turn_rate: float = Field(default=1.5, gt=0)
     """The turn rate limit, in rad/s."""
-    speed_disturbance: float = Field(0.3, gt=0)
+    speed_disturbance: float = Field(default=0.3, gt=0)
     """What a unit disturbance adds to the robot's speed, in m/s."""
-    turn_disturbance: float = Field(0.5, gt=0)
+    turn_disturbance: float = Field(default=0.5, gt=0)
     """What a unit disturbance adds to the robot's turn rate, in rad/s."""
-    obstacle_drift_disturbance: float = Field(0.2, ge=0)
+    obstacle_drift_disturbance: float = Field(default=0.2, ge=0)
     """How fast a unit disturbance shifts an obstacle, in m/s."""
-    obstacle_turn_disturbance: float = Field(1.5, ge=0)
+    obstacle_turn_disturbance: float = Field(default=1.5, ge=0)
     """How fast a unit disturbance turns an obstacle's velocity, in rad/s."""
 
     @property

@@ -10,85 +10,85 @@ from leap_training.audit import DEFAULT_STATES
 
 
 class NetworkSettings(StrictModel):
-    critic_width: int = Field(64, ge=4, le=1024)
+    critic_width: int = Field(default=64, ge=4, le=1024)
     """Units in each layer of the critics and classifiers."""
-    policy_width: int = Field(48, ge=4, le=1024)
+    policy_width: int = Field(default=48, ge=4, le=1024)
     """Units in each layer of the fallback and the adversary."""
 
 
 class PpoSettings(StrictModel):
-    rounds: int = Field(1, ge=0)
+    rounds: int = Field(default=1, ge=0)
     """K: how often the adversary and then the fallback are trained in turn."""
-    adversary_iterations: int = Field(6, ge=0)
+    adversary_iterations: int = Field(default=6, ge=0)
     """Iterations for the adversary in each round, and once more against the final fallback."""
-    fallback_iterations: int = Field(6, ge=0)
+    fallback_iterations: int = Field(default=6, ge=0)
     """Iterations for the fallback in each round."""
-    episodes: int = Field(256, ge=2)
+    episodes: int = Field(default=256, ge=2)
     """Episodes run side by side."""
-    steps: int = Field(32, ge=1)
+    steps: int = Field(default=32, ge=1)
     """Steps of each episode in one iteration."""
-    epochs: int = Field(3, ge=1)
+    epochs: int = Field(default=3, ge=1)
     """Passes over each iteration's steps."""
-    batch_size: int = Field(1024, ge=2)
+    batch_size: int = Field(default=1024, ge=2)
     """Steps in one gradient update."""
-    learning_rate: float = Field(2e-3, gt=0, le=1)
+    learning_rate: float = Field(default=2e-3, gt=0, le=1)
     """The optimiser's first step size."""
-    clip: float = Field(0.2, gt=0, lt=1)
+    clip: float = Field(default=0.2, gt=0, lt=1)
     """How far one update may change an action's probability."""
-    trace: float = Field(0.95, ge=0, le=1)
+    trace: float = Field(default=0.95, ge=0, le=1)
     """λ of the returns."""
 
 
 class PolishSettings(StrictModel):
-    iterations: int = Field(3, ge=0)
+    iterations: int = Field(default=3, ge=0)
     """Rounds of deterministic rollouts, each followed by a fit."""
-    episodes: int = Field(256, ge=2)
+    episodes: int = Field(default=256, ge=2)
     """Rollouts in each round."""
-    n_steps: int = Field(20, ge=1)
+    n_steps: int = Field(default=20, ge=1)
     """Steps of real cost in the critic's target, before it looks itself up."""
-    failure_threshold: float = Field(0.5, gt=0, lt=1)
+    failure_threshold: float = Field(default=0.5, gt=0, lt=1)
     """From this predicted chance that the fallback fails unaided, the value is 0."""
-    batch_size: int = Field(512, ge=2)
+    batch_size: int = Field(default=512, ge=2)
     """States in one gradient update."""
-    learning_rate: float = Field(3e-3, gt=0, le=1)
+    learning_rate: float = Field(default=3e-3, gt=0, le=1)
     """The optimiser's first step size."""
 
 
 class RefineSettings(StrictModel):
-    iterations: int = Field(300, ge=0)
+    iterations: int = Field(default=300, ge=0)
     """Rounds of attacks down the critic's gradient, each followed by a fit."""
-    fallback_share: float = Field(0.7, ge=0, le=1)
+    fallback_share: float = Field(default=0.7, ge=0, le=1)
     """The share of those rounds in which the fallback improves too. Then it is frozen."""
-    episodes: int = Field(768, ge=2)
+    episodes: int = Field(default=768, ge=2)
     """Episodes run side by side, for each entry of `obstacle_counts`."""
-    steps: int = Field(10, ge=1)
+    steps: int = Field(default=10, ge=1)
     """Steps of each episode in one round."""
-    trace: float = Field(0.9, ge=0, le=1)
+    trace: float = Field(default=0.9, ge=0, le=1)
     """λ of the returns."""
-    rescale_share: float = Field(0.3, ge=0, le=1)
+    rescale_share: float = Field(default=0.3, ge=0, le=1)
     """The share of rounds whose attacks are rescaled, which is robust but less exact."""
-    caution: float = Field(1.7, ge=1)
+    caution: float = Field(default=1.7, ge=1)
     """The extra weight of values that are far too high. It compounds, so keep it low."""
-    focus: float = Field(2.0, gt=0)
+    focus: float = Field(default=2.0, gt=0)
     """Training favours states valued below this. About three times the budget works well."""
-    lookahead: float = Field(0.2, gt=0)
+    lookahead: float = Field(default=0.2, gt=0)
     """How long each candidate command is held to judge it, in seconds."""
-    batch_size: int = Field(512, ge=2)
+    batch_size: int = Field(default=512, ge=2)
     """States in one gradient update."""
-    learning_rate: float = Field(3e-3, gt=0, le=1)
+    learning_rate: float = Field(default=3e-3, gt=0, le=1)
     """The optimiser's first step size."""
 
 
 class FeedbackSettings(StrictModel):
-    iterations: int = Field(16, ge=0)
+    iterations: int = Field(default=16, ge=0)
     """Rounds of the last, cautious fit."""
-    states: int = Field(500, ge=0)
+    states: int = Field(default=500, ge=0)
     """Optimised attacks to feed back, for each entry of `obstacle_counts`."""
-    caution: float = Field(30.0, ge=1)
+    caution: float = Field(default=30.0, ge=1)
     """The extra weight of values that are far too high."""
-    weight: float = Field(0.5, gt=0)
+    weight: float = Field(default=0.5, gt=0)
     """The weight of the optimised attacks, against the ordinary fit."""
-    learning_rate: float = Field(4e-4, gt=0, le=1)
+    learning_rate: float = Field(default=4e-4, gt=0, le=1)
     """The optimiser's first step size."""
 
 
@@ -99,11 +99,13 @@ class TrainingConfig(StrictModel):
     """The system's `name`, and any `parameters` to change."""
     method: Literal["leap", "hj", "hji"] = "leap"
     """What the value measures: least effort, least clearance, or that under bounded attack."""
-    disturbance_bound: float = Field(0.0, ge=0)
+    disturbance_bound: float = Field(default=0.0, ge=0)
     """For `hji`, the bound on each disturbance channel."""
-    seed: int = Field(0, ge=0, lt=2**32)
+    seed: int = Field(default=0, ge=0, lt=2**32)
     """The same config and seed give the same bundle on the same machine."""
-    obstacle_counts: tuple[Annotated[int, Field(ge=1, le=32)], ...] = Field((1, 2, 4), min_length=1)
+    obstacle_counts: tuple[Annotated[int, Field(ge=1, le=32)], ...] = Field(
+        default=(1, 2, 4), min_length=1
+    )
     """How many obstacles training scenes hold. Systems without obstacles ignore it."""
     filter: FilterDefaults = FilterDefaults()
     """The bundle's default `budget`, `alpha` and `mode`."""
@@ -112,7 +114,7 @@ class TrainingConfig(StrictModel):
     polish: PolishSettings = PolishSettings()
     refine: RefineSettings = RefineSettings()
     feedback: FeedbackSettings = FeedbackSettings()
-    audit_states: int = Field(DEFAULT_STATES, ge=10)
+    audit_states: int = Field(default=DEFAULT_STATES, ge=10)
     """States that the closing audit samples between the budget and twice that."""
 
     @model_validator(mode="after")
