@@ -61,10 +61,10 @@ def copy_of(name, folder):
     ],
 )
 def test_a_sweep_writes_a_whole_report(task, pictures, heading, monkeypatch, tmp_path, capsys):
-    shorten(monkeypatch, task)
+    shorten(monkeypatch, task, duration=1.8 if task == "crowd" else 0.4)
     monkeypatch.setattr(comparison, "dubins_sections", lambda seeds: [Section("Value maps")])
     bundle = copy_of(f"{task}_robust_handcrafted", tmp_path / "=[b]<i>$x^$")
-    assert evaluate(task, "--seeds", 3, "--bundle", bundle.name) == 0
+    assert evaluate(task, "--seeds", 3, "--selection-seeds", 2, "--bundle", bundle.name) == 0
 
     assert capsys.readouterr().out.startswith("=[b]<i>$x^$ at budget")
     folder = tmp_path / "results" / task
@@ -74,7 +74,7 @@ def test_a_sweep_writes_a_whole_report(task, pictures, heading, monkeypatch, tmp
     assert re.findall(r'(?:src|href)="([^,]*)', page) == ["data:image/png;base64"] * pictures
     selection, report = read(folder / "selection.csv"), read(folder / "report.csv")
     assert {row["method"] for row in report} == {"'=[b]<i>$x^$", "Handcrafted"}
-    assert {row["seed"] for row in selection} == {"0", "2", "4"}
+    assert {row["seed"] for row in selection} == {"0", "2"}
     assert {row["seed"] for row in report} == {"1", "3", "5"}
     tried = {(row["budget"], row["alpha"]) for row in selection if row["method"] == "Handcrafted"}
     assert len(tried) == 60

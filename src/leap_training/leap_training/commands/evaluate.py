@@ -39,6 +39,10 @@ def evaluate(
         int | None,
         typer.Option(min=1, max=100_000, help="Episodes for each configuration."),
     ] = None,
+    selection_seeds: Annotated[
+        int | None,
+        typer.Option(min=1, max=100_000, help="As --seeds, for a sweep's choosing alone."),
+    ] = None,
     geofence: Annotated[
         bool, typer.Option("--geofence", help="Check or tune go2_drone within [-2.5, 2.5]².")
     ] = False,
@@ -85,6 +89,7 @@ def evaluate(
             alphas=alphas,
             mode=mode,
             seeds=seeds,
+            selection_seeds=selection_seeds,
             variant="geofenced" if geofence else "tenfold" if tenfold else "plain",
             out=out,
             ray_address=ray,

@@ -24,7 +24,9 @@ from leap_training.evaluation.tasks import Task
 _PATHS_CONDITION = "σ = 0.5"
 
 
-def compare(runner: Runner, task: Task, bundle: str | None, seeds: int | None) -> Iterator[Section]:
+def compare(
+    runner: Runner, task: Task, bundle: str | None, seeds: int | None, selection_seeds: int | None
+) -> Iterator[Section]:
     """`bundle` joins the shipped methods as the one on trial, which is otherwise LEAP."""
     shipped = shipped_methods(task)
     on_trial = [] if bundle is None else [Method.read(task, bundle)]
@@ -40,8 +42,9 @@ def compare(runner: Runner, task: Task, bundle: str | None, seeds: int | None) -
     if not methods:
         return
 
-    entries = sweep(runner, task, methods, seeds)
-    yield _overview(task, methods, entries, seeds)
+    counts = selection_seeds or seeds or SELECTION_SEEDS, seeds or task.report_seeds
+    entries = sweep(runner, task, methods, *counts)
+    yield _overview(task, methods, entries, *counts)
     for level in task.levels:
         yield _best_at(task, entries, level)
     if task.tenfold:
@@ -52,13 +55,13 @@ def compare(runner: Runner, task: Task, bundle: str | None, seeds: int | None) -
 
 
 def _overview(
-    task: Task, methods: list[Method], entries: list[Entry], seeds: int | None
+    task: Task, methods: list[Method], entries: list[Entry], choosing: int, reporting: int
 ) -> Section:
     text = (
         f"Each method ran at {BUDGET_COUNT} budgets, from 0 to its largest measured value, and at "
         f"α = {', '.join(f'{alpha:g}' for alpha in sorted(ALPHAS))}. Its best configurations were "
-        f"chosen on {seeds or SELECTION_SEEDS} selection seeds; the figures and tables show them "
-        f"on {seeds or task.report_seeds} other seeds, the same for every method. A configuration "
+        f"chosen on {choosing} selection seeds; the figures and tables show them "
+        f"on {reporting} other seeds, the same for every method. A configuration "
         "stopped early once it could no longer be chosen. A collision ends an episode, which then "
         "does not count as finished. Brackets and whiskers hold 95% intervals.\n\n"
         f"A lead is by how much {methods[0].label} beats that row, seed by seed. Where its "

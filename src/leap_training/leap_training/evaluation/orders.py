@@ -37,6 +37,7 @@ class Order:
     alphas: tuple[float, ...] = ()
     mode: str | None = None
     seeds: int | None = None
+    selection_seeds: int | None = None
     variant: Variant = "plain"
     out: Path | None = None
     ray_address: str | None = None
@@ -68,6 +69,8 @@ def carry_out(order: Order) -> None:
 def _refuse_unknown(order: Order) -> None:
     if order.task not in _TITLES:
         raise ConfigError(f"Unknown task '{order.task}'. Use one of {', '.join(_TITLES)}.")
+    if order.selection_seeds and (order.job != "compare" or order.task not in TASKS):
+        raise ConfigError("--selection-seeds is only for a whole sweep. Use --seeds.")
     plain = Order(order.task, seeds=order.seeds, out=order.out)
     if order.task == "double_integrator" and order != plain:
         raise ConfigError("double_integrator uses exact certificates: give only --seeds and --out.")
@@ -103,7 +106,9 @@ def _sections(order: Order, runner: Runner) -> Iterator[Section]:
     elif order.job == "compare":
         from leap_training.evaluation.comparison import compare
 
-        yield from compare(runner, TASKS[order.task], order.bundle, order.seeds)
+        yield from compare(
+            runner, TASKS[order.task], order.bundle, order.seeds, order.selection_seeds
+        )
     else:
         yield _one_certificate(order, runner, TASKS[order.task])
 

@@ -1,6 +1,8 @@
 """What a certificate makes of the scenes that a task's unfiltered robot meets."""
 
 import hashlib
+import itertools
+import math
 from functools import cache
 from typing import Any
 
@@ -15,6 +17,8 @@ from leap_training.evaluation.seeds import selection_seeds
 
 _AGENTS = 100
 _INTERVAL = 0.5
+# Of the time limit. Later, a robot that has strayed far would only coarsen the budgets.
+_MEASURED_SHARE = 1 / 3
 _FINGERPRINTED_SCENES = 64
 
 
@@ -53,11 +57,9 @@ def _scenes(scenario: Scenario[Any]) -> Scene:
     first = next(simulate(scenario, selection_seeds(1)))
     seeds = selection_seeds(max(1, _AGENTS // first.nominal.shape[:-1].numel()))
     every = round(_INTERVAL / scenario.dt)
-    scenes = [
-        scenario.scene(step.world)
-        for index, step in enumerate(simulate(scenario, seeds))
-        if index % every == 0
-    ]
+    last = math.ceil(_MEASURED_SHARE * scenario.duration / scenario.dt)
+    steps = itertools.islice(simulate(scenario, seeds), 0, last, every)
+    scenes = [scenario.scene(step.world) for step in steps]
     return Scene(
         torch.cat([scene.state.flatten(0, -2) for scene in scenes]),
         torch.cat([scene.obstacles.flatten(0, -3) for scene in scenes]),

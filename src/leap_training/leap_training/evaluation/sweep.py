@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from leap_filter.simulation import Scenario
-from leap_training.evaluation.check import SELECTION_SEEDS
 from leap_training.evaluation.methods import Method, Setting
 from leap_training.evaluation.probe import largest_value
 from leap_training.evaluation.race import Race
@@ -44,9 +43,11 @@ def grid(budgets: Sequence[float], alphas: Sequence[float] = ALPHAS) -> list[Set
     return list(itertools.starmap(Setting, itertools.product(budgets, alphas)))
 
 
-def sweep(runner: Runner, task: Task, methods: Sequence[Method], seeds: int | None) -> list[Entry]:
-    """`seeds` replaces the protocol's count of both selection and report seeds."""
-    selection = selection_seeds(seeds or SELECTION_SEEDS)
+def sweep(
+    runner: Runner, task: Task, methods: Sequence[Method], choosing: int, reporting: int
+) -> list[Entry]:
+    """`choosing` and `reporting` count the selection and the report seeds."""
+    selection = selection_seeds(choosing)
     races = {
         (method, label): Race(task, grid(protocol_budgets(method, scenario)), selection)
         for label, scenario in task.conditions.items()
@@ -64,7 +65,7 @@ def sweep(runner: Runner, task: Task, methods: Sequence[Method], seeds: int | No
         for race, result in zip(requests, results, strict=True):
             race.add(result)
 
-    report = report_seeds(seeds or task.report_seeds)
+    report = report_seeds(reporting)
     finals = [
         Request(method, task.conditions[label], dict.fromkeys(sorted(race.chosen()), report))
         for (method, label), race in races.items()
