@@ -148,14 +148,14 @@ def test_without_autostart_the_lifecycle_decides(rig):
 
 
 def test_markers_show_the_obstacles_and_the_walls(rig):
-    peer = rig.start(geofence=[-9.0, -9.0, 9.0, -9.0, 9.0, 1.0, -9.0, 1.0])
+    peer = rig.start(geofence=[-9.0, -9.0, 9.0, -9.0, 9.0, 0.9, -9.0, 0.9])
     peer.feeds["obstacles"] = lambda: peer.obstacles([POST])
     drawn = peer.listen(MarkerArray, "safety_filter/markers")
     peer.until(lambda: drawn and len(drawn[-1].markers) > 1)
     markers = {marker.ns: marker for marker in drawn[-1].markers}
     assert markers["robot"].header.frame_id == "odom"
     assert max(point.x for point in markers["obstacles"].points) == pytest.approx(1.5)
-    assert [point.y for point in markers["walls"].points] == pytest.approx([1.3, 1.3])
+    assert [point.y for point in markers["walls"].points] == pytest.approx([1.2, 1.2])
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,8 @@ class Rate(StrictModel):
         return self.count / max(self.total, 1)
 
     def __str__(self) -> str:
+        if not self.total:
+            return "not measured (no cases were found)"
         return f"{self.share:.1%} ({self.low:.1%} to {self.high:.1%}, of {self.total})"
 
 

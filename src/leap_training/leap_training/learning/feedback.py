@@ -37,7 +37,8 @@ def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     how = Labelling(networks.frozen_critic, 2 * workspace.config.refine.steps, _TRACE)
     labelled = [attack_and_label(workspace, group, how)[0] for group in groups]
     rate = annealed(settings.learning_rate, progress)
-    return fit_critic(workspace, labelled, rate, Caution(settings.caution, _SMALL_ERROR), bounds)
+    caution = Caution(settings.caution, _SMALL_ERROR, settings.freak_error)
+    return fit_critic(workspace, labelled, rate, caution, bounds)
 
 
 def _search(workspace: Workspace, obstacle_count: int) -> list[Tensor]:

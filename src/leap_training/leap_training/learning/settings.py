@@ -86,6 +86,8 @@ class FeedbackSettings(StrictModel):
     """Optimised attacks to feed back, for each entry of `obstacle_counts`."""
     caution: float = Field(default=30.0, ge=1)
     """The extra weight of values that are far too high."""
+    freak_error: float = Field(default=10.0, gt=0)
+    """Beyond this error, roughly a share of the value, that weight grows only linearly."""
     weight: float = Field(default=0.5, gt=0)
     """The weight of the optimised attacks, against the ordinary fit."""
     learning_rate: float = Field(default=4e-4, gt=0, le=1)
