@@ -73,6 +73,17 @@ def test_parameter_files_read_the_same_however_they_were_saved(tmp_path, encodin
     )
 
 
+@pytest.mark.parametrize("later", ["[]", "[rear]"])
+@pytest.mark.parametrize("flag", ["--params-file", "-p", "--param"])
+def test_a_later_list_replaces_an_earlier_one_even_if_empty(tmp_path, flag, later):
+    first, second = tmp_path / "first.yaml", tmp_path / "second.yaml"
+    for file, topics in ((first, "[left, right]"), (second, later)):
+        file.write_text(f"safety_filter: {{ros__parameters: {{scan_topics: {topics}}}}}")
+    override = second if flag == "--params-file" else f"safety_filter:scan_topics:={later}"
+    settings = settings_from("--params-file", first, flag, override)
+    assert settings.scan_topics == (() if later == "[]" else ("rear",))
+
+
 def test_the_shipped_file_reads_with_and_without_its_examples(tmp_path):
     shipped = config_path("filter.yaml")
     assert settings_from("--params-file", shipped) == NodeSettings(scan_topics=("scan",))

@@ -110,7 +110,8 @@ def test_a_checkpoint_serves_only_its_own_run(tmp_path):
 
 
 def test_a_short_run_learns_the_closed_form(tmp_path):
-    assert error_on_the_line(train(LINE, tmp_path), ExactLeap()) < 0.05
+    settings = LINE | {"refine": LINE["refine"] | {"iterations": 130}}
+    assert error_on_the_line(train(settings, tmp_path), ExactLeap()) < 0.05
 
 
 @pytest.mark.parametrize("bound", [0.0, 0.5])

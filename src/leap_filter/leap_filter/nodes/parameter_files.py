@@ -8,6 +8,9 @@ from pathlib import Path
 from leap_filter.config import read_yaml
 from leap_filter.errors import ConfigError
 
+EMPTY_LIST = "<empty list>"
+"""Stands in for `[]`, which ROS skips, leaving an earlier file's list in force."""
+
 _SECTION = "ros__parameters"
 
 
@@ -18,6 +21,9 @@ def with_clean_parameter_files(arguments: Sequence[str], scratch: Path) -> list[
         copy = scratch / f"{index}.yaml"
         copy.write_text(_clean_text(path), encoding="utf-8")
         cleaned[index] = str(copy)
+    for index in range(1, len(cleaned)):
+        if cleaned[index - 1] in ("-p", "--param"):
+            cleaned[index] = re.sub(r":=\s*\[\s*]\s*$", f":={EMPTY_LIST}", cleaned[index])
     return cleaned
 
 
@@ -80,6 +86,8 @@ def _value(name: str, value: object, path: Path) -> object:
         return {key: _value(key, inner, path) for key, inner in value.items()}
     if not isinstance(value, list):
         return value
+    if not value:
+        return EMPTY_LIST
     kinds = {type(item) for item in value}
     if kinds == {int, float}:
         return [float(item) for item in value]

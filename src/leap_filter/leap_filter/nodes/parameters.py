@@ -10,6 +10,7 @@ from rclpy.parameter import Parameter
 
 from leap_filter.config import Model, validate
 from leap_filter.errors import ConfigError
+from leap_filter.nodes.parameter_files import EMPTY_LIST
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
@@ -66,7 +67,8 @@ def follow_changes(node: Node, settings: Model, on_change: Callable[[Model], Non
 
 def _given(parameter: Parameter) -> object:
     # An empty list reaches a node as a parameter without a value.
-    return [] if parameter.value is None else parameter.value
+    value = parameter.value
+    return [] if value is None or value == EMPTY_LIST else value
 
 
 def _nested(flat: Mapping[str, object]) -> dict[str, Any]:

@@ -18,13 +18,13 @@ _ROUNDS = 6
 
 
 class _Tally(NamedTuple):
-    count: float
+    episodes: float
     safe: float
     finished: float
     safe_time: float
 
     def scaled_to(self, count: float) -> "_Tally":
-        return _Tally(*(part * count / self.count for part in self))
+        return _Tally(*(part * count / self.episodes for part in self))
 
 
 class Race:
@@ -64,7 +64,7 @@ class Race:
             if setting not in complete and self._can_win(setting, tally, settled)
         }
         counts = self._plan(contenders, settled)
-        return {s: self._seeds[int(tally.count) : counts[s]] for s, tally in contenders.items()}
+        return {s: self._seeds[int(tally.episodes) : counts[s]] for s, tally in contenders.items()}
 
     def best(self, level: float) -> Setting:
         """The best configuration that is safe at this rate, or else the safest."""
@@ -82,7 +82,7 @@ class Race:
     ) -> dict[Setting, int]:
         """The likeliest winners run every seed, the others as many as should rule them out."""
         total = len(self._seeds)
-        left = {setting: total - tally.count for setting, tally in contenders.items()}
+        left = {setting: total - tally.episodes for setting, tally in contenders.items()}
         if self._round >= _ROUNDS - 1 or sum(left.values()) <= 2 * self._task.round_size:
             return dict.fromkeys(contenders, total)
         guesses = settled | {s: tally.scaled_to(total) for s, tally in contenders.items()}
@@ -92,7 +92,7 @@ class Race:
             in_full |= self._winners({s: guesses[s] for s in contenders if s not in in_full})
         step, counts = math.ceil(_STEP_SHARE * total), {}
         for setting, tally in contenders.items():
-            count = total if setting in in_full else int(tally.count)
+            count = total if setting in in_full else int(tally.episodes)
             while count < total and self._can_win(setting, tally.scaled_to(count), leaders):
                 count += step
             counts[setting] = count + self._round * step
@@ -102,10 +102,10 @@ class Race:
         return math.ceil(round(level * len(self._seeds), 6))
 
     def _complete(self) -> dict[Setting, _Tally]:
-        return {s: tally for s, tally in self._tallies.items() if tally.count == len(self._seeds)}
+        return {s: tally for s, tally in self._tallies.items() if tally.episodes == len(self._seeds)}
 
     def _can_win(self, setting: Setting, tally: _Tally, rivals: Mapping[Setting, _Tally]) -> bool:
-        left = len(self._seeds) - tally.count
+        left = len(self._seeds) - tally.episodes
         perfect = (left, left, left, left * (self._task.least_time or 0.0))
         at_best = _Tally(*(part + rest for part, rest in zip(tally, perfect, strict=True)))
         return setting in self._winners({**rivals, setting: at_best})

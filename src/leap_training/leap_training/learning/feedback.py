@@ -37,12 +37,12 @@ def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     how = Labelling(networks.frozen_critic, 2 * workspace.config.refine.steps, _TRACE)
     labelled = [attack_and_label(workspace, group, how)[0] for group in groups]
     rate = annealed(settings.learning_rate, progress)
-    caution = Caution(settings.caution, _SMALL_ERROR, settings.freak_error)
+    caution = Caution(settings.caution, _SMALL_ERROR)
     return fit_critic(workspace, labelled, rate, caution, bounds)
 
 
 def _search(workspace: Workspace, obstacle_count: int) -> list[Tensor]:
-    """Every state along the attacks found, with the target, the cost still to pay and the push."""
+    """The states along the attacks found, with the target, the cost still to pay and the push."""
     system, live = workspace.system, LiveCertificate(workspace)
     starts, _ = fresh_starts(workspace, workspace.config.feedback.states, obstacle_count)
     attacks = cheapest_attacks(
@@ -57,6 +57,7 @@ def _search(workspace: Workspace, obstacle_count: int) -> list[Tensor]:
         attacks.steps,
         longest=attacks.disturbances.shape[1],
     )
+    visits = visits[: workspace.config.feedback.attack_steps]
     rows = torch.cat([visit.rows for visit in visits])
     steps = torch.cat([torch.full_like(visit.rows, step) for step, visit in enumerate(visits)])
     effort = system.effort(attacks.disturbances) * system.dt

@@ -1,6 +1,5 @@
 """Fits the critic to labelled scenes."""
 
-import math
 from typing import NamedTuple
 
 import torch
@@ -20,13 +19,10 @@ class Caution(NamedTuple):
 
     weight: float
     small: float
-    large: float = math.inf
-    """Beyond this excess the extra weight grows only linearly, so freaks cannot rule the fit."""
 
     def loss(self, error: Tensor) -> Tensor:
         too_high, too_low = (error - self.small).clamp(min=0), (-error - self.small).clamp(min=0)
-        extra = too_high.square() - (too_high - self.large).clamp(min=0).square()
-        return error.square() + (self.weight - 1) * extra - too_low.square()
+        return error.square() + (self.weight - 1) * too_high.square() - too_low.square()
 
 
 def fit_critic(

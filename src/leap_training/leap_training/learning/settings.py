@@ -84,10 +84,10 @@ class FeedbackSettings(StrictModel):
     """Rounds of the last, cautious fit."""
     states: int = Field(default=500, ge=0)
     """Optimised attacks to feed back, for each entry of `obstacle_counts`."""
+    attack_steps: int = Field(default=1000, ge=1)
+    """How many first steps of each count. Lower it if long chases into dead ends close doors."""
     caution: float = Field(default=30.0, ge=1)
     """The extra weight of values that are far too high."""
-    freak_error: float = Field(default=10.0, gt=0)
-    """Beyond this error, roughly a share of the value, that weight grows only linearly."""
     weight: float = Field(default=0.5, gt=0)
     """The weight of the optimised attacks, against the ordinary fit."""
     learning_rate: float = Field(default=4e-4, gt=0, le=1)
