@@ -9,5 +9,6 @@ system:
     max_reverse_speed: 0.3  # m/s
     max_turn_rate: 1.5      # rad/s
 obstacle_counts: [1, 3, 5]
-filter: {budget: 0.5, alpha: 1.5}
-refine: {iterations: 380}
+filter: {budget: 0.6, alpha: 1.5, mode: budget_qp}
+refine: {iterations: 480, focus: 1.2}
+feedback: {states: 800, attack_steps: 20}

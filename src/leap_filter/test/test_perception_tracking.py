@@ -41,7 +41,7 @@ def test_a_walker_becomes_one_disc_with_their_velocity(start, velocity, rate, re
             ((x, y, vx, vy, radius),) = rows
             assert abs(complex(x, y) - start - velocity * time) < 0.13
             assert abs(complex(vx, vy) - velocity) < 0.3
-            assert 0.12 < radius < 0.35
+            assert 0.12 < radius - 0.15 < 0.35  # The manual promises that margin.
 
 
 def test_a_walker_is_noticed_within_half_a_second():

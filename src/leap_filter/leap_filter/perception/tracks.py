@@ -13,6 +13,9 @@ MAX_TRACKS = 24
 COAST_TIME = 0.6
 """How long a track outlives the last proof that it moves, in seconds."""
 
+MOVER_MARGIN = 0.15
+"""Added to each disc's radius, since its track trails a turn."""
+
 _GATE = 0.6
 """Clusters this near a track are its parts, as two legs are."""
 _CONFIRMATION_TIME = 0.15
@@ -41,7 +44,7 @@ class Tracks:
     def rows(self, time: float) -> Floats:
         """Every slot as an obstacle row (robots, slots, 5), advanced to `time`."""
         centre = self._centre + self._velocity * max(time - self._time, 0)
-        columns = [as_pairs(centre), as_pairs(self._velocity), self._radius[..., None]]
+        columns = [as_pairs(centre), as_pairs(self._velocity), self._radius[..., None] + MOVER_MARGIN]
         return np.concatenate(columns, -1)
 
     def update(self, view: View, clusters: Indices) -> Mask:
