@@ -4,5 +4,5 @@ system:
   name: crowd
   parameters: {horizon: 10.0}
 obstacle_counts: [1, 2, 3]
-filter: {budget: 0.3, alpha: 1.0, mode: budget_qp}
+filter: {budget: 0.2, alpha: 0.6, mode: budget_qp}
 refine: {iterations: 260, focus: 1.5}
