@@ -52,7 +52,7 @@ def delays(sent: Times, received: Times) -> list[float]:
 def relay_node() -> Node:
     node = Node("relay")
     output = node.create_publisher(TwistStamped, "/relayed", 1)
-    node.create_subscription(TwistStamped, "/cmd_vel_in", output.publish, LATEST)
+    node.create_subscription(TwistStamped, "/cmd_vel_in", lambda sent: output.publish(sent), LATEST)
     return node
 
 

@@ -23,6 +23,7 @@ from geometry_msgs.msg import TwistStamped
 from leap_msgs.msg import FilterStatus
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from leap_filter import Certificate, SafetyFilter
@@ -217,7 +218,7 @@ def main() -> None:
     parser.add_argument("--soak", type=int, metavar="STEPS", help="only watch memory, this long")
     options = parser.parse_args()
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    rclpy.init(args=[])
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     bench = Bench(options.certificate)
     if options.soak:
         bench.soak(options.soak)

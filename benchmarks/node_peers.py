@@ -9,20 +9,17 @@ from geometry_msgs.msg import Point, TwistStamped, Vector3
 from leap_msgs.msg import Obstacle, ObstacleArray
 from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException
-from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 
 from leap_filter.nodes.running import run_node
 
 
-def relay(executor: str) -> None:
-    """The shortest node that passes commands on, with the default executor or the fastest."""
-    rclpy.init()
+def relay() -> Node:
+    """The shortest node that passes commands on."""
     node = Node("relay")
     output = node.create_publisher(TwistStamped, "cmd_vel_out", 1)
-    node.create_subscription(TwistStamped, "cmd_vel_in", output.publish, 1)
-    with suppress(ExternalShutdownException):
-        rclpy.spin(node, EventsExecutor() if executor == "events" else None)
+    node.create_subscription(TwistStamped, "cmd_vel_in", lambda sent: output.publish(sent), 1)
+    return node
 
 
 def sensors(rate: float, rows: list[list[float]]) -> Node:
@@ -45,7 +42,11 @@ def sensors(rate: float, rows: list[list[float]]) -> Node:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "relay":
-        relay(sys.argv[2])
+    if sys.argv[1:3] == ["relay", "default"]:
+        rclpy.init()
+        with suppress(ExternalShutdownException):
+            rclpy.spin(relay())
+    elif sys.argv[1] == "relay":
+        run_node(relay)
     else:
         run_node(lambda: sensors(float(sys.argv[2]), json.loads(sys.argv[3])))

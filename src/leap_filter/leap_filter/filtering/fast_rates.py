@@ -19,7 +19,7 @@ from leap_filter.obstacles import UNSEEN_ROW
 from leap_filter.systems import Scene
 
 # A replay has room for a fixed number of obstacles. Beyond these, torch itself is as fast.
-_DIFFERENCE_CAPACITIES = (1, 2, 4, 6)
+_DIFFERENCE_CAPACITIES = (1, 2, 4)
 _AUTOGRAD_CAPACITIES = (8, 32, 64, 160)
 _FARTHEST = 1e4  # Larger coordinates would round a difference away, or come near the padding.
 _TOLERANCE = 1e-3
@@ -88,7 +88,18 @@ class FastRates:
 
 
 def _by_autograd(certificate: Certificate, state: Tensor, obstacles: Tensor) -> Tensor:
-    return rate_terms(certificate, Scene(state, obstacles))
+    system, scene = certificate.system, Scene(state, obstacles)
+    if not Differences.suit(system):
+        return rate_terms(certificate, scene)
+    # The rate is then affine in command and disturbance, so one pass gives every slope.
+    value, gradient = certificate.scene_gradient(scene)
+    inputs = state.new_zeros(len(system.command_names)), system.no_disturbance(scene)
+    with torch.enable_grad():
+        drift = gradient.dot(system.rates(scene, *(each.requires_grad_() for each in inputs)))
+        gain, pushes = torch.autograd.grad(drift, inputs)
+    if bound := certificate.defaults.robust_bound:
+        drift = drift - bound * pushes.abs().sum()
+    return torch.cat([torch.stack([value, drift.detach(), -(pushes * pushes).sum() / 2]), gain])
 
 
 def fast_rates_for(certificate: Certificate) -> FastRates | None:
