@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 COLUMNS = 5
 
+STILL_SPEED = 0.15
+"""Obstacles slower than this count as standing, in m/s."""
+
 WALL_RADIUS = 200.0
 """The radius given to walls: the edge bends by under 3 mm within 1 m of its nearest point."""
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from matplotlib.path import Path
 
 from leap_filter.errors import ConfigError, InputError
-from leap_filter.perception import Geofence
+from leap_filter.perception import Geofence, fence_reach
 
 RADIUS = 0.3
 SQUARE = [-2.5, -2.5, 2.5, -2.5, 2.5, 2.5, -2.5, 2.5]
@@ -105,3 +105,13 @@ def test_a_position_that_is_not_finite_is_refused():
 def test_only_edges_within_reach_count_but_the_way_back_always_does(position, gaps):
     rows = Geofence([0, 0, 10, 0, 10, 10, 0, 10]).walls(position, RADIUS, reach=1.0)
     assert sorted(clearances(rows, np.array(position))) == pytest.approx(gaps)
+
+
+def test_more_of_the_fence_is_shown_only_while_something_that_moves_is_near():
+    # Gaps of 0.9 m and 1.1 m, against 1.6 s of travel, which is 0.96 m.
+    near, far, standing = [1.4, 0, 0.5, 0, 0.1], [1.6, 0, 0.5, 0, 0.1], [1.4, 0, 0, 0, 0.1]
+    positions, obstacles = np.zeros((3, 2)), np.array([[near], [far], [standing]])
+    reach = fence_reach(positions, obstacles, robot_radius=0.4, top_speed=0.6)
+    assert reach == pytest.approx([1.5, 0.96, 0.96])
+    walls = Geofence([-1.2, -9, 9, -9, 9, 9, -1.2, 9]).walls(positions, 0.4, reach)
+    assert (walls[..., 4] > 0).sum(-1).tolist() == [1, 0, 0]

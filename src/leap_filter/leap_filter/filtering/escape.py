@@ -9,12 +9,11 @@ from leap_filter.certificate import Certificate
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.results import Array, Assessment
+from leap_filter.obstacles import STILL_SPEED
 from leap_filter.systems import Unicycle
 
 PATIENCE = 1.5
 """How long the fallback may try to regain the budget before the driver gets a turn, in seconds."""
-STILL_SPEED = 0.15
-"""Obstacles slower than this count as standing, in m/s."""
 _APPROACH_TIME = 1.0  # The robot may close the room that it has left in no less than this.
 _TURN_PREVIEWS = np.array([0.0, 0.15, 0.3])  # A real base keeps rolling while it starts to turn.
 _NEW_OBSTACLE_JUMP = 0.1  # A gap that shrinks by this much at once is not the driver's doing.

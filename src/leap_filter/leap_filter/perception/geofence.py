@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leap_filter.errors import ConfigError
-from leap_filter.obstacles import wall_rows
+from leap_filter.obstacles import STILL_SPEED, wall_rows
 from leap_filter.perception.plane import (
     Floats,
     Mask,
@@ -21,16 +21,26 @@ from leap_filter.perception.plane import (
 
 MAX_CORNERS = 200
 
-FENCE_LOOKAHEAD = 1.6
-"""The filter is shown the edges that the robot could reach in this many seconds.
-
-With a whole room in view, anything that moves could corner the robot for next to no effort. The
-value would be low everywhere, and the robot would get nothing done.
-"""
-
+_CALM_LOOKAHEAD = 1.6
+_CHASED_LOOKAHEAD = 2.5
 _TOUCHING = 1e-6
 _DEEPEST = 1.0
 """A robot far outside is put only this deep into its wall, which is a disc with a far side."""
+
+
+def fence_reach(
+    position: Floats, obstacles: Floats, robot_radius: float, top_speed: float
+) -> Floats:
+    """How far off (...) the edges are that a filter should be shown, among obstacles (..., k, 5).
+
+    With a whole room in view, anything that moves could corner the robot for next to no effort,
+    and it would get nothing done. But a dodge needs to know where the corners are.
+    """
+    offsets = obstacles[..., :2] - position[..., None, :]
+    gaps = np.linalg.norm(offsets, axis=-1) - obstacles[..., 4] - robot_radius
+    moving = np.linalg.norm(obstacles[..., 2:4], axis=-1) > STILL_SPEED
+    chased = (moving & (gaps < _CALM_LOOKAHEAD * top_speed)).any(-1)
+    return top_speed * np.where(chased, _CHASED_LOOKAHEAD, _CALM_LOOKAHEAD)
 
 
 class Geofence:
@@ -55,7 +65,9 @@ class Geofence:
         starts = self._corners - as_points(finite("position", position, 2))[..., None]
         return self._inside(starts, np.abs(nearest_on_segments(starts, self._edges)))
 
-    def walls(self, position: ArrayLike, robot_radius: float, reach: float = math.inf) -> Floats:
+    def walls(
+        self, position: ArrayLike, robot_radius: float, reach: ArrayLike = math.inf
+    ) -> Floats:
         """Wall rows (..., k, 5) that a robot's body touches when its centre reaches the fence.
 
         Inside, each edge within `reach` that faces the robot gets a wall at its nearest point.
@@ -73,9 +85,8 @@ class Geofence:
         facing = cross(starts, self._edges) >= -_TOUCHING * np.abs(self._edges)
         closest = np.arange(len(self._edges)) == distance.argmin(1)[:, None]
         rows = wall_rows(as_pairs(here + depth * normal), as_pairs(normal))
-        return packed(
-            rows, (closest | (inside & facing)) & (~inside | (distance <= reach)), positions
-        )
+        in_reach = distance <= np.asarray(reach, dtype=np.float64).reshape(-1, 1)
+        return packed(rows, (closest | (inside & facing)) & (~inside | in_reach), positions)
 
     def _inside(self, starts: Points, distance: Floats) -> Mask:
         winding = np.angle((starts + self._edges) * starts.conj()).sum(-1)

@@ -44,7 +44,11 @@ class Tracks:
     def rows(self, time: float) -> Floats:
         """Every slot as an obstacle row (robots, slots, 5), advanced to `time`."""
         centre = self._centre + self._velocity * max(time - self._time, 0)
-        columns = [as_pairs(centre), as_pairs(self._velocity), self._radius[..., None] + MOVER_MARGIN]
+        columns = [
+            as_pairs(centre),
+            as_pairs(self._velocity),
+            self._radius[..., None] + MOVER_MARGIN,
+        ]
         return np.concatenate(columns, -1)
 
     def update(self, view: View, clusters: Indices) -> Mask:

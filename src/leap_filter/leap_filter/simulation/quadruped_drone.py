@@ -8,7 +8,7 @@ from typing import ClassVar, cast
 import torch
 from torch import Tensor
 
-from leap_filter.perception import FENCE_LOOKAHEAD, Geofence
+from leap_filter.perception import Geofence, fence_reach
 from leap_filter.simulation.base import Dice, Scenario, World
 from leap_filter.simulation.controllers import Points, Pursuit, Route
 from leap_filter.systems import Scene, Unicycle
@@ -70,8 +70,9 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
     def scene(self, world: QuadrupedDroneWorld) -> Scene:
         obstacles = world.drone.unsqueeze(1)
         if self._fence:
-            reach = FENCE_LOOKAHEAD * self.system.top_speed
-            walls = self._fence.walls(world.pose[:, :2].numpy(), self.system.robot_radius, reach)
+            position, radius = world.pose[:, :2].numpy(), self.system.robot_radius
+            reach = fence_reach(position, obstacles.numpy(), radius, self.system.top_speed)
+            walls = self._fence.walls(position, radius, reach)
             obstacles = torch.cat([obstacles, torch.from_numpy(walls)], 1)
         return Scene(world.pose, obstacles)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from leap_filter.errors import InputError
 from leap_filter.obstacles import COLUMNS
-from leap_filter.perception import FENCE_LOOKAHEAD, Geofence, ScanTracker, read_scan
+from leap_filter.perception import Geofence, ScanTracker, fence_reach, read_scan
 from leap_filter.supervision.frames import Frames
 from leap_filter.supervision.inputs import Instant, Latest
 from leap_filter.systems import Unicycle
@@ -112,9 +112,11 @@ class _Unreadable(Exception):
     """The scan itself is at fault, so that trying it again is pointless."""
 
 
-def fence_rows(fence: Geofence, frame: str, frames: Frames, system: Unicycle, now: Instant) -> Rows:
-    radius, reach = system.robot_radius, FENCE_LOOKAHEAD * system.top_speed
-    position = np.array(frames.pose_at(now.clock)[:2])
+def fence_rows(
+    fence: Geofence, frame: str, frames: Frames, system: Unicycle, others: Rows, now: Instant
+) -> Rows:
+    position, radius = np.array(frames.pose_at(now.clock)[:2]), system.robot_radius
+    reach = fence_reach(position, others, radius, system.top_speed)
     if not frame:
         return fence.walls(position, radius, reach)
     placement = frames.locate(frame, now.clock, "the geofence")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leap_filter.errors import InputError
+from leap_filter.obstacles import COLUMNS
 from leap_filter.perception import Geofence, blind_speed_limits, scan_obstacles
 from leap_filter.supervision.frames import Frames, Lookup, RobotReading
 from leap_filter.supervision.inputs import Instant, Latest
@@ -86,9 +87,10 @@ class Surroundings:
             parts.append(scan_obstacles(trackers, state[:2], now.clock, reach))
             low, high = blind_speed_limits(trackers, state[2], 0.0)
             seen = (float(low), float(high))
+        rows = np.concatenate([np.empty((0, COLUMNS)), *parts])
         if self.fence:
-            parts.append(fence_rows(self.fence, self._fence_frame, frames, self._system, now))
-        rows = np.concatenate(parts)
+            walls = fence_rows(self.fence, self._fence_frame, frames, self._system, rows, now)
+            rows = np.concatenate([rows, walls])
         # What lies beyond the sensing radius cannot change the value, but would cost time.
         gaps = np.hypot(rows[:, 0] - state[0], rows[:, 1] - state[1]) - rows[:, 4]
         return Snapshot(robot.frame, state, rows[~(gaps > self._system.sensing_radius)], seen)

@@ -102,7 +102,9 @@ class Race:
         return math.ceil(round(level * len(self._seeds), 6))
 
     def _complete(self) -> dict[Setting, _Tally]:
-        return {s: tally for s, tally in self._tallies.items() if tally.episodes == len(self._seeds)}
+        return {
+            s: tally for s, tally in self._tallies.items() if tally.episodes == len(self._seeds)
+        }
 
     def _can_win(self, setting: Setting, tally: _Tally, rivals: Mapping[Setting, _Tally]) -> bool:
         left = len(self._seeds) - tally.episodes
