@@ -12,11 +12,18 @@ RUN docker/install-system "$WITH_GAZEBO" \
     && rm -rf /var/lib/apt/lists/* \
     && chown -R "$USER_NAME:" .
 
+# torch's default build brings several GB of CUDA libraries. uv finds the CPU one, and the venv
+# that ./run makes sees it.
+COPY requirements/pins.txt requirements/
+RUN python3 -m venv /tmp/uv \
+    && /tmp/uv/bin/pip install --no-cache-dir uv==0.13.15 \
+    && /tmp/uv/bin/uv pip install --no-cache --no-deps --python /usr/bin/python3 \
+        --break-system-packages --torch-backend cpu --constraints requirements/pins.txt torch \
+    && rm -rf /tmp/uv
+
 USER $USER_NAME
 COPY --chown=$USER_NAME:$USER_NAME . .
-# torch's default build for Linux brings several GB of CUDA libraries. This index has the CPU one.
-ARG TORCH_INDEX=https://download.pytorch.org/whl/cpu
-RUN PIP_EXTRA_INDEX_URL="$TORCH_INDEX" PIP_NO_CACHE_DIR=1 docker/entrypoint \
+RUN PIP_NO_CACHE_DIR=1 docker/entrypoint \
     python -c 'import cflib, leap_msgs.msg, rclpy, torch; assert torch.version.cuda is None'
 
 ENTRYPOINT ["/opt/leap-cbf/docker/entrypoint"]
