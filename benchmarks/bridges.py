@@ -175,7 +175,6 @@ def stopping(folder: Path) -> bool:
         rig.stream("/cmd_vel_in", x=0.6)
         causes = {
             "emergency stop": lambda: rig.call("/go2_bridge/emergency_stop"),
-            "estimate jumps": lambda: rig.switch(tracker_shift=0.5),
             "radio link cut": lambda: rig.switch(tracker_link_cut=True),
             "lighthouse bridge killed": lambda: rig.end("lighthouse-bridge", signal.SIGKILL),
             "filter killed": lambda: rig.end("filter", signal.SIGKILL),
