@@ -41,6 +41,9 @@ FUNCTIONS = {
     "gradients": lambda a, b: slope(silu, a) + slope(lambda x: softplus(x, 4).logsumexp(0), b),
     "index gradients": lambda a, b: slope(lambda x: x[1] * x[:, 1:3].abs().amax(), a),
     "kink gradients": lambda a, b: slope(lambda x: x.clamp(-1, 1).minimum(b).norm(dim=1), a),
+    "ones": lambda a, b: a * torch.ones(4) + b[0] * torch.ones(3, 4) + (a > 0) * torch.ones(3, 4),
+    "fixed activation": lambda a, b: slope(lambda x: silu(x) * a[0], WEIGHT[1]),
+    "single precision": lambda a, b: slope(silu, a.float()) * (b.float() > 0).sum() / 9,
     "precision": lambda a, b: a.float() + b[:, 1:2].float() + b.T.float().T,
 }
 
@@ -49,9 +52,10 @@ def random_pair(seed):
     return torch.randn(2, 3, 4, generator=torch.Generator().manual_seed(seed)).double().unbind()
 
 
+@pytest.mark.parametrize("all_double", [False, True])
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_replay_equals_torch_on_new_input(name):
-    replay = Replay(FUNCTIONS[name], random_pair(0))
+def test_a_replay_equals_torch_on_new_input(name, all_double):
+    replay = Replay(FUNCTIONS[name], random_pair(0), all_double)
     for seed in (1, 2):
         for buffer, part in zip(replay.inputs, random_pair(seed), strict=True):
             buffer[...] = part.numpy()
@@ -120,7 +124,7 @@ def test_where_differences_would_mislead_the_rate_is_still_right(tmp_path, state
     assert (assessment.drift, *assessment.gain) == pytest.approx((1, 1))
 
 
-@pytest.mark.parametrize("name", [name for name in shipped_names() if "_hj" not in name])
+@pytest.mark.parametrize("name", shipped_names())
 def test_shipped_critics_take_the_fast_path_and_match_the_batched_filter(name):
     bundle, generator = Certificate.load(name), torch.Generator().manual_seed(7)
     system, safety = bundle.system, SafetyFilter(bundle)

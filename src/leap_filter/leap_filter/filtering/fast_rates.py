@@ -47,7 +47,8 @@ class FastRates:
         if Differences.suit(system):
             for capacity in _DIFFERENCE_CAPACITIES if system.has_obstacles else (0,):
                 differences = Differences(certificate, capacity)
-                replay = Replay(partial(differences.nudged_values, certificate), example(capacity))
+                values = partial(differences.nudged_values, certificate)
+                replay = Replay(values, example(capacity), all_double=True)
                 self._differences += [(replay, differences)] * (
                     capacity + 1 - len(self._differences)
                 )

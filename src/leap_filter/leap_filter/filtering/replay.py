@@ -1,4 +1,4 @@
-"""Records a torch function once, and replays it as NumPy calls on fixed float64 buffers.
+"""Records a torch function once, and replays it as NumPy calls on fixed buffers.
 
 On arrays this small, torch spends nearly all its time dispatching. A replay allocates nothing,
 and its slices, reshapes and constants cost nothing at all.
@@ -12,9 +12,10 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from leap_filter.filtering.replay_ops import TRANSLATIONS, Buffer, Call
+from leap_filter.filtering.replay_ops import HELPERS, TRANSLATIONS, Buffer, Call
 
 _SHAPE_ONLY = {"_unsafe_view", "new_zeros", "new_ones", "new_full", "zeros_like", "ones_like"}
+_NEUTRAL = {"add": 0, "mul": 1}
 
 
 class NotReplayableError(Exception):
@@ -22,11 +23,16 @@ class NotReplayableError(Exception):
 
 
 class Replay:
-    """Fill `inputs`, call `run`, and read `output`. All shapes are those of the example."""
+    """Fill `inputs`, call `run`, and read `output`. All shapes are those of the example.
 
-    def __init__(self, function: Callable[..., Tensor], example: Sequence[Tensor]) -> None:
+    With `all_double` it computes in float64 even where the function does not.
+    """
+
+    def __init__(
+        self, function: Callable[..., Tensor], example: Sequence[Tensor], all_double: bool = False
+    ) -> None:
         example = [part.clone() for part in example]
-        recorder = _Recorder(example)
+        recorder = _Recorder(example, all_double)
         with torch.no_grad(), recorder:
             output = function(*example)
         if recorder.unsupported:
@@ -42,8 +48,9 @@ class Replay:
 
 
 class _Recorder(TorchDispatchMode):
-    def __init__(self, inputs: Sequence[Tensor]) -> None:
+    def __init__(self, inputs: Sequence[Tensor], all_double: bool) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
+        self._all_double = all_double
         self._steps: list[tuple[Buffer, list[Buffer], list[Call]]] = []
         self.unsupported = ""
         self._varying = {_address(part) for part in inputs}
@@ -75,7 +82,7 @@ class _Recorder(TorchDispatchMode):
         if plain != name and plain in TRANSLATIONS:
             result = getattr(torch.ops.aten, plain)(*args, **kwargs)
             whole = target.untyped_storage().nbytes() == result.untyped_storage().nbytes()
-            if whole and _same_layout(target, result):
+            if whole and self._same_layout(target, result):
                 self._record(plain, result, args, kwargs)
                 self._buffers[_address(target)] = self._buffer(result)
                 self._kept.append(target)
@@ -94,13 +101,15 @@ class _Recorder(TorchDispatchMode):
             self.unsupported = name
             return
         self._kept.append(result)
-        if not result.numel() or (name == "mul" and any(map(self._is_zero, args))):
+        if not result.numel() or (name == "mul" and any(self._equals(x, 0) for x in args)):
             return  # A constant. An absent disturbance makes many of these.
         self._varying.add(_address(result))
-        adds_nothing = name == "add" and self._is_zero(args[1])
-        if (adds_nothing or name == "_to_copy") and _same_layout(args[0], result):
+        keeps = name == "_to_copy" or (name in _NEUTRAL and self._equals(args[1], _NEUTRAL[name]))
+        if keeps and self._same_layout(args[0], result):
             self._buffers[_address(result)] = self._buffer(args[0])
             return
+        helpers = [self._helper(each, args[-1]) for each in HELPERS.get(name, ())]
+        args, sources = [*args, *helpers], [*sources, *helpers]
         arguments = self._translated(args)
         options = {key: self._translated(value) for key, value in kwargs.items()}
         work = repr((name, _identity([*arguments, *options.values()]), [*options], result.stride()))
@@ -115,6 +124,12 @@ class _Recorder(TorchDispatchMode):
         self._done[work] = self._buffer(result)
         self._steps.append((self._buffer(result), [self._buffer(x) for x in sources], calls))
 
+    def _helper(self, name: str, source: Tensor) -> Tensor:
+        # Its value matters where `source` is a constant, since nothing is recorded then.
+        result = torch.nn.functional.silu(source) if name == "silu" else 1 + (-source).exp()
+        self._record(name, result, [source], {})
+        return result
+
     def calls_for(self, output: Tensor) -> list[Call]:
         """The recorded calls, without those that `output` does not depend on."""
         needed = {id(self._buffer(output))}
@@ -125,9 +140,25 @@ class _Recorder(TorchDispatchMode):
                 kept[:0] = calls
         return kept
 
-    def _is_zero(self, argument: Any) -> bool:
+    def _equals(self, argument: Any, number: int) -> bool:
+        """Whether `argument` is that number throughout, on every input."""
         constant = isinstance(argument, Tensor) and _address(argument) not in self._varying
-        return constant and not argument.any()
+        return constant and bool((argument == number).all())
+
+    def _dtype(self, tensor: Tensor) -> torch.dtype:
+        """That of `tensor`'s buffer."""
+        kept = tensor.dtype == torch.bool or (
+            tensor.dtype == torch.float32 and not self._all_double
+        )
+        return tensor.dtype if kept else torch.float64
+
+    def _same_layout(self, source: Tensor, copy: Tensor) -> bool:
+        """Whether one buffer can serve both."""
+        first, second = (
+            (each.shape, each.stride(), each.storage_offset(), self._dtype(each))
+            for each in (source, copy)
+        )
+        return first == second and source.is_floating_point() == copy.is_floating_point()
 
     def _translated(self, argument: Any) -> Any:
         if isinstance(argument, list | tuple):
@@ -138,9 +169,8 @@ class _Recorder(TorchDispatchMode):
         """Our copy of `tensor`'s whole storage."""
         if _address(tensor) not in self._buffers:
             self._kept.append(tensor)
-            dtype = torch.bool if tensor.dtype == torch.bool else torch.float64
             storage = torch.empty(0, dtype=tensor.dtype).set_(tensor.untyped_storage())
-            self._buffers[_address(tensor)] = storage.to(dtype, copy=True).numpy()
+            self._buffers[_address(tensor)] = storage.to(self._dtype(tensor), copy=True).numpy()
         return self._buffers[_address(tensor)]
 
     def mirror(self, tensor: Tensor) -> Buffer:
@@ -167,14 +197,3 @@ def _identity(argument: Any) -> Any:
 def _tensors(arguments: Sequence[Any]) -> list[Tensor]:
     nested = [item if isinstance(item, list | tuple) else [item] for item in arguments]
     return [item for items in nested for item in items if isinstance(item, Tensor) and item.numel()]
-
-
-def _same_layout(source: Tensor, copy: Tensor) -> bool:
-    """Whether one buffer can serve both, since a replay ignores precision."""
-    return (
-        source.shape == copy.shape
-        and (
-            source.dtype == copy.dtype or (source.is_floating_point() and copy.is_floating_point())
-        )
-        and (source.stride(), source.storage_offset()) == (copy.stride(), copy.storage_offset())
-    )

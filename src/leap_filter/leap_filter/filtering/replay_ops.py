@@ -12,11 +12,21 @@ Call = tuple[Callable[..., object], tuple[Any, ...]]
 Translation = Callable[..., list[Call]]
 
 
+def _aligned(operand: Any, out: Buffer, dtype: np.dtype[Any]) -> Buffer:
+    """`operand` as it meets `out.squeeze()`.
+
+    NumPy is three times faster on arrays of one shape, or of none, than on any that it must
+    broadcast, and takes an array faster than a Python number.
+    """
+    array = operand if isinstance(operand, np.ndarray) else np.array(operand, dtype)
+    return (array if array.size == 1 else np.broadcast_to(array, out.shape)).squeeze()
+
+
 def _call(ufunc: np.ufunc, out: Buffer, *operands: Any) -> Call:
     if len(operands) != ufunc.nin:
         raise TypeError(f"{ufunc.__name__} takes {ufunc.nin} operands")
-    # NumPy takes an array faster than a Python number.
-    arrays = tuple(x if isinstance(x, np.ndarray) else np.array(float(x)) for x in operands)
+    dtype = np.result_type(np.float32, *(x for x in (out, *operands) if isinstance(x, np.ndarray)))
+    out, arrays = out.squeeze(), tuple(_aligned(operand, out, dtype) for operand in operands)
     if ufunc in (np.minimum, np.maximum):  # These two want their output by name.
         return partial(ufunc, out=out), arrays
     return ufunc, (*arrays, out)
@@ -40,6 +50,13 @@ def _reduction(ufunc: np.ufunc) -> Translation:
         out: Buffer, source: Buffer, dim: int | Sequence[int] | None = None, keepdim: bool = False
     ) -> list[Call]:
         axes = dim if isinstance(dim, int) else tuple(dim or range(source.ndim))
+        if (
+            ufunc is np.add
+            and out.size == 1
+            and source.flags.c_contiguous
+            and source.dtype == out.dtype
+        ):
+            return [(source.ravel().dot, (np.ones(source.size, out.dtype), out.squeeze()))]
         return [(ufunc.reduce, (source, axes, None, out, keepdim))]
 
     return translate
@@ -48,7 +65,7 @@ def _reduction(ufunc: np.ufunc) -> Translation:
 def _norm(out: Buffer, source: Buffer, order: float = 2, *axes: Any) -> list[Call]:
     if order != 2:
         raise TypeError("only the Euclidean norm is translated")
-    squares = np.empty(source.shape)
+    squares = np.empty(source.shape, source.dtype)
     total = _reduction(np.add)(out, squares, *axes)
     return [_call(np.multiply, squares, source, source), *total, _call(np.sqrt, out, out)]
 
@@ -80,11 +97,8 @@ def _stack(out: Buffer, parts: Sequence[Buffer], dim: int = 0) -> list[Call]:
 
 
 def _mm(out: Buffer, left: Buffer, right: Buffer) -> list[Call]:
-    return [(np.matmul, (left, right, out))]
-
-
-def _silu(out: Buffer, source: Buffer) -> list[Call]:
-    return [*_one_plus_decay(out, source), _call(np.divide, out, source, out)]
+    # dot starts sooner than matmul, but writes only to contiguous memory.
+    return [(left.dot, (right, out)) if out.flags.c_contiguous else (np.matmul, (left, right, out))]
 
 
 def _one_plus_decay(out: Buffer, source: Buffer) -> list[Call]:
@@ -99,15 +113,14 @@ def _softplus(out: Buffer, source: Buffer, beta: float = 1, _threshold: float = 
     ]
 
 
-def _silu_backward(out: Buffer, slope: Buffer, source: Buffer) -> list[Call]:
+def _silu_backward(
+    out: Buffer, slope: Buffer, source: Buffer, silu: Buffer, one_plus_decay: Buffer
+) -> list[Call]:
     # With s = sigmoid(x), the derivative is s * (1 + x - x * s).
-    inverse = np.empty(source.shape)
     return [
-        *_one_plus_decay(inverse, source),
-        _call(np.divide, out, source, inverse),
-        _call(np.subtract, out, source, out),
+        _call(np.subtract, out, source, silu),
         _call(np.add, out, out, 1),
-        _call(np.divide, out, out, inverse),
+        _call(np.divide, out, out, one_plus_decay),
         _call(np.multiply, out, out, slope),
     ]
 
@@ -163,10 +176,11 @@ TRANSLATIONS: dict[str, Translation] = {
     "logsumexp": _reduction(np.logaddexp),
     "masked_fill": lambda out, source, mask, value: _where(out, mask, value, source),
     "mm": _mm,
+    "one_plus_decay": _one_plus_decay,
     "rsub": lambda out, left, right: [_call(np.subtract, out, right, left)],
     "sigmoid": lambda out, source: [*_one_plus_decay(out, source), _call(np.reciprocal, out, out)],
     "select_backward": lambda out, slope, _, dim, index: _scatter(out, slope, dim, index),
-    "silu": _silu,
+    "silu": _elementwise(np.divide),
     "silu_backward": _silu_backward,
     "slice_backward": lambda out, slope, _, dim, *span: _scatter(out, slope, dim, slice(*span)),
     "softplus": _softplus,
@@ -180,3 +194,9 @@ TRANSLATIONS: dict[str, Translation] = {
     "sum": _reduction(np.add),
     "where": _where,
 }
+
+HELPERS = {"silu": ("one_plus_decay",), "silu_backward": ("silu", "one_plus_decay")}
+"""Functions of an operation's last argument that its translation takes too.
+
+They are recorded as operations of their own, so that a gradient reuses the forward pass's.
+"""
