@@ -1,4 +1,4 @@
-# The HJ baseline, with the networks of dubins.yaml and about its training time.
+# The HJ baseline, with the networks of dubins.yaml.
 format_version: 1
 system: {name: dubins}
 method: hj

@@ -1,4 +1,4 @@
-# The HJI baseline, with the networks of dubins.yaml and about its training time.
+# The HJI baseline, with the networks of dubins.yaml.
 format_version: 1
 system: {name: dubins}
 method: hji

@@ -1,0 +1,10 @@
+# The HJI baseline, with the networks of crowd.yaml.
+format_version: 1
+system:
+  name: crowd
+  parameters: {horizon: 10.0}
+method: hji
+disturbance_bound: 0.1
+obstacle_counts: [1, 2, 3]
+filter: {budget: 0.2, alpha: 0.5, robust_bound: 0.1}
+refine: {iterations: 260, focus: 1.0, caution: 1.0}
