@@ -102,6 +102,9 @@ def test_the_shipped_file_reads_with_and_without_its_examples(tmp_path):
         ("safety_filter: {ros__parameters: {budgte: 1}}", "did you mean 'budget'"),
         ("safety_filter: {ros__parameters: {rate: .nan}}", "'rate'"),
         ("robot/safety_filter: {ros__parameters: {rate: 20}}", "this node is /safety_filter"),
+        ("saftey_filter: {ros__parameters: {rate: 20}}", "did you mean 'safety_filter'"),
+        ("/**/SafetyFilter: {ros__parameters: {rate: 20}}", "did you mean 'safety_filter'"),
+        ("safety_filter: {ros__parameters: }", "the section 'safety_filter' must hold"),
     ],
 )
 def test_a_bad_parameter_file_gets_one_line_and_exit_code_2(tmp_path, capsys, text, complaint):
@@ -118,6 +121,13 @@ def test_a_bad_parameter_file_gets_one_line_and_exit_code_2(tmp_path, capsys, te
         run_node(build, ["leap", "--ros-args", "--params-file", str(file)])
     (line,) = capsys.readouterr().err.splitlines()
     assert complaint in line
+
+
+@pytest.mark.parametrize("other", ["safety_filter2", "safety_filter_b", "safety_filter_left"])
+def test_a_siblings_section_is_not_taken_for_a_misspelling(tmp_path, other):
+    (file := tmp_path / "robot.yaml").write_text(f"{other}: {{ros__parameters: {{rate: 20}}}}")
+    check_sections_apply(["--params-file", str(file)], "/safety_filter")
+    assert settings_from("--params-file", file).rate == NodeSettings().rate
 
 
 @pytest.mark.parametrize(

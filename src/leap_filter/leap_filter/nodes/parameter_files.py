@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
 from pathlib import Path
 
 from leap_filter.config import read_yaml
@@ -12,6 +13,9 @@ EMPTY_LIST = "<empty list>"
 """Stands in for `[]`, which ROS skips, leaving an earlier file's list in force."""
 
 _SECTION = "ros__parameters"
+_MISSPELT_LIKENESS = 0.88
+# Endings that tell two nodes of one kind apart, as in safety_filter2 or safety_filter_b.
+_SIBLING = re.compile(r"(\d|_\w{1,3})$")
 
 
 def with_clean_parameter_files(arguments: Sequence[str], scratch: Path) -> list[str]:
@@ -28,19 +32,30 @@ def with_clean_parameter_files(arguments: Sequence[str], scratch: Path) -> list[
 
 
 def check_sections_apply(arguments: Sequence[str], node: str) -> None:
-    """Refuse a file that has a section for a node of this name, but only in another namespace.
+    """Refuse a file that means this node, but misspells its name or gives another namespace.
 
     ROS would skip it without a word. `node` is the fully qualified name.
     """
     name = node.rpartition("/")[2]
     for _, path in _files(arguments):
-        own = [each for each in _sections(read_yaml(path)) if each.endswith(f"/{name}")]
+        sections = list(_sections(read_yaml(path)))
+        own = [each for each in sections if each.endswith(f"/{name}")]
+        if not own and (wrong := _misspelling(name, sections)):
+            raise ConfigError(f"{path} has parameters for '{wrong}': did you mean '{name}'?")
         patterns = (re.escape(each).replace(r"/\*\*", r"(/\w+)*") for each in own)
         if own and not any(re.fullmatch(each.replace(r"\*", r"\w+"), node) for each in patterns):
             raise ConfigError(
                 f"{path} has parameters for {own[0]}, but this node is {node}. "
                 f"Call the section '/**/{name}' to match any namespace."
             )
+
+
+def _misspelling(name: str, sections: Sequence[str]) -> str | None:
+    for other in (section.rpartition("/")[2] for section in sections):
+        alike = SequenceMatcher(None, name.lower(), other.lower()).ratio() >= _MISSPELT_LIKENESS
+        if alike and not any(map(_SIBLING.search, (name, other))):
+            return other
+    return None
 
 
 def _files(arguments: Sequence[str]) -> Iterator[tuple[int, Path]]:
@@ -67,15 +82,17 @@ def _clean_text(path: Path) -> str:
     return json.dumps(sections, ensure_ascii=False, indent=1, default=str)
 
 
-def _nodes(content: dict[str, object], path: Path) -> dict[str, object]:
+def _nodes(content: dict[str, object], path: Path, node: str = "") -> dict[str, object]:
     cleaned = {}
     for name, inner in content.items():
+        if name == _SECTION and not isinstance(inner, dict):
+            raise ConfigError(f"{path}: the section '{node}' must hold 'key: value' lines.")
         if not isinstance(inner, dict):
             raise ConfigError(
                 f"{path}: '{name}' must hold parameters, or sit under a node's name "
                 f"and '{_SECTION}:'."
             )
-        cleaned[name] = _value(name, inner, path) if name == _SECTION else _nodes(inner, path)
+        cleaned[name] = _value(name, inner, path) if name == _SECTION else _nodes(inner, path, name)
     return cleaned
 
 
