@@ -7,4 +7,4 @@ method: hji
 disturbance_bound: 0.5
 obstacle_counts: [1, 2, 4]
 filter: {budget: 0.2, alpha: 0.5, robust_bound: 0.5}
-refine: {iterations: 170, focus: 1.0, caution: 1.0}
+refine: {iterations: 500, focus: 1.0, caution: 1.0}

@@ -1,0 +1,7 @@
+# The HJ baseline, with the networks of go2_drone.yaml.
+format_version: 1
+system: {name: go2_drone}
+method: hj
+obstacle_counts: [1, 2, 4]
+filter: {budget: 0.2, alpha: 0.5}
+refine: {iterations: 600, focus: 1.0, caution: 1.0}
