@@ -10,6 +10,7 @@ from leap_filter import Certificate
 from leap_filter.cli import main
 from leap_training import jobs
 from leap_training.evaluation import comparison, methods, runner
+from leap_training.evaluation.probe import fingerprint
 from leap_training.evaluation.report import Section, write_report
 from leap_training.evaluation.tasks import TASKS
 
@@ -49,6 +50,22 @@ def read(path):
 
 def copy_of(name, folder):
     return shutil.copytree(Certificate.load(name).folder, folder)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        next(iter(conditions.values()))
+        for task in TASKS.values()
+        for conditions in (task.conditions, task.geofenced, task.tenfold)
+        if conditions
+    ],
+    ids=lambda scenario: type(scenario).__name__,
+)
+def test_every_scenario_has_a_cache_key_at_its_full_length(scenario):
+    task = TASKS[scenario.system_name]
+    method = methods.Method.read(task, f"{task.name}_handcrafted")
+    assert fingerprint(method, scenario) != fingerprint(None, scenario)
 
 
 @pytest.mark.parametrize(

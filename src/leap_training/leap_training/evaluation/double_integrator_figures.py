@@ -92,7 +92,7 @@ def budget_filters(runs: Mapping[Mode, Traces], budget: float) -> Figure:
         commands.set_xlabel("Time, s")
     for axes, label in zip(columns[0], ("Effort", "Command, m/s²"), strict=True):
         axes.set_ylabel(label)
-        axes.legend(loc="upper right", fontsize=8)
+        axes.legend(loc="best", fontsize=8)
     return figure
 
 

@@ -148,7 +148,7 @@ def _paths(scenario: _Escape, seeds: range, guard: Guard) -> Figure:
         hit[step.episodes] = step.world.collided
         for episode, pose in zip(step.episodes.tolist(), step.world.pose.tolist(), strict=True):
             paths[episode].append(pose[:2])
-    figure = Figure(figsize=(7, 5), layout="constrained")
+    figure = Figure(figsize=(7, 5.4), layout="compressed")
     figure.suptitle(f"The first {len(seeds)} seeds; collisions are red")
     panels = figure.subplots(1, len(_STATES), sharex=True, sharey=True)
     for axes, (name, (x, y, _)) in zip(panels, _STATES.items(), strict=True):

@@ -7,8 +7,10 @@ from functools import cache
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from leap_filter.certificate.bundle import ADVERSARY
+from leap_filter.obstacles import UNSEEN_ROW
 from leap_filter.simulation import Scenario, simulate
 from leap_filter.systems import Scene
 from leap_training.evaluation.lean import LeanGuard
@@ -60,7 +62,14 @@ def _scenes(scenario: Scenario[Any]) -> Scene:
     last = math.ceil(_MEASURED_SHARE * scenario.duration / scenario.dt)
     steps = itertools.islice(simulate(scenario, seeds), 0, last, every)
     scenes = [scenario.scene(step.world) for step in steps]
+    # A geofence shows more or fewer walls as the robots move.
+    most = max(scene.obstacles.shape[-2] for scene in scenes)
     return Scene(
         torch.cat([scene.state.flatten(0, -2) for scene in scenes]),
-        torch.cat([scene.obstacles.flatten(0, -3) for scene in scenes]),
+        torch.cat([_padded(scene.obstacles.flatten(0, -3), most) for scene in scenes]),
     )
+
+
+def _padded(obstacles: Tensor, count: int) -> Tensor:
+    unseen = obstacles.new_tensor(UNSEEN_ROW).expand(len(obstacles), count - obstacles.shape[1], -1)
+    return torch.cat([obstacles, unseen], 1)
