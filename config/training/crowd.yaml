@@ -5,4 +5,5 @@ system:
   parameters: {horizon: 10.0}
 obstacle_counts: [1, 2, 3]
 filter: {budget: 0.2, alpha: 0.6, mode: budget_qp}
-refine: {iterations: 260, focus: 1.5}
+refine: {iterations: 440, focus: 1.0}
+feedback: {caution: 18}
