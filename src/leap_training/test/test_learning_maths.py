@@ -67,14 +67,14 @@ def test_an_unaided_failure_is_valued_by_its_depth():
 
 def test_clearance_returns_take_the_minimum_over_time_not_the_sum():
     outcomes = [outcome(margin=3.0, swept=2.0), outcome(margin=2.0, swept=0.5)]
-    found = returns(ClearanceGame(SYSTEM, 0), outcomes, [9.0, 9.0], [False, False], 1.0)
+    found = returns(ClearanceGame(SYSTEM, 0, 0.02), outcomes, [9.0, 9.0], [False, False], 1.0)
     second = 0.01 * 2 + 0.99 * 0.5
     assert found == pytest.approx([0.01 * 3 + 0.99 * second, second])
 
 
 @given(st.floats(-3, 3))
 def test_a_critic_output_has_no_error_against_its_own_value(output):
-    for game in (EffortGame(SYSTEM), ClearanceGame(SYSTEM, 0)):
+    for game in (EffortGame(SYSTEM), ClearanceGame(SYSTEM, 0, 0.02)):
         value = game.value(one(output), one(1.0))
         assert game.error(one(output), one(1.0), value).item() == pytest.approx(0, abs=1e-5)
 

@@ -17,7 +17,6 @@ _HARDEST_GUESS = 2.0
 _DEEPEST_FAILURE = -1.5
 _CEILING_OVER_CAP = 1.2
 _CAPS_PER_CLEARANCE = 20.0
-_CLEARANCE_FADE_PER_SECOND = 0.02
 # Where the value is flat, only clearance says which way is better.
 _CLEARANCE_MERIT = 0.05
 
@@ -148,9 +147,10 @@ class EffortGame(Game):
 class ClearanceGame(Game):
     """The value is the least margin still to come, with each disturbance within `bound`."""
 
-    def __init__(self, system: System, bound: float) -> None:
+    def __init__(self, system: System, bound: float, discount: float) -> None:
         super().__init__(system)
         self.bound = bound
+        self._discount = discount
 
     def value(self, output: Tensor, clearance: Tensor) -> Tensor:
         return clearance - softplus(output, beta=4)
@@ -162,7 +162,7 @@ class ClearanceGame(Game):
         # A minimum over time is no contraction; fading toward the present margin makes it one.
         worst = torch.minimum(outcome.margin, outcome.swept)
         worst = torch.where(outcome.escaped, worst, torch.minimum(worst, later))
-        return torch.lerp(worst, outcome.margin, _CLEARANCE_FADE_PER_SECOND * self.system.dt)
+        return torch.lerp(worst, outcome.margin, self._discount * self.system.dt)
 
     def attack(
         self, scene: Scene, command: Tensor, gradient: Scene, value: Tensor, rescale: bool

@@ -41,7 +41,9 @@ def train_adversary(workspace: Workspace, iteration: int, progress: float) -> Me
 def train_fallback(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     """Raise the lowest margin ever met: LEAP's value, or the baselines' clearance."""
     policy = workspace.networks.fallback.network
-    game = ClearanceGame(workspace.system, workspace.config.disturbance_bound)
+    game = ClearanceGame(
+        workspace.system, workspace.config.disturbance_bound, workspace.config.discount
+    )
     # The baselines' two players share one game, and so one critic.
     critic = "fallback_critic" if isinstance(workspace.game, EffortGame) else "critic"
     return _iterate(

@@ -48,7 +48,7 @@ class Workspace:
         self.game: Game = (
             EffortGame(system)
             if config.method == "leap"
-            else ClearanceGame(system, config.disturbance_bound)
+            else ClearanceGame(system, config.disturbance_bound, config.discount)
         )
         self.obstacle_counts = config.obstacle_counts if system.has_obstacles else (0,)
         self.generator = torch.Generator().manual_seed(config.seed)
