@@ -20,7 +20,7 @@ from leap_filter.nodes.filter_inputs import Receiver, receivers
 from leap_filter.nodes.filter_reports import Reports, fill_twist
 from leap_filter.nodes.messages import LATEST, seconds, stamp_at
 from leap_filter.nodes.parameters import declare, follow_changes, read_settings
-from leap_filter.nodes.running import run_node
+from leap_filter.nodes.running import run_node, send_last
 from leap_filter.nodes.transforms import Transforms
 from leap_filter.nodes.wiring import wiring_problems
 from leap_filter.supervision.fit import assumptions, audit_summary
@@ -99,8 +99,9 @@ class SafetyFilterNode(LifecycleNode):
         return super().on_shutdown(state)
 
     def destroy_node(self) -> None:
-        if self.context.ok():
-            self._stand_down()
+        if self.context.ok() and self._active:
+            self._active = False
+            send_last(self, lambda: self._send(STILL, self._now()))
         super().destroy_node()
 
     def _stand_down(self) -> None:

@@ -17,7 +17,7 @@ from leap_filter.config import StrictModel
 from leap_filter.gazebo.referee import Point, Referee
 from leap_filter.nodes.messages import LATEST, seconds
 from leap_filter.nodes.parameters import declare_settings
-from leap_filter.nodes.running import run_node
+from leap_filter.nodes.running import run_node, send_last
 
 _CHECK_PERIOD = 0.02
 _REPORT_PERIOD = 1.0
@@ -85,9 +85,12 @@ class SupervisorNode(Node):
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
 
     def destroy_node(self) -> None:
+        send_last(self, self._stop_bodies)
+        super().destroy_node()
+
+    def _stop_bodies(self) -> None:
         for relay in self._relays.values():
             relay.stop()
-        super().destroy_node()
 
     def _start_run(self) -> None:
         settings = self._settings

@@ -19,7 +19,7 @@ from std_srvs.srv import SetBool
 from leap_filter.filtering import Action
 from leap_filter.nodes.messages import LATEST, planar_pose
 from leap_filter.nodes.parameters import declare_settings
-from leap_filter.nodes.running import run_node
+from leap_filter.nodes.running import run_node, send_last
 from leap_filter.nodes.waypoint_node import LATCHED
 from leap_filter.simulation.pilot import Flight, Pilot
 
@@ -67,7 +67,7 @@ class PursuitNode(Node):
 
     def destroy_node(self) -> None:
         # Gazebo would fly the last command for ever.
-        self._commands.publish(Twist())
+        send_last(self, lambda: self._commands.publish(Twist()))
         super().destroy_node()
 
     def _now(self) -> float:

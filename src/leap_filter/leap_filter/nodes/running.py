@@ -4,12 +4,15 @@ import gc
 import signal
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import rclpy
+from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.context import Context
+from rclpy.duration import Duration
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -19,6 +22,9 @@ from leap_filter.nodes.parameter_files import check_sections_apply, with_clean_p
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL_PERIOD = 0.1
+_LAST_REPEATS = 5
+_REPEAT_PERIOD = 0.02
+_ACKNOWLEDGEMENT_PATIENCE = 0.5
 
 
 def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> None:
@@ -40,6 +46,17 @@ def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> No
     except LeapError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
+
+
+def send_last(node: Node, send: Callable[[], object]) -> None:
+    """Send a closing node's stop. A message whose publisher goes at once can be lost with it."""
+    for _ in range(_LAST_REPEATS):  # Best-effort subscribers acknowledge nothing.
+        send()
+        time.sleep(_REPEAT_PERIOD)
+    deadline = time.monotonic() + _ACKNOWLEDGEMENT_PATIENCE
+    for publisher in node.publishers:
+        if publisher.msg_type in (Twist, TwistStamped):
+            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0)))
 
 
 @contextmanager
