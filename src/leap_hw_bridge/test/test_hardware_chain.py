@@ -81,7 +81,12 @@ def test_the_go2_walks_a_circle_and_the_waypoints_as_worked_out_by_hand(rig):
     rig.wait(lambda: math.dist(planar_pose(rig.odometry[-1]), START) < 0.01, "the start")
 
     rig.start("waypoints", arguments=["-p", f"waypoints:={route}"])
-    rig.wait(lambda: rig.node.count_publishers("/waypoints/route"), "the waypoint node")
+
+    def recorder_knows_the_route():
+        status = rig.diagnostics.get("trial_recorder: trial")
+        return status and [(each.key, each.value) for each in status.values] == [("waypoints", "4")]
+
+    rig.wait(recorder_knows_the_route, "the recorder to hear of the route")
     rig.call("/waypoints/restart")
     seen, sent, log = len(rig.odometry), len(go2.calls), rig.folder / "waypoints.log"
     rig.drive_until(lambda: "waypoint 4 of 4" in log.read_text(), "the last waypoint")

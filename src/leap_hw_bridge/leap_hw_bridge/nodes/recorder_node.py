@@ -98,7 +98,9 @@ class TrialRecorder(Shell):
         if self._trial and self._trial.is_over(now):
             self._finish()
         parts = {name + _HEARTBEAT: self._heartbeat(name, now) for name in _WATCHED}
-        self.report(parts | {"trial_recorder: trial": self._outcome})
+        known = {"waypoints": str(len(self._setup.waypoints))}
+        outcome = Health(self._outcome.level, self._outcome.message, known)
+        self.report(parts | {"trial_recorder: trial": outcome})
 
     def _heartbeat(self, name: str, now: float) -> Health:
         if name not in self._heard:
