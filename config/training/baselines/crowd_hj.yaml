@@ -6,4 +6,4 @@ system:
 method: hj
 obstacle_counts: [1, 2, 3]
 filter: {budget: 0.2, alpha: 0.5}
-refine: {iterations: 260, focus: 1.0, caution: 1.0}
+refine: {iterations: 480, focus: 1.0, caution: 1.0}

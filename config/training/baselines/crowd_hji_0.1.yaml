@@ -5,6 +5,7 @@ system:
   parameters: {horizon: 10.0}
 method: hji
 disturbance_bound: 0.1
+discount: 0.25  # Or a bounded chase, given for ever, would make nearly every state unsafe.
 obstacle_counts: [1, 2, 3]
 filter: {budget: 0.2, alpha: 0.5, robust_bound: 0.1}
-refine: {iterations: 260, focus: 1.0, caution: 1.0}
+refine: {iterations: 420, focus: 1.0, caution: 1.0}
