@@ -4,4 +4,4 @@ system: {name: dubins}
 method: hji
 disturbance_bound: 0.25  # The added steering is twice this.
 filter: {budget: 0.2, alpha: 0.5, robust_bound: 0.25}
-refine: {iterations: 400, focus: 1.0, caution: 1.0, learning_rate: 6e-3}
+refine: {iterations: 300, focus: 1.0, caution: 1.0, learning_rate: 6e-3}
