@@ -138,7 +138,13 @@ def test_losing_the_go2_disables_its_bridge(rig, fault):
     at_rest(rig)
     rig.switch()
     rig.expect("go2_bridge: link", OK)
-    assert rig.lab.go2.posture == "balance"
+    # The last Move from before the fault may still be held.
+    go2 = rig.lab.go2
+    rig.wait(lambda: go2.posture == "balance", "the Go2 to stand")
+    calls, poses = len(go2.calls), len(rig.odometry)
+    rig.wait(lambda: len(rig.odometry) > poses + 50, "time in which it could walk off")
+    assert MOVE not in [call.api for call in list(go2.calls)[calls:]]
+    assert go2.posture == "balance"
 
 
 def test_a_fault_of_the_go2_ends_the_pursuit(rig):
