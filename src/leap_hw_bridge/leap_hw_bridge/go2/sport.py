@@ -3,6 +3,7 @@
 Every call of the SDK can block, so Move has a thread, and each other call gets one of its own.
 """
 
+import copy
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +12,9 @@ Velocity = tuple[float, float, float]
 """Forward and leftward in m/s, and anticlockwise in rad/s."""
 
 _CALL_TIMEOUT = 1.0
+# The SDK waits this long for an absent robot, and would send it a stale Move on its return. Below
+# one of the SDK's 0.1 s polls it never does; at 0 it sends nothing at all.
+_MOVE_TIMEOUT = 0.05
 
 
 class Sport:
@@ -22,6 +26,9 @@ class Sport:
         self._client = SportClient()
         self._client.SetTimeout(_CALL_TIMEOUT)
         self._client.Init()
+        # A copy shares the writer, which keeps each Move in order with the StopMove after it.
+        self._mover = copy.copy(self._client)
+        self._mover.SetTimeout(_MOVE_TIMEOUT)
         self._changed = threading.Condition()
         self._pending: Velocity | None = None
         # Counts the start and the end of each Move, so it is odd while one is inside the SDK.
@@ -75,7 +82,7 @@ class Sport:
                 velocity, self._pending = self._pending, None
                 self._move_edges += 1
             with suppress(Exception):  # The SDK's report of a failed write can itself raise.
-                self._client.Move(*map(float, velocity))
+                self._mover.Move(*map(float, velocity))
             with self._changed:
                 self._move_edges += 1
 
