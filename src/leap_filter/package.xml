@@ -30,8 +30,8 @@
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- Ubuntu 24.04 has no osqp or torch, and too old a pydantic and typer, so these four come from
-       pip. Gazebo is optional: backend:=gazebo says how to install it. -->
+  <!-- Ubuntu 24.04 has no osqp or torch, and no recent llvmlite, pydantic or typer, so these five
+       come from pip. Gazebo is optional: backend:=gazebo says how to install it. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import torch
 
 from leap_filter.certificate import Certificate, FilterDefaults
+from leap_filter.filtering.fast_path import fast_path_for
 from leap_filter.filtering.qp import CommandQP, Vector, clip, dot
-from leap_filter.filtering.results import Action, Assessment
+from leap_filter.filtering.results import Action, Array, Assessment
 from leap_filter.filtering.settings import command_box
 from leap_filter.systems import Scene
 
@@ -26,6 +27,7 @@ class Laws:
     def __init__(self, certificate: Certificate, credit_effort: bool) -> None:
         self._credit_effort = credit_effort
         self._certificate = certificate
+        self._fast_fallback = fast_path_for(certificate).fallback
         self.low, self.high, ranges = command_box(certificate.system)
         self._qp = CommandQP(ranges)
         self._last_fallback: tuple[Assessment, Vector] | None = None
@@ -65,9 +67,7 @@ class Laws:
 
     def fall_back(self, assessment: Assessment, low: Vector, high: Vector, why: str) -> Decision:
         if self._last_fallback is None or self._last_fallback[0] is not assessment:
-            scene = Scene(*map(torch.from_numpy, (assessment.state, assessment.obstacles)))
-            with torch.no_grad():
-                self._last_fallback = assessment, self._certificate.scene_fallback(scene).tolist()
+            self._last_fallback = assessment, self._fallback(assessment.state, assessment.obstacles)
         wanted = self._last_fallback[1]
         if not math.isfinite(sum(wanted)):
             return _stop(low, high)
@@ -75,6 +75,13 @@ class Laws:
         if command != clip(wanted, self.low, self.high):
             why += ", and the limits hold the fallback back"
         return Decision(command, Action.FALLBACK, why)
+
+    def _fallback(self, state: Array, obstacles: Array) -> Vector:
+        if command := self._fast_fallback(state, obstacles):
+            return command
+        with torch.no_grad():
+            scene = Scene(torch.from_numpy(state), torch.from_numpy(obstacles))
+            return self._certificate.scene_fallback(scene).tolist()
 
 
 def _stop(low: Vector, high: Vector) -> Decision:

@@ -19,7 +19,7 @@ from leap_filter.filtering.arguments import (
 from leap_filter.filtering.coverage import coverage_warning
 from leap_filter.filtering.effort import STATE_NOISE, EffortEstimator
 from leap_filter.filtering.escape import Escape
-from leap_filter.filtering.fast_rates import fast_rates_for
+from leap_filter.filtering.fast_path import fast_path_for
 from leap_filter.filtering.laws import BELOW_BUDGET, Decision, Laws
 from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.rates import value_rate
@@ -62,7 +62,7 @@ class SafetyFilter:
         self.idle = idle
         self._laws = Laws(certificate, credit_effort)
         self._escape = Escape(certificate) if escape else None
-        self._fast_rates = fast_rates_for(certificate)
+        self._fast_rates = fast_path_for(certificate).rates
         self._warm_up()
         self.reset()
 
@@ -194,7 +194,7 @@ class SafetyFilter:
 
     def _value_rate(self, state: Array, obstacles: Array) -> tuple[float, float, Array]:
         counts_effort = self.mode == "budget_qp"
-        if self._fast_rates and (terms := self._fast_rates(state, obstacles)):
+        if terms := self._fast_rates(state, obstacles):
             return terms[0], terms[1] + (terms[2] if counts_effort else 0.0), np.array(terms[3:])
         scene = Scene(torch.from_numpy(state), torch.from_numpy(obstacles))
         value, drift, gain = value_rate(self.certificate, scene, against_effort=counts_effort)

@@ -1,8 +1,4 @@
-"""Records a torch function once, and replays it as NumPy calls on fixed buffers.
-
-On arrays this small, torch spends nearly all its time dispatching. A replay allocates nothing,
-and its slices, reshapes and constants cost nothing at all.
-"""
+"""Follows a torch function through one call, and notes the loops that would repeat it."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,46 +8,39 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from leap_filter.filtering.replay_ops import HELPERS, TRANSLATIONS, Buffer, Call
+from leap_filter.filtering.replay.program import Buffer, Loop, Program
+from leap_filter.filtering.replay.translations import FOR_BOOLEANS, TRANSLATIONS
 
 _SHAPE_ONLY = {"_unsafe_view", "new_zeros", "new_ones", "new_full", "zeros_like", "ones_like"}
 _NEUTRAL = {"add": 0, "mul": 1}
 
 
 class NotReplayableError(Exception):
-    """The function branches on its input, or uses an operation that has no translation."""
+    """The function branches on its input or lacks a translation, or no code can be compiled."""
 
 
 class Replay:
-    """Fill `inputs`, call `run`, and read `output`. All shapes are those of the example.
+    """Fill `inputs`, call `run`, and read `output`. All shapes are those of the example."""
 
-    With `all_double` it computes in float64 even where the function does not.
-    """
-
-    def __init__(
-        self, function: Callable[..., Tensor], example: Sequence[Tensor], all_double: bool = False
-    ) -> None:
+    def __init__(self, function: Callable[..., Tensor], example: Sequence[Tensor]) -> None:
         example = [part.clone() for part in example]
-        recorder = _Recorder(example, all_double)
+        recorder = _Recorder(example)
         with torch.no_grad(), recorder:
             output = function(*example)
         if recorder.unsupported:
-            raise NotReplayableError(recorder.unsupported)
+            raise NotReplayableError(f"a replay cannot follow {recorder.unsupported}")
         self.inputs = [recorder.mirror(part) for part in example]
         self.output = recorder.mirror(output)
-        self._calls = recorder.calls_for(output)
-
-    def run(self) -> None:
-        with np.errstate(all="ignore"):  # Like torch, pass NaN and infinity on in silence.
-            for function, arguments in self._calls:
-                function(*arguments)
+        try:
+            self.run = Program(recorder.loops_for(output)).run
+        except (OSError, RuntimeError, ValueError) as error:
+            raise NotReplayableError(f"no machine code can be made ({error})") from error
 
 
 class _Recorder(TorchDispatchMode):
-    def __init__(self, inputs: Sequence[Tensor], all_double: bool) -> None:
+    def __init__(self, inputs: Sequence[Tensor]) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self._all_double = all_double
-        self._steps: list[tuple[Buffer, list[Buffer], list[Call]]] = []
+        self._steps: list[tuple[Buffer, list[Buffer], list[Loop]]] = []
         self.unsupported = ""
         self._varying = {_address(part) for part in inputs}
         # Each tensor is kept alive, so that no other can take its address.
@@ -82,7 +71,7 @@ class _Recorder(TorchDispatchMode):
         if plain != name and plain in TRANSLATIONS:
             result = getattr(torch.ops.aten, plain)(*args, **kwargs)
             whole = target.untyped_storage().nbytes() == result.untyped_storage().nbytes()
-            if whole and self._same_layout(target, result):
+            if whole and _same_layout(target, result):
                 self._record(plain, result, args, kwargs)
                 self._buffers[_address(target)] = self._buffer(result)
                 self._kept.append(target)
@@ -100,16 +89,16 @@ class _Recorder(TorchDispatchMode):
         ):
             self.unsupported = name
             return
+        if result.dtype == torch.bool:
+            name = FOR_BOOLEANS.get(name, name)
         self._kept.append(result)
         if not result.numel() or (name == "mul" and any(self._equals(x, 0) for x in args)):
             return  # A constant. An absent disturbance makes many of these.
         self._varying.add(_address(result))
         keeps = name == "_to_copy" or (name in _NEUTRAL and self._equals(args[1], _NEUTRAL[name]))
-        if keeps and self._same_layout(args[0], result):
+        if keeps and _same_layout(args[0], result):
             self._buffers[_address(result)] = self._buffer(args[0])
             return
-        helpers = [self._helper(each, args[-1]) for each in HELPERS.get(name, ())]
-        args, sources = [*args, *helpers], [*sources, *helpers]
         arguments = self._translated(args)
         options = {key: self._translated(value) for key, value in kwargs.items()}
         work = repr((name, _identity([*arguments, *options.values()]), [*options], result.stride()))
@@ -117,27 +106,21 @@ class _Recorder(TorchDispatchMode):
             self._buffers[_address(result)] = self._done[work]
             return
         try:
-            calls = TRANSLATIONS[name](self.mirror(result), *arguments, **options)
-        except TypeError:
+            loops = TRANSLATIONS[name](self.mirror(result), *arguments, **options)
+        except (TypeError, ValueError):
             self.unsupported = f"{name} with these options"
             return
         self._done[work] = self._buffer(result)
-        self._steps.append((self._buffer(result), [self._buffer(x) for x in sources], calls))
+        self._steps.append((self._buffer(result), [self._buffer(x) for x in sources], loops))
 
-    def _helper(self, name: str, source: Tensor) -> Tensor:
-        # Its value matters where `source` is a constant, since nothing is recorded then.
-        result = torch.nn.functional.silu(source) if name == "silu" else 1 + (-source).exp()
-        self._record(name, result, [source], {})
-        return result
-
-    def calls_for(self, output: Tensor) -> list[Call]:
-        """The recorded calls, without those that `output` does not depend on."""
+    def loops_for(self, output: Tensor) -> list[Loop]:
+        """The recorded loops, without those that `output` does not depend on."""
         needed = {id(self._buffer(output))}
-        kept: list[Call] = []
-        for result, sources, calls in reversed(self._steps):
+        kept: list[Loop] = []
+        for result, sources, loops in reversed(self._steps):
             if id(result) in needed:
                 needed.update(map(id, sources))
-                kept[:0] = calls
+                kept[:0] = loops
         return kept
 
     def _equals(self, argument: Any, number: int) -> bool:
@@ -145,32 +128,22 @@ class _Recorder(TorchDispatchMode):
         constant = isinstance(argument, Tensor) and _address(argument) not in self._varying
         return constant and bool((argument == number).all())
 
-    def _dtype(self, tensor: Tensor) -> torch.dtype:
-        """That of `tensor`'s buffer."""
-        kept = tensor.dtype == torch.bool or (
-            tensor.dtype == torch.float32 and not self._all_double
-        )
-        return tensor.dtype if kept else torch.float64
-
-    def _same_layout(self, source: Tensor, copy: Tensor) -> bool:
-        """Whether one buffer can serve both."""
-        first, second = (
-            (each.shape, each.stride(), each.storage_offset(), self._dtype(each))
-            for each in (source, copy)
-        )
-        return first == second and source.is_floating_point() == copy.is_floating_point()
-
     def _translated(self, argument: Any) -> Any:
         if isinstance(argument, list | tuple):
             return [self._translated(item) for item in argument]
-        return self.mirror(argument) if isinstance(argument, Tensor) else argument
+        if not isinstance(argument, Tensor):
+            return argument
+        array = self.mirror(argument)
+        # A layer's weights come transposed, and a product is fast only along packed rows.
+        repack = _address(argument) not in self._varying and array.ndim == 2 and all(array.strides)
+        return np.ascontiguousarray(array) if repack else array
 
     def _buffer(self, tensor: Tensor) -> Buffer:
         """Our copy of `tensor`'s whole storage."""
         if _address(tensor) not in self._buffers:
             self._kept.append(tensor)
             storage = torch.empty(0, dtype=tensor.dtype).set_(tensor.untyped_storage())
-            self._buffers[_address(tensor)] = storage.to(self._dtype(tensor), copy=True).numpy()
+            self._buffers[_address(tensor)] = storage.to(_dtype(tensor), copy=True).numpy()
         return self._buffers[_address(tensor)]
 
     def mirror(self, tensor: Tensor) -> Buffer:
@@ -184,6 +157,19 @@ class _Recorder(TorchDispatchMode):
 
 def _address(tensor: Tensor) -> int:
     return tensor.untyped_storage().data_ptr()
+
+
+def _dtype(tensor: Tensor) -> torch.dtype:
+    """That of `tensor`'s buffer."""
+    return torch.float32 if tensor.dtype in (torch.bool, torch.float32) else torch.float64
+
+
+def _same_layout(source: Tensor, copy: Tensor) -> bool:
+    """Whether one buffer can serve both."""
+    first, second = (
+        (each.shape, each.stride(), each.storage_offset(), _dtype(each)) for each in (source, copy)
+    )
+    return first == second
 
 
 def _identity(argument: Any) -> Any:
