@@ -147,6 +147,14 @@ def test_without_autostart_the_lifecycle_decides(rig):
     peer.expect_cruise()
 
 
+@pytest.mark.parametrize("label", ["deactivate", "shutdown"])
+def test_the_last_zero_is_repeated_in_case_one_is_lost(rig, label):
+    peer = rig.start()
+    peer.expect_cruise()
+    assert transition(peer, label)
+    peer.until(lambda: peer.sent()[-2:] == [ZERO, ZERO])
+
+
 def test_markers_show_the_obstacles_and_the_walls(rig):
     peer = rig.start(geofence=[-9.0, -9.0, 9.0, -9.0, 9.0, 0.9, -9.0, 0.9])
     peer.feeds["obstacles"] = lambda: peer.obstacles([POST])

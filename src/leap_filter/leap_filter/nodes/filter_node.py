@@ -99,15 +99,14 @@ class SafetyFilterNode(LifecycleNode):
         return super().on_shutdown(state)
 
     def destroy_node(self) -> None:
-        if self.context.ok() and self._active:
-            self._active = False
-            send_last(self, lambda: self._send(STILL, self._now()))
+        if self.context.ok():
+            self._stand_down()
         super().destroy_node()
 
     def _stand_down(self) -> None:
         if self._active:
             self._active = False
-            self._send(STILL, self._now())
+            send_last(self, lambda: self._send(STILL, self._now()))
 
     def _now(self) -> Instant:
         return Instant(1e-9 * self.get_clock().now().nanoseconds, time.monotonic())

@@ -49,7 +49,7 @@ def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> No
 
 
 def send_last(node: Node, send: Callable[[], object]) -> None:
-    """Send a closing node's stop. A message whose publisher goes at once can be lost with it."""
+    """Send the stop after which a node falls silent, or goes. A single message could be lost."""
     for _ in range(_LAST_REPEATS):  # Best-effort subscribers acknowledge nothing.
         send()
         time.sleep(_REPEAT_PERIOD)
