@@ -2,14 +2,13 @@
 
 import json
 import sys
-from contextlib import suppress
 
 import rclpy
 from geometry_msgs.msg import Point, TwistStamped, Vector3
 from leap_msgs.msg import Obstacle, ObstacleArray
 from nav_msgs.msg import Odometry
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 
 from leap_filter.nodes.running import run_node
 
@@ -43,9 +42,9 @@ def sensors(rate: float, rows: list[list[float]]) -> Node:
 
 if __name__ == "__main__":
     if sys.argv[1:3] == ["relay", "default"]:
-        rclpy.init()
-        with suppress(ExternalShutdownException):
-            rclpy.spin(relay())
+        # rclpy's own handler can miss a spin that is about to wait, which then never ends.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.spin(relay())
     elif sys.argv[1] == "relay":
         run_node(relay)
     else:
