@@ -1,6 +1,6 @@
 """Keeps every test's ROS traffic on this machine, and away from any robot's ROS domain.
 
-Tests also get a cache folder of their own, and draw without a screen.
+Tests also get a cache folder of their own, draw without a screen, and round alike on any processor.
 """
 
 import fcntl
@@ -14,6 +14,12 @@ from hypothesis import settings
 
 # Linux's ephemeral ports leave domains 0 to 101 free, and robots tend to use the low ones.
 TEST_DOMAINS = range(60, 100)
+# Training magnifies the last bit, so a seed repeats only where torch picks the same instructions.
+SAME_ARITHMETIC = {
+    "ATEN_CPU_CAPABILITY": "avx2",
+    "MKL_CBWR": "COMPATIBLE",
+    "ONEDNN_MAX_CPU_ISA": "AVX2",
+}
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
@@ -37,6 +43,8 @@ def pytest_configure(config):
     os.environ["XDG_CACHE_HOME"] = cache.name
     os.environ["MPLBACKEND"] = "Agg"
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if "avx2" in Path("/proc/cpuinfo").read_text().split():
+        os.environ.update(SAME_ARITHMETIC)
 
 
 def _reserve_domain(config):
