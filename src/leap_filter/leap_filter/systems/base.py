@@ -86,7 +86,12 @@ class System(StrictModel, ABC):
         """The networks' input (..., targets, features), best kept near unit size."""
         clearance = self.clearance(scene).unsqueeze(-1)
         state = scene.state.unsqueeze(-2) + torch.zeros_like(clearance)
-        return torch.cat([state, clearance], -1)
+        columns = [state, clearance]
+        if not self.has_obstacles:
+            # Where two margins are equal, nothing else would tell their targets apart.
+            number = torch.ones_like(clearance).cumsum(-2)
+            columns.append((number == number.transpose(-1, -2)).type_as(clearance))
+        return torch.cat(columns, -1)
 
     def visible(self, scene: Scene) -> Tensor:
         """Which targets (..., targets) the certificate takes into account."""

@@ -16,6 +16,11 @@ def describe(report: AuditReport) -> str:
         f"  error: {report.error or 'none were found'}",
         f"  given away by values that are too low: {report.given_away or 'none were found'}",
     ]
+    if not report.fallen.total:
+        lines.append(
+            "Warning: no state was found just above the budget, so the filter may never let a "
+            "command pass. Look at 'leap plot', then lower the budget or train for longer."
+        )
     if report.entering_below_budget:
         lines.append(
             "Obstacles that take the value below the budget as they come into range: "

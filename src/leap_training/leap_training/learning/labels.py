@@ -64,6 +64,11 @@ def attack_and_label(workspace: Workspace, group: int, how: Labelling) -> tuple[
             disturbance = game.attack(scene, command, gradient, value.minimum(margin), how.rescale)
             step = advance(system, scene, command, disturbance)
         swept, escaped = pick(step.swept, target), ~pick(step.visible, target)
+        if not system.has_obstacles:
+            # The critic is only a guess out there, and one low guess would spread to every state
+            # that can drift out. Obstacles need no such rule, as they pass out of range.
+            running_off = workspace.is_unsampled(scene) & (swept >= margin)
+            escaped = escaped | running_off & (value >= system.cap)
         effort = system.effort(disturbance)
         scenes.append(scene)
         observations.append(seen)

@@ -8,6 +8,7 @@ from leap_filter.systems import Scene
 from leap_training.learning.fitting import Caution, fit_critic
 from leap_training.learning.labels import Labelling, attack_and_label
 from leap_training.learning.lookahead import Advice, advise, imitation_loss
+from leap_training.learning.networks import Observation
 from leap_training.learning.workspace import Metrics, Workspace, annealed
 
 _ADVISED_SHARE = 0.25
@@ -15,13 +16,15 @@ _LAST_SMALL_ERROR = 0.11
 _SMALL_ERROR_DECAY = 5.0
 _FIRST_GIVE_UP_RATE = 0.1
 _GIVE_UP_DECAY = 20.0
+_LAST_LIFT = 0.6  # A later one would not have faded by the end, and would leave values too high.
 
 
 def refine(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     settings = workspace.config.refine
     # Waiting is free, so where the robot cannot escape, a flat, low value is as self-consistent as
     # the true one. An adversary that gives up lifts the critic, which then settles from above.
-    give_up_rate = _FIRST_GIVE_UP_RATE * math.exp(-_GIVE_UP_DECAY * progress)
+    lifted_for = progress - workspace.memory.get("lifted at", 0.0)
+    give_up_rate = _FIRST_GIVE_UP_RATE * math.exp(-_GIVE_UP_DECAY * lifted_for)
     rescale = progress < settings.rescale_share
     how = Labelling(
         workspace.networks.critic, settings.steps, settings.trace, rescale, give_up_rate
@@ -29,6 +32,8 @@ def refine(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     groups = [
         attack_and_label(workspace, group, how) for group in range(len(workspace.obstacle_counts))
     ]
+    if progress < _LAST_LIFT and _has_collapsed(workspace, groups[0][0].seen):
+        workspace.memory["lifted at"] = progress
     # Caution comes late: while every error is large, it would keep the value from growing.
     caution = Caution(
         settings.caution, _LAST_SMALL_ERROR + math.exp(-_SMALL_ERROR_DECAY * progress)
@@ -39,6 +44,13 @@ def refine(workspace: Workspace, iteration: int, progress: float) -> Metrics:
         rate = annealed(settings.learning_rate, progress / settings.fallback_share)
         metrics["fallback loss"] = _fit_fallback(workspace, [scenes for _, scenes in groups], rate)
     return metrics
+
+
+@torch.no_grad()
+def _has_collapsed(workspace: Workspace, seen: Observation) -> bool:
+    """Whether the critic calls every state doomed, as a poor early fallback can teach it to."""
+    starts = seen.take(slice(workspace.config.refine.episodes))
+    return not (starts.least(workspace.values(starts), workspace.system.cap) > 0).any()
 
 
 def _fit_fallback(workspace: Workspace, groups: list[Scene], rate: float) -> float:

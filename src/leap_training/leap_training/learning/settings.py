@@ -104,7 +104,7 @@ class TrainingConfig(StrictModel):
     disturbance_bound: float = Field(default=0.0, ge=0)
     """For `hji`, the bound on each disturbance channel."""
     discount: float = Field(default=0.02, gt=0, le=1)
-    """For `hj` and `hji`, how fast the future fades, in 1/s. Raise it if chases never end."""
+    """How fast a future clearance fades, in 1/s: in `hj`, `hji` and LEAP's fallback rounds."""
     seed: int = Field(default=0, ge=0, lt=2**32)
     """The same config and seed give the same bundle on the same machine."""
     obstacle_counts: tuple[Annotated[int, Field(ge=1, le=32)], ...] = Field(

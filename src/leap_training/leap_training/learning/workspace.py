@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -21,6 +22,7 @@ from leap_training.learning.settings import TrainingConfig
 Metrics = dict[str, float]
 
 _LAST_RATE_SHARE = 0.01
+_BOX_SAMPLES = 4096
 
 
 class Networks(nn.Module):
@@ -64,6 +66,17 @@ class Workspace:
     def sample(self, count: int, obstacle_count: int) -> Scene:
         scene = self.system.sample(count, self.generator, obstacle_count)
         return Scene(*(part.to(self.device, torch.float32) for part in scene))
+
+    def is_unsampled(self, scene: Scene) -> Tensor:
+        """Whether each state lies outside the box that the system's samples fill."""
+        low, high = self._sampled_box
+        return ((scene.state < low) | (scene.state > high)).any(-1)
+
+    @cached_property
+    def _sampled_box(self) -> tuple[Tensor, Tensor]:
+        generator = torch.Generator().manual_seed(0)
+        states = self.system.sample(_BOX_SAMPLES, generator, self.obstacle_counts[0]).state
+        return states.amin(0).to(self.device), states.amax(0).to(self.device)
 
     def uniform(self, *shape: int) -> Tensor:
         return torch.rand(shape, generator=self.generator).to(self.device)
