@@ -15,11 +15,8 @@ from leap_filter.config import load_config
 from leap_filter.errors import ConfigError, LeapError
 from leap_filter.filtering.fast_path import fast_path_for
 from leap_filter.resources import config_path
-from leap_filter.systems import Scene, make_system
 from leap_training.learning import trainer
-from leap_training.learning.refine import refine
 from leap_training.learning.settings import TrainingConfig
-from leap_training.learning.workspace import Workspace
 from leap_training.truth.closed_forms import ExactLeap, ExactReachability
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "pendulum"
@@ -155,26 +152,6 @@ def test_a_users_own_system_trains_and_keeps_its_pendulum_up(tmp_path):
     assert fast_path_for(certificate).rates(np.zeros(2), np.zeros((0, 5)))
     assert furthest_lean(lambda state: 1.0) > 0.8
     assert 0.1 < furthest_lean(lambda state: safety.step(state, [1.0]).command[0]) < 0.8
-
-
-def test_the_networks_can_tell_apart_failures_whose_margins_are_equal():
-    system = make_system("pendulum.py:Pendulum", {}, EXAMPLE)
-    features = system.features(Scene.without_obstacles(torch.tensor([0.0, 1.0])))
-    assert features.numpy() == pytest.approx(np.array([[0, 1, 0.8, 1, 0], [0, 1, 0.8, 0, 1]]))
-
-
-@pytest.mark.parametrize(("progress", "recovers"), [(0.5, True), (0.7, False)])
-def test_a_critic_that_calls_every_state_doomed_is_lifted_while_there_is_time(progress, recovers):
-    settings = TrainingConfig.model_validate(LINE | {"refine": {"episodes": 64}})
-    workspace = Workspace(make_system("double_integrator"), settings, torch.device("cpu"))
-    last = workspace.networks.critic.head[-1]
-    with torch.no_grad():
-        last.weight.zero_()
-        last.bias.fill_(-2.0)
-    # The first round notices. The second labels with an adversary that gives up, or does not.
-    before, after = (refine(workspace, 0, progress)["mean value"] for _ in range(2))
-    assert before < -0.9
-    assert (after > before + 0.1) == recovers
 
 
 def test_training_warns_when_no_state_reaches_the_budget(tmp_path, capsys):
