@@ -5,20 +5,16 @@
 It exits with 1 if memory grew by more than 1 MB after the first tenth.
 """
 
-import resource
+import os
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import torch
+from memory import allocated_megabytes
 
 from leap_filter import Certificate, SafetyFilter
-
-
-def resident_megabytes() -> float:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
 
 
 def main(steps: int = 1_000_000) -> int:
@@ -31,7 +27,7 @@ def main(steps: int = 1_000_000) -> int:
     commands = np.random.default_rng(0).uniform(-1, 1, (997, 2))
     actions: Counter[str] = Counter()
     sizes, tenth = [], steps // 10
-    print("    steps  resident MB  CPU µs a step")
+    print("    steps allocated MB  CPU µs a step")
     for first in range(0, steps, tenth):
         started = time.process_time()
         for step in range(first, first + tenth):
@@ -40,7 +36,7 @@ def main(steps: int = 1_000_000) -> int:
             state, obstacles = pool[step % len(pool)]
             result = safety.step(state, commands[step % len(commands)], obstacles, time=step / 50)
             actions[str(result.action)] += 1
-        sizes.append(resident_megabytes())
+        sizes.append(allocated_megabytes(os.getpid()))
         each = 1e6 * (time.process_time() - started) / tenth
         print(f"{first + tenth:9} {sizes[-1]:12.1f} {each:14.0f}", flush=True)
     print(f"growth after the first tenth: {sizes[-1] - sizes[0]:.1f} MB; actions: {dict(actions)}")

@@ -8,7 +8,6 @@ It exits with 1 if a target is missed.
 import argparse
 import json
 import os
-import re
 import subprocess
 import sys
 import time
@@ -21,6 +20,7 @@ import numpy as np
 import rclpy
 from geometry_msgs.msg import TwistStamped
 from leap_msgs.msg import FilterStatus
+from memory import allocated_megabytes, peak_megabytes
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -181,7 +181,7 @@ class Bench:
     def rate(self, duration: float = 10) -> None:
         with self._busy("rate", rate=200, feed=200) as (pid, ticks):
             self.wait(duration)
-            peak = megabytes(pid, "VmHWM")
+            peak = peak_megabytes(pid)
         times, actions, steps = zip(*ticks, strict=True)
         gaps, share = np.diff(times), actions.count("adjust") / len(actions)
         self.report(
@@ -199,17 +199,12 @@ class Bench:
                 self.until(lambda: len(ticks) >= min(steps / 20, 1000))
                 done += len(ticks)
                 ticks.clear()
-                sizes.append(megabytes(pid, "VmRSS"))
+                sizes.append(allocated_megabytes(pid))
         settled, last = sizes[len(sizes) // 10], sizes[-1]
         self.report(
-            f"{done:,} ticks: {settled:.1f} MB after the first tenth, {last:.1f} MB at the end",
+            f"{done:,} ticks: {settled:.1f} MB allocated after a tenth, {last:.1f} at the end",
             last - settled < 1,
         )
-
-
-def megabytes(pid: int, field: str) -> float:
-    (kilobytes,) = re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(kilobytes) * 1024 / 1e6
 
 
 def main() -> None:
