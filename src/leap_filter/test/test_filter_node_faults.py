@@ -162,6 +162,15 @@ def test_nan_or_infinity_in_a_command_or_a_state(rig, bad):
     peer.expect_cruise()
 
 
+def test_an_impossible_speed_in_the_odometry(rig):
+    peer = rig.start(use_sim_time=True)
+    peer.simulate_time(100.0)
+    peer.feeds["odom"] = lambda: peer.odometry(age=0.02, speed=100.0)
+    peer.feeds["obstacles"] = lambda: peer.obstacles([(2.6, 0, 0, 0, 0.3)])
+    peer.expect("pass", value=2.0, sent=CRUISE)
+    peer.until(lambda: peer.diagnosed(DiagnosticStatus.WARN, "/odom of over 10 times"))
+
+
 def test_scan_ranges_that_are_nan_infinite_zero_or_out_of_range(rig):
     peer = rig.start(**LIDAR)
     for no_information in (math.nan, 0.0, 0.05, 9.0):

@@ -68,6 +68,22 @@ def test_the_robot_and_the_obstacles_are_advanced_by_their_age():
     assert scene.obstacles == pytest.approx(np.array([[1.6, 0.2, -1, 0.5, 0.3]]))
 
 
+@pytest.mark.parametrize(
+    ("twist", "expected"),
+    [((0.5, 0, -124.3), (0.01, 0, 0)), ((-100, -100, 1.5), (0, 0, 0.03))],
+    ids=["heading_wraps", "simulation_starts"],
+)
+def test_an_impossible_twist_neither_moves_the_pose_nor_counts_as_a_jump(twist, expected):
+    # The impossible rates are those that Gazebo Harmonic's odometry reported.
+    robot = Robot()
+    robot.people(0)
+    robot.odometry(0, twist=twist)
+    assert robot.scene(0.02).state == pytest.approx(expected)
+    assert "over 10 times" in robot.supervisor.warnings()[0]
+    robot.odometry(0.02, expected)
+    assert (robot.around.jumps, robot.supervisor.warnings()) == (0, [])
+
+
 def test_a_measurement_is_placed_where_the_robot_was_at_its_stamp():
     robot = Robot()
     # The heading passes through 180 degrees, where it wraps.

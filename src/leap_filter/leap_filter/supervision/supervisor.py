@@ -102,6 +102,7 @@ class Supervisor:
             self.settings.shadow and "shadow mode: commands pass through unfiltered",
             self.bypassed and "avoidance is bypassed: commands are only limited",
             self.assessment and self.assessment.warning,
+            self.surroundings.warning,
         ]
         return [note for note in notes if isinstance(note, str) and note]
 

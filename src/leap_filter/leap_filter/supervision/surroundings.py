@@ -20,6 +20,7 @@ NO_SOURCE = (
     "obstacle_topics, tracked_odom_topics or geofence"
 )
 _LARGEST = 1e9  # Beyond this a finite number is as useless as infinity, and can overflow.
+_IMPOSSIBLE = 10  # A twist of this many times the robot's limits is a glitch, not a motion.
 
 
 class Snapshot(NamedTuple):
@@ -50,6 +51,8 @@ class Surroundings:
         self.scans = [ScanSource(resolve(name), timeout) for name in settings.scan_topics]
         self._inputs: list[Latest[Any]] = [self.odometry, *self.tracked, *self.arrays, *self.scans]
         self.topics = [source.topic for source in self._inputs]
+        self.warning = ""
+        """What was doubted in the latest odometry; empty if nothing."""
         self.jumps = 0
         """Counts the times that the pose or the clock jumped."""
 
@@ -57,7 +60,9 @@ class Surroundings:
         numbers = (*reading.pose, *reading.twist)
         if not all(abs(number) < _LARGEST for number in numbers):
             self.odometry.refuse(f"{NOT_FINITE}, or an all-zero quaternion")
-        elif self.odometry.put(reading, reading.stamp, now) and not self._frames.record(
+            return
+        reading = self._believable(reading)
+        if self.odometry.put(reading, reading.stamp, now) and not self._frames.record(
             reading._replace(stamp=self.odometry.stamp)
         ):
             self._restart()
@@ -94,6 +99,23 @@ class Surroundings:
         # What lies beyond the sensing radius cannot change the value, but would cost time.
         gaps = np.hypot(rows[:, 0] - state[0], rows[:, 1] - state[1]) - rows[:, 4]
         return Snapshot(robot.frame, state, rows[~(gaps > self._system.sensing_radius)], seen)
+
+    def _believable(self, reading: RobotReading) -> RobotReading:
+        """Advancing a good pose by an impossible twist would spoil it, and look like a jump."""
+        system = self._system
+        limits = system.top_speed, system.top_speed, system.max_turn_rate
+        forward, left, turn_rate = (
+            rate if abs(rate) <= _IMPOSSIBLE * limit else 0.0
+            for rate, limit in zip(reading.twist, limits, strict=True)
+        )
+        believed = reading._replace(twist=(forward, left, turn_rate))
+        self.warning = ""
+        if believed != reading:
+            self.warning = (
+                f"ignoring a speed or turn rate on {self.odometry.topic} of over "
+                f"{_IMPOSSIBLE} times the robot's limit"
+            )
+        return believed
 
     def _restart(self) -> None:
         self.jumps += 1
