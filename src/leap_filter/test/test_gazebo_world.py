@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from gazebo_peer import BRIDGE, ODOMETRY, VELOCITY_CONTROL, numbers, wall_boxes
 
@@ -105,6 +106,14 @@ def test_frames_agree():
     lidar = GO2.find(".//sensor")
     assert lidar.findtext("gz_frame_id") == GO2.findtext(f"{ODOMETRY}/robot_base_frame")
     assert not numbers(lidar, "pose")[[0, 1, 3, 4, 5]].any()
+
+
+def test_no_beam_lies_on_a_diagonal_where_gazebo_can_read_false():
+    first, last, count = (
+        float(GO2.findtext(f".//{name}")) for name in ("min_angle", "max_angle", "samples")
+    )
+    degrees = np.degrees(np.linspace(first, last, int(count)))
+    assert np.abs(degrees % 90 - 45).min() > 0.25
 
 
 def test_the_world_is_laid_out_as_the_scenario_is():
