@@ -3,6 +3,7 @@
 safety_filter:
   ros__parameters:
     scan_topics: [go2/scan]
+    distant_walls: false  # With the whole room in view, the Go2 would cower from a far drone.
 
 pursuit:
   ros__parameters:

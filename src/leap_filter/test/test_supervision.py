@@ -139,6 +139,23 @@ def test_a_geofence_may_lie_in_another_frame():
     assert robot.command(0, 0.6).sent == pytest.approx(velocity(0.7 - 0.5), abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("distant_walls", "person", "bearings"),
+    [(True, 2.5, [-90, 0, 90]), (False, 2.5, [0]), (False, 1.2, [0, 90])],
+    ids=["all", "calm", "chased"],
+)
+def test_distant_walls_can_be_left_out(distant_walls, person, bearings):
+    # At 0.6 m/s a geofence reaches 0.96 m, or 1.5 m when chased. The gaps are 0.7, 1.3 and 2.2 m.
+    robot = Robot(scan_topics=["scan"], distant_walls=distant_walls)
+    robot.odometry(0)
+    robot.people(0, [(-person, 0, 0, 0.5, 0, 0, 0.3)])
+    robot.scan(0, [{180: 1.0, 270: 1.6, 90: 2.5}.get(beam, math.inf) for beam in range(360)])
+    walker, *walls = robot.scene(0).obstacles
+    assert walker[0] == -person
+    seen = sorted(math.degrees(math.atan2(y, x)) for x, y, *_ in walls)
+    assert seen == pytest.approx(bearings, abs=1)
+
+
 def test_no_motion_is_added_toward_a_blind_sector():
     for beams, expected in ((360, FALLBACK[0]), (180, 0.0)):
         robot = Robot(scan_topics=["scan"])

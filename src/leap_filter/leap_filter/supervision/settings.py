@@ -67,6 +67,8 @@ class NodeSettings(StrictModel):
 
     scan_topics: Topics = ()
     """LaserScan topics."""
+    distant_walls: bool = True
+    """If false, a scan's fixed returns count only as near as a geofence's edges do."""
     obstacle_topics: Topics = ()
     """ObstacleArray topics."""
     tracked_odom_topics: Topics = ()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from leap_filter.errors import InputError
-from leap_filter.obstacles import COLUMNS
+from leap_filter.obstacles import COLUMNS, SMALLEST_WALL_RADIUS
 from leap_filter.perception import Geofence, ScanTracker, fence_reach, read_scan
 from leap_filter.supervision.frames import Frames
 from leap_filter.supervision.inputs import Instant, Latest
@@ -110,6 +110,16 @@ class ScanSource(Latest[Sweep]):
 
 class _Unreadable(Exception):
     """The scan itself is at fault, so that trying it again is pointless."""
+
+
+def without_distant_walls(
+    scanned: Rows, others: Rows, position: ArrayLike, system: Unicycle
+) -> Rows:
+    """A scan's rows, less the walls that lie beyond the reach of a geofence."""
+    here, radius = np.asarray(position, dtype=np.float64), system.robot_radius
+    reach = fence_reach(here, np.concatenate([others, scanned]), radius, system.top_speed)
+    gaps = np.linalg.norm(scanned[:, :2] - here, axis=-1) - scanned[:, 4] - radius
+    return np.asarray(scanned[(scanned[:, 4] < SMALLEST_WALL_RADIUS) | (gaps <= reach)])
 
 
 def fence_rows(

@@ -12,7 +12,14 @@ from leap_filter.perception import Geofence, blind_speed_limits, scan_obstacles
 from leap_filter.supervision.frames import Frames, Lookup, RobotReading
 from leap_filter.supervision.inputs import Instant, Latest
 from leap_filter.supervision.settings import NodeSettings
-from leap_filter.supervision.sources import NOT_FINITE, DiscSource, Rows, ScanSource, fence_rows
+from leap_filter.supervision.sources import (
+    NOT_FINITE,
+    DiscSource,
+    Rows,
+    ScanSource,
+    fence_rows,
+    without_distant_walls,
+)
 from leap_filter.systems import Unicycle
 
 NO_SOURCE = (
@@ -43,6 +50,7 @@ class Surroundings:
         timeout = settings.source_timeout
         self._system = system
         self._frames = Frames(settings.frames, lookup)
+        self._distant_walls = settings.distant_walls
         self._fence_frame = settings.geofence_frame
         self.fence = Geofence(settings.geofence) if settings.geofence else None
         self.odometry = Latest[RobotReading](resolve("odom"), timeout)
@@ -85,14 +93,17 @@ class Surroundings:
         robot, frames = self.odometry.get(now), self._frames
         state = frames.pose_at(now.clock)
         parts = [source.rows(frames, now) for source in (*self.tracked, *self.arrays)]
+        rows = np.concatenate([np.empty((0, COLUMNS)), *parts])
         seen = (-math.inf, math.inf)
         if self.scans:
             trackers = [scan.tracker(frames, robot.twist[2], now) for scan in self.scans]
             reach = self._system.sensing_radius
-            parts.append(scan_obstacles(trackers, state[:2], now.clock, reach))
+            scanned = scan_obstacles(trackers, state[:2], now.clock, reach)
+            if not self._distant_walls:
+                scanned = without_distant_walls(scanned, rows, state[:2], self._system)
+            rows = np.concatenate([rows, scanned])
             low, high = blind_speed_limits(trackers, state[2], 0.0)
             seen = (float(low), float(high))
-        rows = np.concatenate([np.empty((0, COLUMNS)), *parts])
         if self.fence:
             walls = fence_rows(self.fence, self._fence_frame, frames, self._system, rows, now)
             rows = np.concatenate([rows, walls])
