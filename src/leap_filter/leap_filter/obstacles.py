@@ -21,6 +21,12 @@ UNSEEN_ROW = (1e5, 1e5, 0.0, 0.0, 0.0)
 """Pads a batch whose scenes hold different numbers of obstacles; add the robot's position."""
 
 
+def edge_distances(rows: NDArray[np.float64], position: ArrayLike) -> NDArray[np.float64]:
+    """From `position` (..., 2) to the edge of each of `rows` (..., k, 5); negative inside one."""
+    offsets = rows[..., :2] - np.asarray(position)[..., None, :]
+    return np.asarray(np.hypot(offsets[..., 0], offsets[..., 1]) - rows[..., 4])
+
+
 def wall_rows(points: ArrayLike, directions: ArrayLike) -> NDArray[np.float64]:
     """Walls through `points` (..., 2), each filling the side that its direction points into."""
     points = np.asarray(points, dtype=np.float64)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leap_filter.errors import ConfigError
-from leap_filter.obstacles import STILL_SPEED, wall_rows
+from leap_filter.obstacles import STILL_SPEED, edge_distances, wall_rows
 from leap_filter.perception.plane import (
     Floats,
     Mask,
@@ -36,8 +36,7 @@ def fence_reach(
     With a whole room in view, anything that moves could corner the robot for next to no effort,
     and it would get nothing done. But a dodge needs to know where the corners are.
     """
-    offsets = obstacles[..., :2] - position[..., None, :]
-    gaps = np.linalg.norm(offsets, axis=-1) - obstacles[..., 4] - robot_radius
+    gaps = edge_distances(obstacles, position) - robot_radius
     moving = np.linalg.norm(obstacles[..., 2:4], axis=-1) > STILL_SPEED
     chased = (moving & (gaps < _CALM_LOOKAHEAD * top_speed)).any(-1)
     return top_speed * np.where(chased, _CHASED_LOOKAHEAD, _CALM_LOOKAHEAD)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from leap_filter.errors import InputError
-from leap_filter.obstacles import COLUMNS, SMALLEST_WALL_RADIUS
+from leap_filter.obstacles import COLUMNS, SMALLEST_WALL_RADIUS, edge_distances
 from leap_filter.perception import Geofence, ScanTracker, fence_reach, read_scan
 from leap_filter.supervision.frames import Frames
 from leap_filter.supervision.inputs import Instant, Latest
@@ -118,7 +118,7 @@ def without_distant_walls(
     """A scan's rows, less the walls that lie beyond the reach of a geofence."""
     here, radius = np.asarray(position, dtype=np.float64), system.robot_radius
     reach = fence_reach(here, np.concatenate([others, scanned]), radius, system.top_speed)
-    gaps = np.linalg.norm(scanned[:, :2] - here, axis=-1) - scanned[:, 4] - radius
+    gaps = edge_distances(scanned, here) - radius
     return np.asarray(scanned[(scanned[:, 4] < SMALLEST_WALL_RADIUS) | (gaps <= reach)])
 
 

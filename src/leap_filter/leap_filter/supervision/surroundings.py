@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leap_filter.errors import InputError
-from leap_filter.obstacles import COLUMNS
+from leap_filter.obstacles import COLUMNS, edge_distances
 from leap_filter.perception import Geofence, blind_speed_limits, scan_obstacles
 from leap_filter.supervision.frames import Frames, Lookup, RobotReading
 from leap_filter.supervision.inputs import Instant, Latest
@@ -108,7 +108,7 @@ class Surroundings:
             walls = fence_rows(self.fence, self._fence_frame, frames, self._system, rows, now)
             rows = np.concatenate([rows, walls])
         # What lies beyond the sensing radius cannot change the value, but would cost time.
-        gaps = np.hypot(rows[:, 0] - state[0], rows[:, 1] - state[1]) - rows[:, 4]
+        gaps = edge_distances(rows, state[:2])
         return Snapshot(robot.frame, state, rows[~(gaps > self._system.sensing_radius)], seen)
 
     def _believable(self, reading: RobotReading) -> RobotReading:
