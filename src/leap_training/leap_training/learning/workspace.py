@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from leap_filter.systems import Scene, System
 from leap_training.learning.games import ClearanceGame, EffortGame, Game
+from leap_training.learning.muon import Muon
 from leap_training.learning.networks import (
     Fallback,
     Observation,
@@ -140,10 +141,7 @@ def _optimisers(network: nn.Module) -> list[torch.optim.Optimizer]:
     """Muon for the square, hidden layers, which it fits in far fewer steps; Adam for the rest."""
     hidden = [each for each in network.parameters() if each.ndim == 2 and len(set(each.shape)) == 1]
     rest = [each for each in network.parameters() if all(each is not other for other in hidden)]
-    return [
-        torch.optim.Muon(hidden, weight_decay=0.01, momentum=0.9, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True),
-    ]
+    return [Muon(hidden), torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True)]
 
 
 def annealed(rate: float, progress: float) -> float:
