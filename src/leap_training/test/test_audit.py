@@ -1,4 +1,5 @@
 import json
+import threading
 
 import pytest
 import torch
@@ -38,7 +39,8 @@ def test_attacks_that_use_no_critic_come_within_5_percent_of_the_closed_form():
     scene, value = states.valued_between(
         exact, lambda count: exact.system.sample(count, seeded()), 0.1, 3, 200
     )
-    ratio = cheapest_attacks(exact.system, exact.scene_fallback, scene, seeded()).cost / value
+    (found,) = cheapest_attacks(exact.system, exact.scene_fallback, [scene], seeded())
+    ratio = found.cost / value
     assert ratio.min() > 0.99, "no real attack can beat the closed form"
     assert ratio.mean() < 1.02
     assert (ratio < 1.05).float().mean() >= 0.97
@@ -54,8 +56,34 @@ def test_attacks_on_a_reversing_robot_match_the_cost_worked_out_by_hand():
     def reverse(scene):
         return torch.tensor([-0.3, 0]).expand(len(scene.state), 2)
 
-    found = cheapest_attacks(system, reverse, scene, seeded())
+    (found,) = cheapest_attacks(system, reverse, [scene], seeded())
     assert found.cost == pytest.approx(gaps * 2 / 0.3, rel=0.05)
+
+
+def test_batches_searched_side_by_side_get_the_attacks_that_they_get_in_turn():
+    exact = ExactLeap()
+    batches = exact.system.sample(60, seeded()), exact.system.sample(20, seeded())
+    together = cheapest_attacks(exact.system, exact.scene_fallback, batches, seeded())
+    generator = seeded()
+    for batch, found in zip(batches, together, strict=True):
+        (alone,) = cheapest_attacks(exact.system, exact.scene_fallback, [batch], generator)
+        assert alone.cost.isfinite().any()
+        assert all(map(torch.equal, alone, found))
+
+
+def test_a_fault_in_one_search_reaches_the_caller_and_leaves_no_thread_running():
+    system = make_system("go2_drone")
+
+    def fails_among_two(scene):
+        if scene.obstacles.shape[-2] == 2:
+            raise ArithmeticError("the user's own")
+        return torch.zeros(len(scene.state), 2)
+
+    batches = [system.sample(20, seeded(), count) for count in (1, 2, 4)]
+    before = set(threading.enumerate())
+    with pytest.raises(ArithmeticError, match="the user's own"):
+        cheapest_attacks(system, fails_among_two, batches, seeded())
+    assert set(threading.enumerate()) <= before
 
 
 def test_the_exact_certificate_passes():

@@ -118,15 +118,15 @@ def _attack(
     alike: dict[int, list[_Sample]] = defaultdict(list)
     for sample in samples:
         alike[sample.scene.obstacles.shape[-2]].append(sample)
+    found = cheapest_attacks(
+        certificate.system,
+        certificate.scene_fallback,
+        [join([sample.scene for sample in group]) for group in alike.values()],
+        generator,
+        learned_attackers(certificate),
+    )
     attacked = []
-    for group in alike.values():
-        attacks = cheapest_attacks(
-            certificate.system,
-            certificate.scene_fallback,
-            join([sample.scene for sample in group]),
-            generator,
-            learned_attackers(certificate),
-        )
+    for group, attacks in zip(alike.values(), found, strict=True):
         rows = torch.arange(len(attacks.cost)).split([len(sample.value) for sample in group])
         attacked += [(sample, attacks.take(own)) for sample, own in zip(group, rows, strict=True)]
     return attacked

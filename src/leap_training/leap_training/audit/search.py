@@ -1,6 +1,8 @@
 """Finds the cheapest attack it can from each of a batch of scenes, by every means at hand."""
 
+import threading
 from collections.abc import Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 
 import torch
 from torch import Tensor
@@ -40,11 +42,46 @@ def learned_attackers(certificate: Certificate) -> list[Attacker]:
 def cheapest_attacks(
     system: System,
     fallback: Policy,
-    starts: Scene,
+    batches: Sequence[Scene],
     generator: torch.Generator,
     attackers: Sequence[Attacker] = (),
+) -> list[Attacks]:
+    """Optimise sequences from random restarts, and from the best that `attackers` manage.
+
+    Each batch gets a thread. All that is random is drawn first, so their order changes nothing.
+    """
+    restarts = [
+        [_restarts(system, starts, share, generator) for share in _HORIZON_SHARES]
+        for starts in batches
+    ]
+    abandoned = threading.Event()
+
+    def steer(scene: Scene) -> Tensor:
+        # Ctrl-C reaches only the main thread, which would otherwise wait for every search.
+        if abandoned.is_set():
+            raise CancelledError
+        return fallback(scene)
+
+    with ThreadPoolExecutor(len(batches)) as threads:
+        try:
+            searches = [
+                threads.submit(_search, system, steer, starts, own, attackers)
+                for starts, own in zip(batches, restarts, strict=True)
+            ]
+            for search in as_completed(searches):
+                search.result()
+        finally:
+            abandoned.set()
+    return [search.result() for search in searches]
+
+
+def _search(
+    system: System,
+    fallback: Policy,
+    starts: Scene,
+    restarts: list[Trials],
+    attackers: Sequence[Attacker],
 ) -> Attacks:
-    """Optimise sequences from random restarts, and from the best that `attackers` manage."""
     everyone = torch.arange(len(starts.state), device=starts.state.device)
 
     def cheapest_of(attackers: Sequence[Attacker], longest: int, bar: Tensor) -> Attacks:
@@ -66,8 +103,7 @@ def cheapest_attacks(
         parts.append(_from_attacks(learned, horizon))
         keep_cheapest(learned, everyone, best)
         best = learned
-    parts += [_restarts(system, starts, share, generator) for share in _HORIZON_SHARES]
-    trials = Trials(*(torch.cat(columns) for columns in zip(*parts, strict=True)))
+    trials = Trials(*(torch.cat(columns) for columns in zip(*parts, *restarts, strict=True)))
     optimise(system, fallback, starts, trials.take(best.cost[trials.owner] > 0), best, _ITERATIONS)
     return best
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from leap_filter.systems import Scene
-from leap_training.audit.rollouts import open_loop, play
+from leap_training.audit.rollouts import Attacks, open_loop, play
 from leap_training.audit.search import cheapest_attacks, learned_attackers
 from leap_training.learning.exported import LiveCertificate
 from leap_training.learning.fitting import Caution, fit_critic
@@ -24,8 +24,7 @@ def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     groups = range(len(workspace.obstacle_counts))
     if iteration == 0:
         networks.frozen_critic.load_state_dict(networks.critic.state_dict())
-        for group in groups if settings.states else ():
-            found = _search(workspace, workspace.obstacle_counts[group])
+        for group, found in enumerate(_search(workspace) if settings.states else ()):
             workspace.memory[f"attacks {group}"] = found
 
     bounds = []
@@ -41,13 +40,18 @@ def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     return fit_critic(workspace, labelled, rate, caution, bounds)
 
 
-def _search(workspace: Workspace, obstacle_count: int) -> list[Tensor]:
-    """The states along the attacks found, with the target, the cost still to pay and the push."""
-    system, live = workspace.system, LiveCertificate(workspace)
-    starts, _ = fresh_starts(workspace, workspace.config.feedback.states, obstacle_count)
-    attacks = cheapest_attacks(
-        system, live.scene_fallback, starts, workspace.generator, learned_attackers(live)
+def _search(workspace: Workspace) -> list[list[Tensor]]:
+    live, count = LiveCertificate(workspace), workspace.config.feedback.states
+    batches = [fresh_starts(workspace, count, each)[0] for each in workspace.obstacle_counts]
+    found = cheapest_attacks(
+        workspace.system, live.scene_fallback, batches, workspace.generator, learned_attackers(live)
     )
+    return [_along(workspace, *each) for each in zip(batches, found, strict=True)]
+
+
+def _along(workspace: Workspace, starts: Scene, attacks: Attacks) -> list[Tensor]:
+    """The states along the attacks, with the target, the cost still to pay and the push."""
+    system, live = workspace.system, LiveCertificate(workspace)
     # An unsuccessful attack has 0 steps, so all but its first state drop out below.
     _, visits = play(
         system,
