@@ -26,7 +26,7 @@ class Workers:
 
     def __init__(self, ray_address: str | None = None, processes: int | None = None) -> None:
         self._ray_address = ray_address
-        self._processes = processes or _usable_cores()
+        self._processes = processes or usable_cores()
         self._ray: ModuleType | None = None
         self._pool: ProcessPoolExecutor | None = None
 
@@ -64,7 +64,7 @@ class Workers:
                 yield futures[future], future.result()
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

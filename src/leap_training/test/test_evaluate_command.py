@@ -19,7 +19,7 @@ from leap_training.evaluation.tasks import TASKS
 def small(monkeypatch, tmp_path):
     """One process, an empty working folder, and the handcrafted barriers as the only methods."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(jobs, "_usable_cores", lambda: 1)
+    monkeypatch.setattr(jobs, "usable_cores", lambda: 1)
     monkeypatch.setattr(methods, "shipped_names", lambda: [f"{t}_handcrafted" for t in TASKS])
 
 

@@ -6,13 +6,15 @@ few jumps toward it do the work of hundreds of gradient steps. A jump that makes
 tried again shorter. The duration moves toward where one more step would neither save nor cost.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from leap_filter.systems import Scene, System
-from leap_training.audit.rollouts import Attacks, Policy, Visit, open_loop, play
+from leap_training.audit.rollouts import Attacks, Policy, Visit, play, step_count
+from leap_training.audit.trials import Trials, joined
 from leap_training.transitions import advance, pick
 
 _FIRST_OVERSHOOT = 0.01
@@ -23,24 +25,13 @@ _LARGEST_MOVE = 1.0
 _MISS_PENALTY = 1.5
 
 
-class Trials(NamedTuple):
-    """Attacks being worked on. Several may share one scene, their `owner`."""
-
-    owner: Tensor
-    disturbances: Tensor
-    steps: Tensor
-    target: Tensor
-
-    def take(self, index: Tensor) -> "Trials":
-        return Trials(*(part[index] for part in self))
-
-
 class _Linearised(NamedTuple):
     clearance: Tensor
     """The target's, at the end."""
     closing: Tensor
     """Its change over the last step."""
     gradient: Tensor
+    """Laid out like the trials' disturbances."""
 
 
 def keep_cheapest(best: Attacks, owner: Tensor, found: Attacks) -> None:
@@ -63,12 +54,17 @@ def optimise(
     """Improve `trials`, noting in `best` every failure caused along the way."""
 
     def try_out(trials: Trials) -> list[Visit]:
-        attacker = open_loop(trials.disturbances)
-        found, visits = play(system, fallback, starts.take(trials.owner), attacker, trials.steps)
+        found, visits = play(
+            system,
+            fallback,
+            starts.take(trials.owner),
+            lambda step, rows, scene, command: trials.disturbances[trials.first[rows] + step],
+            trials.steps,
+            longest=int(trials.steps.max()),
+        )
         keep_cheapest(best, trials.owner, found)
         return visits
 
-    trials = _stretched(trials, trials.steps)
     if not len(trials.owner):
         return
     model = _linearise(system, fallback, trials, try_out(trials))
@@ -81,17 +77,14 @@ def optimise(
                 progress < _LAST_RETIMING
             )
         overshoot = _FIRST_OVERSHOOT * (_LAST_OVERSHOOT / _FIRST_OVERSHOOT) ** progress
-        proposed = _stretched(
-            _jumped(system, trials, model, jump, overshoot), trials.steps * stride.exp()
-        )
+        steps = (trials.steps * stride.exp()).round().long().clamp(1, step_count(system))
+        proposed = _jumped(system, trials, model, jump, overshoot).stretched(steps)
         visits = try_out(proposed)
         if iteration + 1 == iterations:
             return
         proposed_model = _linearise(system, fallback, proposed, visits)
         merit = _merit(system, trials, model, price)
         better = _merit(system, proposed, proposed_model, price) < merit
-        for kept, new in zip((*trials, *model), (*proposed, *proposed_model), strict=True):
-            kept[better] = new[better]
         jump = torch.where(better, 1.4 * jump, 0.5 * jump).clamp(max=1)
         stride = torch.where(better, stride, 0.5 * stride)
 
@@ -100,7 +93,11 @@ def optimise(
         hopeful = (merit < bar) & (jump > 0.02)
         if not hopeful.any():
             return
-        trials, model = trials.take(hopeful), _Linearised(*(part[hopeful] for part in model))
+        both = joined([trials, proposed])
+        rows = hopeful.nonzero().squeeze(-1) + len(better) * better[hopeful]
+        clearance, closing, gradient = map(torch.cat, zip(model, proposed_model, strict=True))
+        trials = both.take(rows)
+        model = _Linearised(clearance[rows], closing[rows], gradient[both.places(rows)])
         jump, stride = jump[hopeful], stride[hopeful]
 
 
@@ -113,9 +110,10 @@ def _linearise(
     gradient = torch.zeros_like(trials.disturbances)
     clearance, closing = first.state.new_zeros(2, len(first.state))
     for step, (rows, scene) in reversed(list(enumerate(visits))):
+        places = trials.first[rows] + step
         with torch.enable_grad():
             leaves = Scene(*(part.detach().requires_grad_() for part in scene))
-            disturbance = trials.disturbances[rows, step].requires_grad_()
+            disturbance = trials.disturbances[places].requires_grad_()
             after = advance(system, leaves, fallback(leaves), disturbance).after
             objective = costate.take(rows).dot(after).sum()
             last = trials.steps[rows] == step + 1
@@ -127,67 +125,61 @@ def _linearise(
                 closing[rows[last]] = final.detach() - pick(
                     system.clearance(scene.take(last)), target
                 )
-            costate.state[rows], costate.obstacles[rows], gradient[rows, step] = (
-                torch.autograd.grad(objective, (*leaves, disturbance), materialize_grads=True)
+            costate.state[rows], costate.obstacles[rows], gradient[places] = torch.autograd.grad(
+                objective, (*leaves, disturbance), materialize_grads=True
             )
     return _Linearised(clearance, closing, gradient.nan_to_num(0, 0, 0))
 
 
-def _inner(first: Tensor, second: Tensor) -> Tensor:
-    return (first * second).sum((1, 2))
+def _inner(trials: Trials, first: Tensor, second: Tensor) -> Tensor:
+    return trials.total((first * second).sum(-1))
 
 
-def _onto_plane(model: _Linearised, miss: Tensor) -> Tensor:
+def _cost(system: System, trials: Trials, disturbances: Tensor) -> Tensor:
+    return trials.total(system.effort(disturbances)) * system.dt
+
+
+def _onto_plane(trials: Trials, model: _Linearised, miss: Tensor) -> Tensor:
     """The smallest change of disturbances that lowers the linearised clearance by `miss`."""
-    slope = _inner(model.gradient, model.gradient).clamp(min=1e-12)
-    return -(miss / slope)[:, None, None] * model.gradient
+    slope = _inner(trials, model.gradient, model.gradient).clamp(min=1e-12)
+    return -trials.spread(miss / slope) * model.gradient
 
 
 def _ideal(trials: Trials, model: _Linearised) -> tuple[Tensor, Tensor]:
     """The cheapest hit in a linear world, and the clearance that it has to remove."""
-    unaided = (model.clearance - _inner(model.gradient, trials.disturbances)).clamp(min=1e-6)
-    return _onto_plane(model, unaided), unaided
+    gained = _inner(trials, model.gradient, trials.disturbances)
+    unaided = (model.clearance - gained).clamp(min=1e-6)
+    return _onto_plane(trials, model, unaided), unaided
 
 
 def _price_of_clearance(system: System, trials: Trials, model: _Linearised) -> Tensor:
     """The effort that one more unit of clearance would take: the constraint's multiplier."""
     ideal, unaided = _ideal(trials, model)
-    return (2 * system.effort(ideal).sum(-1) * system.dt / unaided).clamp(max=1e4)
+    return (2 * _cost(system, trials, ideal) / unaided).clamp(max=1e4)
 
 
 def _merit(system: System, trials: Trials, model: _Linearised, price: Tensor) -> Tensor:
     penalty = torch.where(model.clearance > 0, _MISS_PENALTY, 1 / _MISS_PENALTY) * price
-    return system.effort(trials.disturbances).sum(-1) * system.dt + penalty * model.clearance
+    return _cost(system, trials, trials.disturbances) + penalty * model.clearance
 
 
 def _jumped(
     system: System, trials: Trials, model: _Linearised, jump: Tensor, overshoot: float
 ) -> Trials:
-    move = jump[:, None, None] * (_ideal(trials, model)[0] - trials.disturbances)
+    move = trials.spread(jump) * (_ideal(trials, model)[0] - trials.disturbances)
     # A miss is mended faster than the effort is cut, so that most trials end in a real hit.
-    miss = (2 * jump).clamp(max=1) * (model.clearance + overshoot) + _inner(model.gradient, move)
-    move = move + _onto_plane(model, miss)
-    size = (_inner(move, move) * system.dt).sqrt()
-    move = move * (2 * jump * _LARGEST_MOVE / size.clamp(min=1e-9)).clamp(max=1)[:, None, None]
-    return trials._replace(disturbances=system.limit_disturbance(trials.disturbances + move))
+    miss = (2 * jump).clamp(max=1) * (model.clearance + overshoot)
+    move = move + _onto_plane(trials, model, miss + _inner(trials, model.gradient, move))
+    size = (_inner(trials, move, move) * system.dt).sqrt()
+    move = move * trials.spread((2 * jump * _LARGEST_MOVE / size.clamp(min=1e-9)).clamp(max=1))
+    return replace(trials, disturbances=system.limit_disturbance(trials.disturbances + move))
 
 
 def _next_stride(
     system: System, trials: Trials, model: _Linearised, price: Tensor, stride: Tensor
 ) -> Tensor:
     """The change in the duration's logarithm, which halves whenever it turns round."""
-    last_effort = pick(system.effort(trials.disturbances), trials.steps - 1) * system.dt
+    last_effort = system.effort(trials.disturbances[trials.first + trials.steps - 1]) * system.dt
     direction = (-model.closing * price - last_effort).sign()
     size = stride.abs() * torch.where(direction * stride < 0, 0.5, 1.1)
     return direction * torch.where(stride == 0, _FIRST_STRIDE, size)
-
-
-def _stretched(trials: Trials, duration: Tensor) -> Trials:
-    """The same pushes, played over about `duration` steps."""
-    longest = trials.disturbances.shape[1]
-    steps = duration.round().long().clamp(1, longest)
-    index = torch.arange(longest, device=steps.device)
-    source = ((index + 0.5) * (trials.steps / steps)[:, None]).long().clamp(max=longest - 1)
-    disturbances = trials.disturbances.take_along_dim(source.unsqueeze(-1), 1)
-    lasting = (index < steps[:, None]).unsqueeze(-1)
-    return trials._replace(disturbances=disturbances * lasting, steps=steps)

@@ -9,8 +9,10 @@ from torch import Tensor
 
 from leap_filter.certificate import Certificate
 from leap_filter.systems import Scene, System
-from leap_training.audit.optimiser import Trials, keep_cheapest, optimise
+from leap_training.audit.optimiser import keep_cheapest, optimise
 from leap_training.audit.rollouts import Attacker, Attacks, Policy, play, step_count
+from leap_training.audit.trials import Trials, joined
+from leap_training.jobs import usable_cores
 
 _HEAD_ON_PUSHES = ((0.0, 1.0), (0.6, 1.5), (1.2, 1.0), (2.5, 0.2))
 """Their strengths, and the seconds that each looks ahead."""
@@ -48,7 +50,7 @@ def cheapest_attacks(
 ) -> list[Attacks]:
     """Optimise sequences from random restarts, and from the best that `attackers` manage.
 
-    Each batch gets a thread. All that is random is drawn first, so their order changes nothing.
+    Batches share the cores. All that is random is drawn first, so their order changes nothing.
     """
     restarts = [
         [_restarts(system, starts, share, generator) for share in _HORIZON_SHARES]
@@ -62,17 +64,20 @@ def cheapest_attacks(
             raise CancelledError
         return fallback(scene)
 
-    with ThreadPoolExecutor(len(batches)) as threads:
+    crowded_first = sorted(range(len(batches)), key=lambda each: -batches[each].obstacles.numel())
+    with ThreadPoolExecutor(usable_cores()) as threads:
         try:
-            searches = [
-                threads.submit(_search, system, steer, starts, own, attackers)
-                for starts, own in zip(batches, restarts, strict=True)
-            ]
-            for search in as_completed(searches):
+            searches = {
+                each: threads.submit(
+                    _search, system, steer, batches[each], restarts[each], attackers
+                )
+                for each in crowded_first
+            }
+            for search in as_completed(searches.values()):
                 search.result()
         finally:
             abandoned.set()
-    return [search.result() for search in searches]
+    return [searches[each].result() for each in range(len(batches))]
 
 
 def _search(
@@ -103,7 +108,7 @@ def _search(
         parts.append(_from_attacks(learned, horizon))
         keep_cheapest(learned, everyone, best)
         best = learned
-    trials = Trials(*(torch.cat(columns) for columns in zip(*parts, *restarts, strict=True)))
+    trials = joined([*parts, *restarts])
     optimise(system, fallback, starts, trials.take(best.cost[trials.owner] > 0), best, _ITERATIONS)
     return best
 
@@ -125,7 +130,8 @@ def _head_on(system: System, strength: float, lookahead: float) -> Attacker:
 def _from_attacks(attacks: Attacks, longest: int) -> Trials:
     known = (attacks.cost.isfinite() & (attacks.steps <= longest)).nonzero().squeeze(-1)
     disturbances, _, steps, target = attacks.take(known)
-    return Trials(known, disturbances[:, :longest], steps, target)
+    lasting = torch.arange(disturbances.shape[1], device=steps.device) < steps[:, None]
+    return Trials(known, disturbances[lasting], steps, target)
 
 
 def _restarts(system: System, starts: Scene, share: float, generator: torch.Generator) -> Trials:
@@ -135,6 +141,6 @@ def _restarts(system: System, starts: Scene, share: float, generator: torch.Gene
     lengths = share * longest * (0.6 + 0.8 * torch.rand(len(owner), generator=generator))
     steps = lengths.long().clamp(1, longest).to(owner.device)
     # A push to one side gets off the lines of symmetry, where the gradient vanishes.
-    push = torch.randn(len(owner), 1, channels, generator=generator).to(starts.state)
-    push = _RESTART_PUSH * push / (channels * steps[:, None, None] * system.dt).sqrt()
-    return Trials(owner, system.limit_disturbance(push).expand(-1, longest, -1), steps, target)
+    push = torch.randn(len(owner), channels, generator=generator).to(starts.state)
+    push = _RESTART_PUSH * push / (channels * steps[:, None] * system.dt).sqrt()
+    return Trials(owner, system.limit_disturbance(push).repeat_interleave(steps, 0), steps, target)
