@@ -1,8 +1,10 @@
 """Runs the stages, keeps a checkpoint, and ends with an audited bundle."""
 
 import math
+import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import torch
@@ -15,7 +17,7 @@ from leap_training.audit.records import encode_attacks
 from leap_training.audit.report import audit
 from leap_training.learning import checkpoint
 from leap_training.learning.curves import curves_picture, curves_table
-from leap_training.learning.exported import LiveCertificate, exported_modules
+from leap_training.learning.exported import exported_modules
 from leap_training.learning.schedule import stages
 from leap_training.learning.settings import TrainingConfig
 from leap_training.learning.system_check import check_system
@@ -53,32 +55,32 @@ def train(
     except OSError as error:
         raise LeapError(f"Cannot write to {out}: {error.strerror}.") from error
 
-    modules = exported_modules(workspace)
-    attachments = {"curves.csv": curves_table(history), "curves.png": curves_picture(history)}
-    report = None
-    if config.method == "leap":
-        listener("audit", 0, 1)
-        result = audit(
-            LiveCertificate(workspace),
-            state_count=config.audit_states,
-            most_obstacles=max(config.obstacle_counts),
-            seed=(config.seed + _AUDIT_SEED_OFFSET) % 2**32,
-        )
-        report, attachments["attacks.json"] = result.report, encode_attacks(result.worst)
-        listener("audit", 1, 1)
-    return export_bundle(
-        out,
-        config.system.name,
-        system,
-        modules,
+    export = partial(
+        export_bundle,
+        system_name=config.system.name,
+        system=system,
+        modules=exported_modules(workspace),
         source_folder=source_folder,
-        attachments=attachments,
         method=config.method,
         defaults=config.filter,
         config=config.model_dump(mode="json"),
         seed=config.seed,
-        audit=report,
     )
+    attachments = {"curves.csv": curves_table(history), "curves.png": curves_picture(history)}
+    report = None
+    if config.method == "leap":
+        listener("audit", 0, 1)
+        # The traces are what a robot runs, and unlike Python they can use several cores.
+        with tempfile.TemporaryDirectory() as scratch:
+            result = audit(
+                export(Path(scratch, "bundle")),
+                state_count=config.audit_states,
+                most_obstacles=max(config.obstacle_counts),
+                seed=(config.seed + _AUDIT_SEED_OFFSET) % 2**32,
+            )
+        report, attachments["attacks.json"] = result.report, encode_attacks(result.worst)
+        listener("audit", 1, 1)
+    return export(out, attachments=attachments, audit=report)
 
 
 def _run_stages(
