@@ -101,6 +101,15 @@ def test_claiming_far_too_much_is_worse_than_far_too_little(size):
     assert Caution(3.0, 0.05).loss(one(size)) > size**2 > Caution(3.0, 0.05).loss(one(-size)) > 0
 
 
+@given(st.floats(0.1, 5), st.floats(0, 1))
+def test_lift_weakens_only_the_attacks_that_would_raise_the_critic(size, lift):
+    # With no caution, an error beyond 0.1 costs e² if too high, and 0.2 |e| - 0.01 if too low.
+    caution = Caution(1.0, 0.1)
+    assert caution.bound_loss(one(size), lift).item() == pytest.approx(size**2, rel=1e-4)
+    too_low = caution.bound_loss(one(-size), lift).item()
+    assert too_low == pytest.approx(lift * (0.2 * size - 0.01), abs=1e-4)
+
+
 def test_intervals_match_published_ones():
     # Newcombe (1998), the score method without continuity correction.
     for count, total, low, high in [(81, 263, 0.2553, 0.3662), (0, 20, 0.0, 0.1611)]:

@@ -24,6 +24,10 @@ class Caution(NamedTuple):
         too_high, too_low = (error - self.small).clamp(min=0), (-error - self.small).clamp(min=0)
         return error.square() + (self.weight - 1) * too_high.square() - too_low.square()
 
+    def bound_loss(self, error: Tensor, lift: float) -> Tensor:
+        """Against the cost of an attack. A cheaper one may exist, so it only hints at a rise."""
+        return self.loss(error) * torch.where(error < 0, lift, 1.0)
+
 
 def fit_critic(
     workspace: Workspace,
@@ -32,7 +36,8 @@ def fit_critic(
     caution: Caution,
     bounds: list[Labelled] | None = None,
 ) -> Metrics:
-    """One pass over `groups`. The values of `bounds` only ever pull the critic down."""
+    """One pass over `groups`. The values of `bounds` are what real attacks cost."""
+    feedback = workspace.config.feedback
     sizes = [len(group.value) for group in groups]
     losses = []
     for index, batch in workspace.interleaved_batches(sizes, workspace.config.refine.batch_size):
@@ -40,8 +45,8 @@ def fit_critic(
         losses.append(loss.detach())
         if bounds and len(bounds[index].value):
             rows = workspace.random_rows(len(batch) // 2 + 1, len(bounds[index].value))
-            excess = _error(workspace, bounds[index].take(rows)).clamp(min=0)
-            loss = loss + workspace.config.feedback.weight * caution.loss(excess).mean()
+            excess = _error(workspace, bounds[index].take(rows))
+            loss = loss + feedback.weight * caution.bound_loss(excess, feedback.lift).mean()
         workspace.descend("critic", loss, rate)
     return {
         "critic loss": torch.stack(losses).mean().item(),

@@ -90,6 +90,8 @@ class FeedbackSettings(StrictModel):
     """The extra weight of values that are far too high."""
     weight: float = Field(default=0.5, gt=0)
     """The weight of the optimised attacks, against the ordinary fit."""
+    lift: float = Field(default=0.0, ge=0, le=1)
+    """The share of that weight kept by attacks that cost more than the critic said."""
     learning_rate: float = Field(default=4e-4, gt=0, le=1)
     """The optimiser's first step size."""
 
