@@ -1,6 +1,6 @@
 """What each addition to the paper's recipe buys, on `go2_drone` with a short training run.
 
-Prints a Markdown table. It takes about half an hour on one core, and resumes if stopped.
+Prints a Markdown table. It takes about twenty minutes, and resumes if stopped.
 """
 
 import csv
