@@ -19,8 +19,8 @@ from launch.event_handlers import OnShutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from leap_filter.gazebo.world import write_without_lidar
 from leap_filter.resources import config_path
+from leap_filter.simulation.gazebo.world import write_without_lidar
 
 
 def processes(context: LaunchContext) -> list[Action]:

@@ -30,7 +30,7 @@
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- Ubuntu 24.04 has no osqp or torch, and no recent llvmlite, pydantic or typer, so these five
+  <!-- Ubuntu 24.04 has no osqp or torch, and no recent llvmlite, numba, pydantic or typer, so these
        come from pip. Gazebo is optional: backend:=gazebo says how to install it. -->
 
   <test_depend>python3-hypothesis</test_depend>

@@ -27,11 +27,11 @@ setup(
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
-            "gazebo_supervisor = leap_filter.nodes.gazebo_node:main",
+            "gazebo_supervisor = leap_filter.simulation.gazebo.gazebo_node:main",
             "leap = leap_filter.cli:main",
             "pursuit = leap_filter.nodes.pursuit_node:main",
             "safety_filter = leap_filter.nodes.filter_node:main",
-            "simulator = leap_filter.nodes.simulator_node:main",
+            "simulator = leap_filter.simulation.simulator_node:main",
             "waypoints = leap_filter.nodes.waypoint_node:main",
         ],
         "leap.commands": [

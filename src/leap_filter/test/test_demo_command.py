@@ -27,7 +27,7 @@ def test_the_demo_runs_the_nodes_and_draws_both_runs(tmp_path):
 
 
 def test_without_leap_msgs_the_demo_says_so_and_still_runs(tmp_path, capfd, monkeypatch):
-    monkeypatch.delitem(sys.modules, "leap_filter.nodes.demo_nodes", raising=False)
+    monkeypatch.delitem(sys.modules, "leap_filter.simulation.demo.with_nodes", raising=False)
     monkeypatch.setitem(sys.modules, "leap_msgs.msg", None)
     monkeypatch.setattr("leap_filter.simulation.QuadrupedDrone.duration", 2.0)
     assert leap_demo("--speed", 100, "--fence", 2, "--out", tmp_path / "run.gif") == 0

@@ -24,7 +24,7 @@ from leap_filter.nodes.parameter_files import check_sections_apply
 from leap_filter.nodes.parameters import read_settings
 from leap_filter.nodes.running import ros_session, run_node, spin
 from leap_filter.resources import config_path
-from leap_filter.supervision.settings import NodeSettings
+from leap_filter.settings import NodeSettings
 
 # ruff: noqa: F811
 

@@ -14,15 +14,15 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import UInt32
 
-from leap_filter.gazebo.world import write_without_lidar
 from leap_filter.nodes.filter_node import SafetyFilterNode
-from leap_filter.nodes.gazebo_node import SupervisorNode
 from leap_filter.nodes.messages import twist
 from leap_filter.nodes.pursuit_node import PursuitNode
 from leap_filter.nodes.running import ros_session
 from leap_filter.nodes.waypoint_node import WaypointNode
 from leap_filter.resources import config_path
 from leap_filter.simulation import QuadrupedDrone
+from leap_filter.simulation.gazebo.gazebo_node import SupervisorNode
+from leap_filter.simulation.gazebo.world import write_without_lidar
 
 DEADLINE = 120
 

@@ -12,12 +12,12 @@ import pytest
 from gazebo_peer import BRIDGE, ODOMETRY, VELOCITY_CONTROL, numbers, wall_boxes
 
 from leap_filter.config import read_yaml
+from leap_filter.controllers.nominal import Route
+from leap_filter.controllers.pilot import Flight
 from leap_filter.errors import ConfigError
-from leap_filter.gazebo.referee import Referee
-from leap_filter.gazebo.world import write_without_lidar
 from leap_filter.resources import config_path
-from leap_filter.simulation.controllers import Route
-from leap_filter.simulation.pilot import Flight
+from leap_filter.simulation.gazebo.referee import Referee
+from leap_filter.simulation.gazebo.world import write_without_lidar
 from leap_filter.simulation.quadruped_drone import START, QuadrupedDrone
 
 WORLD_FILE = config_path("gazebo/world.sdf")

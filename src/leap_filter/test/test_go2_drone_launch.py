@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from leap_filter.controllers.nominal import Route
 from leap_filter.nodes.pursuit_node import PursuitSettings
-from leap_filter.nodes.simulator_node import SimulatorSettings
-from leap_filter.simulation.controllers import Route
+from leap_filter.simulation.simulator_node import SimulatorSettings
 
 ROOT = Path(__file__).resolve().parents[3]
 

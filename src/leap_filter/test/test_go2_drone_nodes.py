@@ -15,15 +15,15 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool
 from std_srvs.srv import SetBool, Trigger
 
-from leap_filter.demo.trace import Reading, Trace
 from leap_filter.nodes.filter_node import SafetyFilterNode
 from leap_filter.nodes.messages import odometry, stamp_at
 from leap_filter.nodes.pursuit_node import PursuitNode
 from leap_filter.nodes.running import ros_session, spin
-from leap_filter.nodes.simulator_node import SimulatorNode
 from leap_filter.nodes.waypoint_node import LATCHED, WaypointNode
 from leap_filter.resources import config_path
 from leap_filter.simulation import QuadrupedDrone, rollout
+from leap_filter.simulation.demo.trace import Reading, Trace
+from leap_filter.simulation.simulator_node import SimulatorNode
 
 DEADLINE = 120
 

@@ -5,7 +5,7 @@ import pytest
 
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
 from leap_filter.perception import ScanTracker, scan_obstacles
-from leap_filter.perception.plane import as_pairs, as_points
+from leap_filter.plane import as_pairs, as_points
 from leap_filter.simulation.rooms.layouts import DOOR, WALLS
 from leap_filter.simulation.rooms.lidar import Lidar
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from leap_filter.perception.plane import as_points
-from leap_filter.perception.walls import covering_walls
+from leap_filter.plane import as_points
+from leap_filter.sensing.walls import covering_walls
 
 POINT = st.builds(complex, st.floats(-4, 4), st.floats(-4, 4))
 

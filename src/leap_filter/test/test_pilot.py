@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from leap_filter.config import validate
+from leap_filter.controllers.pilot import Flight, Pilot
 from leap_filter.errors import ConfigError
-from leap_filter.simulation.pilot import Flight, Pilot
 
 DT = 0.02
 

@@ -7,15 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from leap_filter.certificate import Certificate, FilterDefaults
-from leap_filter.errors import ConfigError
-from leap_filter.simulation import Dice, QuadrupedDrone, filtered, rollout, simulate
-from leap_filter.simulation.controllers import (
+from leap_filter.controllers.nominal import (
     Pursuit,
     Route,
     accelerate_toward,
     drive_toward,
     heading_error,
 )
+from leap_filter.errors import ConfigError
+from leap_filter.simulation import Dice, QuadrupedDrone, filtered, rollout, simulate
 from leap_filter.systems import make_system
 
 

@@ -15,12 +15,12 @@ from leap_filter import Certificate
 from leap_filter.config import validate
 from leap_filter.errors import ConfigError
 from leap_filter.filtering import Action
-from leap_filter.supervision.frames import RobotReading
-from leap_filter.supervision.inputs import Instant
-from leap_filter.supervision.settings import CHANGEABLE, FramePose, NodeSettings
-from leap_filter.supervision.sources import Sweep
-from leap_filter.supervision.supervisor import STILL, Supervisor
+from leap_filter.sensing.frames import RobotReading
+from leap_filter.sensing.inputs import Instant
+from leap_filter.sensing.sources import Sweep
+from leap_filter.settings import CHANGEABLE, FramePose, NodeSettings
 from leap_filter.systems import DoubleIntegrator
+from leap_filter.velocity_filter import STILL, Supervisor
 
 QUARTER = math.pi / 2
 REFERENCE = Path(__file__).resolve().parents[3] / "docs" / "parameters.md"

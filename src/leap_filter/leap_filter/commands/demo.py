@@ -43,7 +43,7 @@ def demo(
             raise ConfigError(f"--fence is {fence:g}, but must be over 1.5 m and at most 100 m.")
         options["geofence"] = [fence * sign for sign in (-1, -1, 1, -1, 1, 1, -1, 1)]
     try:
-        from leap_filter.demo.run import run_demo
+        from leap_filter.simulation.demo.run import run_demo
 
         run_demo(options, seed, speed, out.expanduser(), ros)
     except KeyboardInterrupt:

@@ -12,9 +12,9 @@ import torch
 from torch import Tensor
 
 from leap_filter.certificate import Bundle, Certificate
+from leap_filter.certificate.compiled import NotReplayableError, Replay
 from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.rates import rate_terms
-from leap_filter.filtering.replay import NotReplayableError, Replay
 from leap_filter.filtering.results import Array
 from leap_filter.obstacles import UNSEEN_ROW
 from leap_filter.systems import Scene, System

@@ -10,17 +10,17 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import LaserScan
 
 from leap_filter.nodes.messages import planar_pose, seconds, world_velocity
-from leap_filter.supervision.frames import RobotReading
-from leap_filter.supervision.inputs import Instant
-from leap_filter.supervision.sources import (
+from leap_filter.sensing.frames import RobotReading
+from leap_filter.sensing.inputs import Instant
+from leap_filter.sensing.sources import (
     MAX_MESSAGE_OBSTACLES,
     TOO_MANY_OBSTACLES,
     DiscSource,
     ScanSource,
     Sweep,
 )
-from leap_filter.supervision.supervisor import Supervisor
-from leap_filter.supervision.surroundings import Surroundings
+from leap_filter.sensing.surroundings import Surroundings
+from leap_filter.velocity_filter import Supervisor
 
 Receiver = Callable[[Any, Instant], None]
 

@@ -16,6 +16,7 @@ from std_srvs.srv import SetBool
 
 from leap_filter.certificate import Certificate
 from leap_filter.errors import ConfigError
+from leap_filter.filtering.fit import assumptions, audit_summary
 from leap_filter.nodes.filter_inputs import Receiver, receivers
 from leap_filter.nodes.filter_reports import Reports, fill_twist
 from leap_filter.nodes.messages import LATEST, seconds, stamp_at
@@ -23,10 +24,9 @@ from leap_filter.nodes.parameters import declare, follow_changes, read_settings
 from leap_filter.nodes.running import run_node, send_last
 from leap_filter.nodes.transforms import Transforms
 from leap_filter.nodes.wiring import wiring_problems
-from leap_filter.supervision.fit import assumptions, audit_summary
-from leap_filter.supervision.inputs import Instant
-from leap_filter.supervision.settings import CHANGEABLE, NodeSettings
-from leap_filter.supervision.supervisor import STILL, Supervisor, Velocity, Verdict
+from leap_filter.sensing.inputs import Instant
+from leap_filter.settings import CHANGEABLE, NodeSettings
+from leap_filter.velocity_filter import STILL, Supervisor, Velocity, Verdict
 
 _WIRING_PERIOD = 0.5
 

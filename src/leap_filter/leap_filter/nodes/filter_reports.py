@@ -12,8 +12,8 @@ from visualization_msgs.msg import MarkerArray
 
 from leap_filter.nodes.markers import draw
 from leap_filter.nodes.messages import stamp_at
-from leap_filter.supervision.inputs import Instant
-from leap_filter.supervision.supervisor import Supervisor, Velocity, Verdict
+from leap_filter.sensing.inputs import Instant
+from leap_filter.velocity_filter import Supervisor, Velocity, Verdict
 
 _DIAGNOSTICS_PERIOD = 1.0
 _MARKER_PERIOD = 0.1

@@ -10,7 +10,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
-from leap_filter.supervision.supervisor import Supervisor, Velocity, Verdict
+from leap_filter.velocity_filter import Supervisor, Velocity, Verdict
 
 _GREEN, _AMBER, _RED = (0.1, 0.7, 0.3), (1.0, 0.65, 0.0), (0.9, 0.15, 0.15)
 _GREY, _BLUE = (0.6, 0.6, 0.6), (0.2, 0.5, 1.0)

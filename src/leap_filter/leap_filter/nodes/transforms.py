@@ -8,7 +8,7 @@ from rclpy.time import Time
 from scipy.spatial.transform import Rotation
 
 from leap_filter.nodes.messages import seconds
-from leap_filter.supervision.frames import Transform, transform
+from leap_filter.sensing.frames import Transform, transform
 
 try:
     import tf2_ros

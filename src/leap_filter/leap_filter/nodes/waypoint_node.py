@@ -11,10 +11,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool, UInt32
 from std_srvs.srv import Trigger
 
+from leap_filter.controllers.nominal import Route
 from leap_filter.nodes.messages import LATEST, planar_pose, seconds, twist
 from leap_filter.nodes.parameters import declare_settings
 from leap_filter.nodes.running import run_node
-from leap_filter.simulation.controllers import Route
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

@@ -7,8 +7,9 @@ from typing import ClassVar, cast
 import torch
 from torch import Tensor
 
-from leap_filter.simulation.base import Dice, Scenario, World
-from leap_filter.simulation.controllers import drive_toward, swerve_toward
+from leap_filter.controllers.nominal import drive_toward, swerve_toward
+from leap_filter.dice import Dice
+from leap_filter.simulation.base import Scenario, World
 from leap_filter.systems import Scene, Unicycle
 
 AGENT_SPEED = 0.9

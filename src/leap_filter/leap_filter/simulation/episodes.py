@@ -7,7 +7,8 @@ from typing import Generic
 import torch
 from torch import Tensor
 
-from leap_filter.simulation.base import Dice, Scenario, WorldT
+from leap_filter.dice import Dice
+from leap_filter.simulation.base import Scenario, WorldT
 from leap_filter.systems import Scene
 
 Guard = Callable[[Scene, Tensor, Tensor], Tensor]

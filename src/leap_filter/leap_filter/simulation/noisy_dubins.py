@@ -8,8 +8,9 @@ import torch
 from pydantic import NonNegativeFloat
 from torch import Tensor
 
-from leap_filter.simulation.base import Dice, Scenario, World
-from leap_filter.simulation.controllers import steer_toward
+from leap_filter.controllers.nominal import steer_toward
+from leap_filter.dice import Dice
+from leap_filter.simulation.base import Scenario, World
 from leap_filter.systems import Scene
 
 START_X = -4.0

@@ -8,9 +8,10 @@ from typing import ClassVar, cast
 import torch
 from torch import Tensor
 
-from leap_filter.perception import Geofence, fence_reach
-from leap_filter.simulation.base import Dice, Scenario, World
-from leap_filter.simulation.controllers import Points, Pursuit, Route
+from leap_filter.controllers.nominal import Points, Pursuit, Route
+from leap_filter.dice import Dice
+from leap_filter.sensing.geofence import Geofence, fence_reach
+from leap_filter.simulation.base import Scenario, World
 from leap_filter.systems import Scene, Unicycle
 
 START = (-1.5, -1.5, 0.0)

@@ -9,9 +9,10 @@ from torch import Tensor
 
 from leap_filter.certificate import Certificate
 from leap_filter.certificate.manifest import Mode
+from leap_filter.dice import Dice
 from leap_filter.filtering import BatchedFilter
 from leap_filter.simulation import simulate
-from leap_filter.simulation.base import Dice, Scenario, World
+from leap_filter.simulation.base import Scenario, World
 from leap_filter.systems import Scene
 from leap_training.evaluation.methods import Setting
 

@@ -11,8 +11,8 @@ from matplotlib.patches import Circle
 from torch import Tensor
 
 from leap_filter.certificate import Bundle, Certificate, shipped_names
+from leap_filter.dice import Dice
 from leap_filter.simulation import rollout, simulate
-from leap_filter.simulation.base import Dice
 from leap_filter.simulation.episodes import Guard
 from leap_filter.simulation.noisy_dubins import NoisyDubins, NoisyDubinsWorld
 from leap_filter.systems import Dubins, Scene

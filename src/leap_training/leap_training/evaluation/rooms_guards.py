@@ -9,7 +9,7 @@ import torch
 from leap_filter.filtering import Assessment, SafetyFilter
 from leap_filter.filtering.rates import value_rate
 from leap_filter.perception import ScanTracker, blind_speed_limits, scan_obstacles
-from leap_filter.perception.plane import Floats
+from leap_filter.plane import Floats
 from leap_filter.simulation.rooms.lidar import Lidar
 from leap_filter.simulation.rooms.world import Senses
 from leap_filter.systems import AmongDiscs, Scene

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from leap_filter.perception.plane import Floats, Mask, Points, nearest_on_segments
+from leap_filter.plane import Floats, Mask, Points, nearest_on_segments
 
 DOOR_SPARE = 0.4
 """How much wider than the robot the door is."""

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from leap_filter.perception import Scan, read_scan
-from leap_filter.perception.plane import Floats, Points, as_pairs, as_points, cross
+from leap_filter.plane import Floats, Points, as_pairs, as_points, cross
+from leap_filter.sensing.scan import Scan, read_scan
 
 RANGE_MIN = 0.1
 RANGE_MAX = 8.0

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from leap_filter.perception.plane import (
+from leap_filter.controllers.nominal import drive_toward
+from leap_filter.plane import (
     Floats,
     Indices,
     Mask,
@@ -19,7 +20,6 @@ from leap_filter.perception.plane import (
     nearest_on_segments,
     unit,
 )
-from leap_filter.simulation.controllers import drive_toward
 from leap_filter.simulation.rooms.layouts import RAMMING_TIME, Layout, Task
 from leap_filter.simulation.rooms.lidar import Lidar
 from leap_filter.systems import Scene, Unicycle

@@ -1,0 +1,1 @@
+"""What drives the Go2 and the drone, in a simulation and in a lab alike."""

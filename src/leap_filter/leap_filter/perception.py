@@ -1,0 +1,19 @@
+"""Turns laser scans and geofences into obstacle rows, without ROS.
+
+Every array may have leading batch axes, so evaluation runs the code that the node runs.
+"""
+
+from leap_filter.sensing.geofence import Geofence, fence_reach
+from leap_filter.sensing.scan import MAX_SCAN_POINTS, Scan, read_scan
+from leap_filter.sensing.scan_tracker import ScanTracker, blind_speed_limits, scan_obstacles
+
+__all__ = [
+    "MAX_SCAN_POINTS",
+    "Geofence",
+    "Scan",
+    "ScanTracker",
+    "blind_speed_limits",
+    "fence_reach",
+    "read_scan",
+    "scan_obstacles",
+]

@@ -1,0 +1,138 @@
+"""Where the robot was at a given time, and where other frames lie in its odometry's frame."""
+
+import bisect
+import math
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from leap_filter.errors import InputError
+from leap_filter.settings import FramePose
+
+Transform = NDArray[np.float64]
+"""A 4 × 4 matrix that takes points from a child frame to its parent."""
+
+Lookup = Callable[[str, str, float | None], Transform | None]
+"""Finds `(parent, child, time)` in tf2. With no time, it finds only a transform that is fixed."""
+
+_HISTORY = 512
+_JUMP = 0.5  # A pose this far from where the last one led, in metres or radians, is a reset.
+_IDENTITY = np.eye(4)
+
+
+class RobotReading(NamedTuple):
+    stamp: float
+    frame: str
+    body_frame: str
+    pose: tuple[float, float, float]
+    twist: tuple[float, float, float]
+    """Forward speed, sideways speed and turn rate, in the body's frame."""
+
+    def advanced(self, time: float) -> tuple[float, float, float]:
+        (x, y, heading), (forward, left, turn_rate) = self.pose, self.twist
+        age = time - self.stamp
+        midway = heading + turn_rate * age / 2
+        cos, sin = math.cos(midway), math.sin(midway)
+        return (
+            x + age * (forward * cos - left * sin),
+            y + age * (forward * sin + left * cos),
+            heading + turn_rate * age,
+        )
+
+
+def transform(translation: Sequence[float], rotation: Rotation) -> Transform:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = rotation.as_matrix(), translation
+    return matrix
+
+
+class Frames:
+    """The robot's recent path, with the frames that are fixed to it or to the world."""
+
+    def __init__(self, fixed: Mapping[str, FramePose], lookup: Lookup | None) -> None:
+        self._fixed = {
+            _plain(name): (
+                _plain(pose.parent),
+                transform(pose.xyz, Rotation.from_euler("xyz", pose.rpy)),
+            )
+            for name, pose in fixed.items()
+        }
+        self._lookup = lookup
+        self._path: deque[RobotReading] = deque(maxlen=_HISTORY)
+
+    def record(self, reading: RobotReading) -> bool:
+        """Extend the path. False means that the pose jumped, and the path starts afresh."""
+        continuous = True
+        if self._path:
+            last = self._path[-1]
+            x, y, heading = last.advanced(reading.stamp)
+            continuous = (
+                reading.frame == last.frame
+                and math.dist((x, y), reading.pose[:2]) < _JUMP
+                and abs(math.remainder(reading.pose[2] - heading, math.tau)) < _JUMP
+            )
+        if not continuous:
+            self._path.clear()
+        while self._path and self._path[-1].stamp >= reading.stamp:
+            self._path.pop()
+        self._path.append(reading)
+        return continuous
+
+    def pose_at(self, time: float) -> tuple[float, float, float]:
+        index = bisect.bisect(self._path, time, key=lambda reading: reading.stamp)
+        if index in (0, len(self._path)):
+            return self._path[max(index - 1, 0)].advanced(time)
+        before, after = self._path[index - 1], self._path[index]
+        share = (time - before.stamp) / (after.stamp - before.stamp)
+        x, y, heading = before.pose
+        return (
+            x + share * (after.pose[0] - x),
+            y + share * (after.pose[1] - y),
+            heading + share * math.remainder(after.pose[2] - heading, math.tau),
+        )
+
+    def locate(self, frame: str, time: float, user: str) -> Transform:
+        """From `frame` at `time` to the odometry's frame. `user` is named if that fails."""
+        world, body = _plain(self._path[-1].frame), _plain(self._path[-1].body_frame)
+        name, chain = _plain(frame), _IDENTITY
+        for _ in range(len(self._fixed) + 1):
+            if (found := self._known(name, time, world, body)) is not None:
+                return found if chain is _IDENTITY else found @ chain
+            if name not in self._fixed:
+                break
+            parent, placement = self._fixed[name]
+            if not parent:
+                return self._body_at(time) @ placement @ chain
+            name, chain = parent, placement @ chain
+        remedy = "tf2 has no recent transform" if self._lookup else "tf2 is not installed"
+        raise InputError(
+            f"cannot relate the frame '{frame}' of {user} to the odometry's frame '{world}': "
+            f"{remedy}, and the parameter 'frames' does not link them"
+        )
+
+    def _known(self, name: str, time: float, world: str, body: str) -> Transform | None:
+        if name == world:
+            return _IDENTITY
+        if not name:
+            return None
+        if name == body:
+            return self._body_at(time)
+        if self._lookup is None:
+            return None
+        # A mount needs no odom transform in tf2, and stays true to the odometry that we use.
+        if (mount := self._lookup(body, name, None)) is not None:
+            return self._body_at(time) @ mount
+        return self._lookup(world, name, time)
+
+    def _body_at(self, time: float) -> Transform:
+        x, y, heading = self.pose_at(time)
+        cos, sin = math.cos(heading), math.sin(heading)
+        return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+
+def _plain(frame: str) -> str:
+    return frame.removeprefix("/")

@@ -1,1 +1,0 @@
-"""All that the filter node decides, without ROS: which inputs to trust, and what to send."""
