@@ -3,16 +3,28 @@
 import codecs
 import difflib
 import re
-from collections.abc import Hashable
+import unicodedata
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from leap_filter.errors import ConfigError
+from leap_filter.typography import plain_word, plain_yaml
 
 Model = TypeVar("Model", bound=BaseModel)
+
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 # UTF-32's little-endian mark starts with UTF-16's, so it has to be tried first.
 _MARKED_ENCODINGS = (
@@ -30,6 +42,17 @@ class StrictModel(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_as_meant(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            return given
+        known = _choices_by_field(cls)
+        return {
+            name: _as_meant(value, known[name]) if name in known else value
+            for name, value in given.items()
+        }
+
     @field_validator("*", mode="before")
     @classmethod
     def _no_flag_for_a_number(cls, value: object, info: ValidationInfo) -> object:
@@ -38,6 +61,37 @@ class StrictModel(BaseModel):
         if isinstance(value, bool) and expected in (int, float, float | None, int | None):
             raise ValueError("a number is needed")
         return value
+
+
+@cache
+def _choices_by_field(model: type[BaseModel]) -> dict[str, dict[str, object]]:
+    """For each field that holds no free text, its enumerated values by their lower-case text."""
+    found = {}
+    for name, field in model.model_fields.items():
+        leaves = list(_leaves(field.annotation))
+        if not any(leaf in (str, Path, Any, object) for leaf in leaves):
+            found[name] = {
+                str(choice).lower(): choice for leaf in leaves for choice in get_args(leaf)
+            }
+    return found
+
+
+def _leaves(annotation: object) -> Iterator[object]:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal or not arguments:
+        yield annotation
+    else:
+        for argument in arguments[:1] if origin is Annotated else arguments:
+            yield from _leaves(argument)
+
+
+def _as_meant(value: object, choices: Mapping[str, object]) -> object:
+    if isinstance(value, list):
+        return [_as_meant(item, choices) for item in value]
+    if not isinstance(value, str):
+        return value
+    text = plain_word(value)
+    return choices.get(text.lower(), text)
 
 
 class _Loader(yaml.SafeLoader):
@@ -93,16 +147,72 @@ def read_text(path: Path) -> str:
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """Parse a YAML file whose top level is a mapping."""
+    text = plain_yaml(read_text(path))
     try:
-        content = yaml.load(read_text(path), Loader=_Loader)
+        content = yaml.load(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise ConfigError(f"{path}{line}: {error.problem}.") from error
+        raise ConfigError(f"{path}{_syntax_fault(error, text)}.") from error
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise ConfigError(
+            f"{path}, line {line}: delete the control character U+{ord(text[error.position]):04X}."
+        ) from error
     except yaml.YAMLError as error:
         raise ConfigError(f"{path} is not YAML: {str(error).splitlines()[0]}.") from error
     if not isinstance(content, dict):
         raise ConfigError(f"{path} must hold 'key: value' lines.")
     return content
+
+
+def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> str:
+    if error.problem_mark is None:
+        return f": {error.problem}"
+    # The parser often stumbles only on the line after the one that is wrong.
+    unfinished = error.context == "while scanning a simple key"
+    mark = error.context_mark if unfinished and error.context_mark else error.problem_mark
+    where = f", line {mark.line + 1}"
+    if text[mark.index : mark.index + 1] == "\t":
+        return f"{where}: a tab among lines that are indented with spaces. Use spaces only"
+    line = text[mark.index - mark.column :].partition("\n")[0].partition(" #")[0]
+    for character in line:
+        if not character.isascii() and not character.isalpha():
+            name = unicodedata.name(character, "a character").lower()
+            return f"{where}: {error.problem}. The line has U+{ord(character):04X} ({name})"
+    return f"{where}: {error.problem}"
+
+
+def dotted(parameters: Mapping[str, object]) -> dict[str, Any]:
+    """`parameters` without nesting, under the dotted names that ROS gives them."""
+    flat: dict[str, Any] = {}
+    for name, value in parameters.items():
+        if isinstance(value, Mapping) and value:
+            flat |= {f"{name}.{key}": inner for key, inner in dotted(value).items()}
+        else:
+            flat[str(name)] = value
+    return flat
+
+
+def nested(parameters: Mapping[str, object]) -> dict[str, Any]:
+    """`parameters` as a model takes them, whether their names are dotted, nested or both."""
+    result: dict[str, Any] = {}
+    for name, value in sorted(dotted(parameters).items()):
+        *groups, leaf = name.split(".")
+        level = result
+        for group in groups:
+            level = level.setdefault(group, {})
+            if not isinstance(level, dict):
+                raise ConfigError(f"The parameter '{group}' is both a value and a group.")
+        level[leaf] = {} if isinstance(value, Mapping) else value  # Never the caller's own.
+    return result
+
+
+def without_ros_own(parameters: Mapping[str, object]) -> dict[str, Any]:
+    """`parameters`, less those that ROS itself reads from every node, such as `use_sim_time`."""
+    return {
+        name: value
+        for name, value in parameters.items()
+        if str(name).partition(".")[0] not in _ROS_OWN
+    }
 
 
 def validate(model: type[Model], content: object, source: str) -> Model:
@@ -135,5 +245,5 @@ def _suggestion(model: type[BaseModel], location: tuple[int | str, ...]) -> str:
         if not (isinstance(inner, type) and issubclass(inner, BaseModel)):
             return ""
         model = inner
-    close = difflib.get_close_matches(str(location[-1]), model.model_fields, n=1)
+    close = difflib.get_close_matches(str(location[-1]).lower(), model.model_fields, n=1)
     return f" (did you mean '{close[0]}'?)" if close else ""
