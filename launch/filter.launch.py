@@ -7,6 +7,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
+from leap_filter.parameter_file import robot_names, robot_path
 from leap_filter.resources import config_path
 
 TOPICS = {
@@ -20,8 +21,13 @@ OVERRIDE = "If given, it overrides the parameter file."
 
 def filter_node(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
+    files = [robot_path(given["robot"])] if given["robot"] else []
+    if given["params_file"]:
+        files.append(Path(given["params_file"]).expanduser())
     # As plain arguments, since launch_ros skips a missing parameter file with only a warning.
-    arguments = ["--params-file", str(Path(given["params_file"]).expanduser())]
+    arguments = []
+    for file in files or [config_path("filter.yaml")]:
+        arguments += ["--params-file", str(file)]
     overrides = {name: given[name] for name in SWITCHES if given[name]}
     if given["certificate"]:
         overrides["certificate"] = json.dumps(given["certificate"], ensure_ascii=False)
@@ -49,7 +55,8 @@ def generate_launch_description() -> LaunchDescription:
         ("scan", "", f"LaserScan topics, separated by commas. {OVERRIDE}"),
         ("tf", "/tf", "The tf2 topic. Use 'tf' if the robot keeps it in its namespace."),
         ("namespace", "", "The namespace of the node and of all relative topics."),
-        ("params_file", str(config_path("filter.yaml")), "The node's parameter file."),
+        ("robot", "", f"A robot whose figures are shipped: {', '.join(robot_names())}."),
+        ("params_file", "", "A parameter file, laid over the robot's. With neither, filter.yaml."),
         ("certificate", "", f"A shipped name or a bundle's folder. {OVERRIDE}"),
         *((name, "", f"true or false. {OVERRIDE}") for name in SWITCHES),
     ]

@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from leap_filter.config import Model, StrictModel, read_yaml, validate
+from leap_filter.config import Model, StrictModel, validate
 from leap_filter.errors import ConfigError
+from leap_filter.parameter_file import parameters_of, read_sections
 
 _URI = re.compile(
     r"radio://\w+/\d+/(250K|1M|2M)/[0-9A-Fa-f]{10}(\?\S+)?|usb://\d+|udp://[\w.-]+:\d{1,5}"
@@ -167,26 +168,5 @@ class RecorderSettings(StrictModel):
 
 def read_settings(model: type[Model], node: str, files: Sequence[Path]) -> Model:
     """What `node` would be given by these ROS parameter files, read without ROS."""
-    merged: dict[str, Any] = {}
-    for path in files:
-        for name, section in read_yaml(path).items():
-            if str(name).removeprefix("/**").lstrip("/") not in (node, ""):
-                continue
-            parameters = section.get("ros__parameters") if isinstance(section, dict) else None
-            if not isinstance(parameters, dict):
-                raise ConfigError(f"{path}: '{name}' needs its keys under 'ros__parameters:'.")
-            _lay_over(merged, parameters)
-    merged.pop("use_sim_time", None)
-    return validate(model, merged, f"Parameters of {node}")
-
-
-def _lay_over(merged: dict[str, Any], parameters: dict[str, Any]) -> None:
-    for name, value in parameters.items():
-        group, _, rest = str(name).partition(".")
-        inner = {rest: value} if rest else value
-        if isinstance(inner, dict):
-            if not isinstance(merged.get(group), dict):
-                merged[group] = {}
-            _lay_over(merged[group], inner)
-        else:
-            merged[group] = inner
+    sections = [section for path in files for section in read_sections(path)]
+    return validate(model, parameters_of(f"/{node}", sections), f"Parameters of {node}")

@@ -1,6 +1,6 @@
 """Declares a node's parameters from a pydantic model, which holds the defaults and the checks."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from pydantic import BaseModel
@@ -8,11 +8,9 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from leap_filter.config import Model, validate
+from leap_filter.config import Model, nested, validate, without_ros_own
 from leap_filter.errors import ConfigError
-from leap_filter.nodes.parameter_files import EMPTY_LIST
-
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+from leap_filter.nodes.parameter_files import EMPTY_LIST, ros_value
 
 
 def declare_settings(node: Node, model: type[Model], changeable: Collection[str] = ()) -> Model:
@@ -25,12 +23,8 @@ def declare_settings(node: Node, model: type[Model], changeable: Collection[str]
 def read_settings(node: Node, model: type[Model]) -> Model:
     """Check the node's overrides against `model`. A nested model has dotted names."""
     # rclpy has no public way to see an override that nothing declares, such as a misspelt one.
-    given = {
-        name: _given(parameter)
-        for name, parameter in node._parameter_overrides.items()
-        if name.partition(".")[0] not in _ROS_OWN
-    }
-    return validate(model, _nested(given), f"Parameters of {node.get_name()}")
+    given = {name: _given(parameter) for name, parameter in node._parameter_overrides.items()}
+    return validate(model, nested(without_ros_own(given)), f"Parameters of {node.get_name()}")
 
 
 def declare(node: Node, settings: BaseModel, changeable: Collection[str] = ()) -> None:
@@ -40,7 +34,7 @@ def declare(node: Node, settings: BaseModel, changeable: Collection[str] = ()) -
         descriptor = ParameterDescriptor(
             description=description, dynamic_typing=True, read_only=name not in changeable
         )
-        node.declare_parameter(name, value, descriptor, ignore_override=True)
+        node.declare_parameter(name, ros_value(value), descriptor, ignore_override=True)
 
 
 def follow_changes(node: Node, settings: Model, on_change: Callable[[Model], None]) -> None:
@@ -69,19 +63,6 @@ def _given(parameter: Parameter) -> object:
     # An empty list reaches a node as a parameter without a value.
     value = parameter.value
     return [] if value is None or value == EMPTY_LIST else value
-
-
-def _nested(flat: Mapping[str, object]) -> dict[str, Any]:
-    nested: dict[str, Any] = {}
-    for name in sorted(flat):
-        *groups, leaf = name.split(".")
-        level = nested
-        for group in groups:
-            level = level.setdefault(group, {})
-            if not isinstance(level, dict):
-                raise ConfigError(f"The parameter '{group}' is both a value and a group.")
-        level[leaf] = flat[name]
-    return nested
 
 
 def _flattened(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any, str]]:

@@ -1,0 +1,23 @@
+# ROBOTIS TurtleBot 3 Burger. docs/robots.md says how to use and adapt this file.
+#
+# Sources, in github.com/ROBOTIS-GIT/turtlebot3 at 1f67e8d:
+#   [1] turtlebot3_description/urdf/turtlebot3_burger.urdf
+#   [2] turtlebot3_teleop/turtlebot3_teleop/script/teleop_keyboard.py
+#   [3] turtlebot3_navigation2/param/burger.yaml
+#
+# On Jazzy its base and its Nav2 config use TwistStamped: add enable_stamped_cmd_vel:=true.
+
+/**/safety_filter:
+  ros__parameters:
+    # The box round the body and wheels of [1]. The axle is well forward, so the tail swings
+    # outside the radius of 0.1 m that [3] plans with.
+    footprint: "[[0.038, 0.089], [-0.102, 0.089], [-0.102, -0.089], [0.038, -0.089]]"
+    max_speed: 0.22  # [2]
+    max_reverse_speed: 0.22  # [2]
+    max_side_speed: 0.0
+    max_turn_rate: 2.84  # [2]
+    max_accel: 2.5  # [3]
+    max_decel: 2.5  # [3]
+    max_turn_accel: 3.2  # [3]
+    command_delay: 0.15  # A guess.
+    scan_topics: [scan]  # [3]
