@@ -27,7 +27,8 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from leap_filter import Certificate, SafetyFilter
-from leap_filter.nodes.messages import seconds, twist
+from leap_filter.nodes.messages import twist
+from leap_filter.sensing.messages import seconds
 
 PEERS = [sys.executable, str(Path(__file__).with_name("node_peers.py"))]
 LEAP = [sys.executable, "-c", "from leap_filter.cli import main; main()"]

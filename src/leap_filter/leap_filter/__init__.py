@@ -6,11 +6,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from leap_filter.certificate import Certificate
     from leap_filter.filtering import SafetyFilter
+    from leap_filter.velocity_filter import VelocityFilter
 
-__all__ = ["Certificate", "SafetyFilter"]
+__all__ = ["Certificate", "SafetyFilter", "VelocityFilter"]
 
 # These load torch, which takes seconds, so they are imported on first use.
-_HOMES = {"Certificate": "leap_filter.certificate", "SafetyFilter": "leap_filter.filtering"}
+_HOMES = {
+    "Certificate": "leap_filter.certificate",
+    "SafetyFilter": "leap_filter.filtering",
+    "VelocityFilter": "leap_filter.velocity_filter",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -37,3 +37,14 @@ def wall_rows(points: ArrayLike, directions: ArrayLike) -> NDArray[np.float64]:
     )
     rows[..., 4] = WALL_RADIUS
     return rows
+
+
+def point_rows(points: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """Rows for points of the plane that stand still and have no size."""
+    rows = np.zeros((len(points), COLUMNS))
+    rows[:, 0], rows[:, 1] = points.real, points.imag
+    return rows
+
+
+def are_moving(rows: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.asarray(np.hypot(rows[..., 2], rows[..., 3]) > STILL_SPEED)

@@ -1,14 +1,14 @@
-"""The filter node's parameters: their defaults, their ranges and what they mean."""
+"""The parameters of `VelocityFilter` and of its node: defaults, ranges and meanings."""
 
 import json
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from leap_filter.certificate.manifest import Mode
 from leap_filter.config import StrictModel
-from leap_filter.filtering import Idle
 from leap_filter.filtering.effort import STATE_NOISE
+from leap_filter.filtering.settings import DEAD_BAND
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
 
 CHANGEABLE = ("budget", "alpha", "mode", "idle", "shadow")
@@ -25,7 +25,28 @@ def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
+def _unsigned(value: Any) -> object:
+    # Nav2 writes decelerations and reverse speeds as negative numbers.
+    try:
+        return value if isinstance(value, bool) else abs(float(value))
+    except (TypeError, ValueError):
+        return value
+
+
+def _flat_corners(value: object) -> object:
+    # ROS has no nested arrays, so `[[x, y], ...]` arrives as text, as Nav2's polygons do.
+    try:
+        corners = json.loads(value.strip() or "[]") if isinstance(value, str) else value
+        if isinstance(corners, list | tuple) and any(isinstance(c, list | tuple) for c in corners):
+            return [number for x, y in corners for number in (x, y)]
+    except (TypeError, ValueError):
+        raise ValueError("must be [x0, y0, x1, y1, ...] or [[x0, y0], ...]") from None
+    return corners
+
+
 Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
+Unsigned = Annotated[Number, BeforeValidator(_unsigned)]
+Corners = Annotated[tuple[Number, ...], BeforeValidator(_flat_corners)]
 Topics = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
@@ -49,33 +70,51 @@ class NodeSettings(StrictModel):
     """The filter law: `switch_qp`, `switch`, `cbf_qp` or `budget_qp`."""
     credit_effort: bool = False
     """Let `budget_qp` steer below the budget, by the effort that it has seen spent."""
-    idle: Idle = "hold"
-    """Under a zero command, `hold` keeps the robot still and `evade` lets it dodge."""
+    authority: Literal["brake", "steer", "evade"] = "evade"
+    """`brake` only slows. `steer` also turns and sidesteps. `evade` also speeds up or reverses."""
+    idle: Literal["hold", "evade", "evade_always"] = "hold"
+    """`hold` stands still on a zero command, `evade` dodges, `evade_always` also with no command."""
+    dead_band: Number = Field(DEAD_BAND, ge=0, lt=1)
+    """A command within this share of every limit counts as zero for `idle: hold`."""
     shadow: bool = False
     """Pass commands through, and only report what the filter would have done."""
 
+    footprint: Corners = ()
+    """The robot's outline about its odometry's origin: `[[x0, y0], [x1, y1], ...]` in metres."""
     robot_radius: Number | None = Field(None, gt=0)
-    """The radius of a circle round the whole robot, about its odometry's origin, in metres."""
+    """With no `footprint`, the radius of a circle round the whole robot, in metres."""
     max_speed: Number | None = Field(None, gt=0)
     """The robot's forward speed limit, in m/s."""
-    max_reverse_speed: Number | None = Field(None, ge=0)
+    max_reverse_speed: Unsigned | None = None
     """The robot's backward speed limit, in m/s."""
+    max_side_speed: Unsigned = 0.0
+    """The robot's sideways speed limit, in m/s."""
     max_turn_rate: Number | None = Field(None, gt=0)
     """The robot's turn rate limit, in rad/s."""
+    max_accel: Number | None = Field(None, gt=0)
+    """How hard the base really speeds up, in m/s²."""
+    max_decel: Unsigned | None = Field(None, gt=0)
+    """How hard the base really brakes, in m/s²."""
+    max_turn_accel: Unsigned | None = Field(None, gt=0)
+    """How hard the base really starts and stops a turn, in rad/s²."""
+    command_delay: Number | None = Field(None, ge=0, le=10)
+    """From a command to the base's response, lag included, in seconds."""
+    margin: Number = Field(0.02, ge=0.005)
+    """The least room that the braking check leaves round the footprint, in metres."""
     pose_noise: Number = Field(STATE_NOISE, ge=0)
     """The odometry's standard deviation, in metres and radians. `budget_qp` discounts it."""
 
     scan_topics: Topics = ()
     """LaserScan topics."""
     distant_walls: bool = True
-    """If false, a scan's fixed returns count only as near as a geofence's edges do."""
+    """If false, a dodge takes a scan's walls into account only as near as a geofence's edges."""
     obstacle_topics: Topics = ()
     """ObstacleArray topics."""
     tracked_odom_topics: Topics = ()
     """Odometry topics, each of one moving obstacle."""
     tracked_radius: Number | None = Field(None, ge=0, lt=SMALLEST_WALL_RADIUS)
     """The radius of each of those obstacles, in metres."""
-    geofence: tuple[Number, ...] = ()
+    geofence: Corners = ()
     """A polygon that the robot's centre must stay in: `x0, y0, x1, y1, ...` in metres."""
     geofence_frame: str = ""
     """The polygon's frame; empty for the odometry's."""
@@ -93,16 +132,22 @@ class NodeSettings(StrictModel):
     autostart: bool = True
     """Configure and activate at once, with no lifecycle manager."""
 
-    @field_validator("geofence", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _corners_in_pairs(cls, value: object) -> object:
-        # ROS has no nested arrays, so `[[x, y], ...]` arrives as text, as Nav2's polygons do.
-        if not isinstance(value, str):
-            return value
-        try:
-            return [number for x, y in json.loads(value or "[]") for number in (x, y)]
-        except (TypeError, ValueError):
-            raise ValueError("must be [x0, y0, x1, y1, ...] or [[x0, y0], ...]") from None
+    def _from_nav2_triples(cls, given: Any) -> Any:
+        """Nav2's velocity smoother writes each acceleration as `[x, y, turn]`, with 0 for none."""
+        if not isinstance(given, dict):
+            return given
+        read, turns = dict(given), []
+        for name in ("max_accel", "max_decel"):
+            triple = given.get(name)
+            if isinstance(triple, list | tuple) and len(triple) == 3:
+                if not all(isinstance(each, int | float) for each in triple):
+                    raise ValueError(f"'{name}' must be a number, or three: x, y and turn")
+                ahead, sideways, turn = map(abs, triple)
+                read[name] = min(ahead, sideways or ahead)
+                turns += [turn] if turn else []
+        return {"max_turn_accel": min(turns)} | read if turns else read
 
     @model_validator(mode="after")
     def _ticks_outpace_the_timeouts(self) -> Self:

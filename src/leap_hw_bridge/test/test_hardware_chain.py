@@ -10,7 +10,7 @@ import pytest
 from bridge_rig import ERROR, OK, Rig
 from nav_msgs.msg import Odometry
 
-from leap_filter.nodes.messages import planar_pose
+from leap_filter.sensing.messages import planar_pose
 from leap_hw_bridge.emulators.go2_body import DAMP, MOVE, STOP_MOVE
 
 # The drone waits beyond the sensing radius, so these tests hold for any certificate.

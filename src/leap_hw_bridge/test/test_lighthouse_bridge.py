@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from std_srvs.srv import Empty
 
-from leap_filter.nodes.messages import planar_pose, seconds
+from leap_filter.sensing.messages import planar_pose, seconds
 
 GO2_POSE = "lighthouse_bridge: go2 pose"
 FLIGHT = "lighthouse_bridge: drone flight"

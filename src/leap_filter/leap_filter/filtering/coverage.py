@@ -13,22 +13,26 @@ _SPEED_ALLOWANCE = 0.1
 _RADIUS_ALLOWANCE = 0.1
 
 
-def coverage_warning(system: System, state: Array, obstacles: Array) -> str:
-    """What in sensing range lies outside the training range, in words that do not vary."""
-    if not isinstance(system, AmongDiscs) or not _untrained(system, obstacles):
+def coverage_warning(system: System, state: Array, obstacles: Array, speed: float = 1.0) -> str:
+    """What in sensing range lies outside the training range, in words that do not vary.
+
+    `speed` is what the certificate's 1 m/s stands for.
+    """
+    if not isinstance(system, AmongDiscs) or not _untrained(system, obstacles, speed):
         return ""
     seen = system.visible(Scene(torch.from_numpy(state), torch.from_numpy(obstacles))).numpy()
-    problems = " or ".join(sorted(_untrained(system, obstacles[seen])))
+    problems = " or ".join(sorted(_untrained(system, obstacles[seen], speed)))
     return problems and f"The certificate was not trained for {problems}."
 
 
-def _untrained(system: AmongDiscs, obstacles: Array) -> set[str]:
+def _untrained(system: AmongDiscs, obstacles: Array, speed: float) -> set[str]:
     fastest = system.obstacle_speed * (1 + _SPEED_ALLOWANCE) + 1e-3
     usual = system.obstacle_radius
     problems = set()
     for _, _, vx, vy, radius in obstacles.tolist():
         if math.hypot(vx, vy) > fastest:
-            problems.add(f"obstacles faster than {system.obstacle_speed:g} m/s (obstacle_speed)")
+            limit = speed * system.obstacle_speed
+            problems.add(f"obstacles faster than {limit:.3g} m/s (obstacle_speed)")
         if radius >= SMALLEST_WALL_RADIUS:
             if not system.wall_share:
                 problems.add("walls (wall_share is 0)")

@@ -127,4 +127,5 @@ def _lean_rate_terms(certificate: Certificate, scene: Scene) -> Tensor:
         gain, pushes = torch.autograd.grad(drift, inputs)
     if bound := certificate.defaults.robust_bound:
         drift = drift - bound * pushes.abs().sum()
-    return torch.cat([torch.stack([value, drift.detach(), -(pushes * pushes).sum() / 2]), gain])
+    scalars = torch.stack([value, drift.detach(), -(pushes * pushes).sum() / 2])
+    return torch.cat([scalars, gain, gradient.state])

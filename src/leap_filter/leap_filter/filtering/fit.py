@@ -1,54 +1,97 @@
-"""Decides whether a certificate's promises can hold for a given robot."""
+"""Fits a certificate to a robot of any size and speed, by changing the units of length and time."""
 
-from leap_filter.certificate import Bundle, Certificate, FilterDefaults
+import math
+
+import numpy as np
+
+from leap_filter.certificate import Bundle, Certificate
 from leap_filter.errors import ConfigError
-from leap_filter.settings import NodeSettings
+from leap_filter.filtering.qp import Vector
+from leap_filter.filtering.results import Array, Assessment
+from leap_filter.robot import Robot
 from leap_filter.systems import Unicycle
 
-LIMITS = {"max_speed": "m/s", "max_reverse_speed": "m/s", "max_turn_rate": "rad/s"}
+_WALKING_SPEED = 1.2
+_DODGE_TIME = 0.8
+"""The certificate knows no inertia, so it may count only on a speed that is gained this soon."""
+_FASTEST = 2.0
+_LARGEST_GROWTH = 3.0
+"""No robot is to be more than this many times the certificate's, in the certificate's units."""
 
 
-def fitting_system(certificate: Certificate, settings: NodeSettings) -> Unicycle:
-    """The certificate's system, or a `ConfigError` that lists where the robot differs from it."""
+def unicycle_of(certificate: Certificate, name: str) -> Unicycle:
     system = certificate.system
     if not isinstance(system, Unicycle):
         raise ConfigError(
-            f"The certificate '{settings.certificate}' commands {', '.join(system.command_names)}, "
+            f"The certificate '{name}' commands {', '.join(system.command_names)}, "
             "but the node drives a unicycle, by speed and turn rate. Use it through SafetyFilter."
-        )
-    misfits = [
-        f"its fallback needs {getattr(system, name):g} {unit} but {name} is {limit:g}"
-        for name, unit in LIMITS.items()
-        if (limit := getattr(settings, name)) is not None and limit < getattr(system, name)
-    ]
-    if settings.robot_radius is not None and settings.robot_radius > system.robot_radius:
-        misfits.append(
-            f"it assumes a radius of {system.robot_radius:g} m "
-            f"but robot_radius is {settings.robot_radius:g}"
-        )
-    if misfits:
-        raise ConfigError(
-            f"The certificate '{settings.certificate}' does not fit this robot: "
-            f"{'; '.join(misfits)}. Put the robot's figures in a copy of "
-            "config/training/diff_drive.yaml, and run 'leap train' on it."
         )
     return system
 
 
-def completed(settings: NodeSettings, system: Unicycle, defaults: FilterDefaults) -> NodeSettings:
-    """`settings`, with the certificate's own figure wherever the user gave none."""
-    own = defaults.model_dump() | system.model_dump() | {"tracked_radius": system.obstacle_radius}
-    return settings.model_copy(
-        update={name: own[name] for name, value in settings if value is None}
-    )
+class Fit:
+    """In the new units the robot is as fast as the certificate's, and turns at least as fast.
 
+    What it has in size beyond the certificate's is added to every obstacle.
+    """
 
-def assumptions(system: Unicycle) -> str:
-    return (
-        f"The certificate assumes a robot of radius {system.robot_radius:g} m that can do "
-        f"{system.max_speed:g} m/s forward, {system.max_reverse_speed:g} m/s backward and "
-        f"{system.max_turn_rate:g} rad/s, and it limits commands to that."
-    )
+    def __init__(self, system: Unicycle, robot: Robot) -> None:
+        self._system, self._robot = system, robot
+        reach = robot.footprint.reach
+        usable = max(_DODGE_TIME * min(robot.max_accel, robot.max_decel), system.max_speed)
+        self.speed = min(min(robot.max_speed, usable) / system.max_speed, _FASTEST)
+        self.length = max(
+            1.0,
+            self.speed * system.max_turn_rate / robot.max_turn_rate,
+            reach / (_LARGEST_GROWTH * system.robot_radius),
+        )
+        self.time = self.length / self.speed
+        self._growth = max(reach / self.length - system.robot_radius, 0.0)
+        self._units = np.array([self.length] * 2 + [self.speed] * 2 + [self.length])
+        self.sensing_radius = (system.sensing_radius + self._growth) * self.length
+
+    def state(self, pose: tuple[float, float, float]) -> Array:
+        return np.array([pose[0] / self.length, pose[1] / self.length, pose[2]])
+
+    def obstacles(self, rows: Array) -> Array:
+        fitted = rows / self._units
+        fitted[:, 4] += self._growth
+        return fitted
+
+    def own_command(self, command: tuple[float, float, float]) -> Vector:
+        return [command[0] / self.speed, command[2] * self.time]
+
+    def command(self, own: Vector) -> Vector:
+        """The robot's `forward, left, turn` for one of the certificate's commands."""
+        return [own[0] * self.speed, 0.0, own[1] / self.time]
+
+    def gain(self, assessment: Assessment) -> Vector:
+        """How fast each of `forward, left, turn` changes the value, in the certificate's time."""
+        (by_speed, by_turn), heading = assessment.gain.tolist(), assessment.state[2]
+        by_left = assessment.slope[1] * math.cos(heading) - assessment.slope[0] * math.sin(heading)
+        return [by_speed / self.speed, by_left / self.speed, by_turn * self.time]
+
+    def shortfalls(self) -> list[str]:
+        """Sentences for the log, on where the certificate cannot help this robot."""
+        system, robot = self._system, self._robot
+        fastest, notes = self.speed * system.obstacle_speed, []
+        if self.speed < 1 and fastest < _WALKING_SPEED:
+            notes.append(
+                f"At this robot's speed the certificate covers only what moves at up to "
+                f"{fastest:.2g} m/s. The robot brakes for what is faster, but may not get out of "
+                "its way."
+            )
+        if robot.max_reverse_speed < 0.99 * self.speed * system.max_reverse_speed:
+            notes.append(
+                f"The certificate counts on reversing at {self.speed * system.max_reverse_speed:.2g}"
+                " m/s, which this robot cannot. It still brakes, but the budget promises less."
+            )
+        if robot.command_delay + self.speed * system.max_speed / robot.max_accel > 1.25 * self.time:
+            notes.append(
+                "The certificate knows no inertia, and this robot is slow to respond. It still "
+                "brakes in time, but may dodge too late."
+            )
+        return notes
 
 
 def audit_summary(certificate: Certificate) -> str | None:

@@ -1,11 +1,12 @@
-"""The CBF-QP: the command nearest to the nominal one, within a box and a half-space.
+"""The CBF-QP: the command nearest to the nominal one, within a box and some half-spaces.
 
 Commands are lists here. On a few numbers at a robot's pace, with cold caches, they are several
 times faster than arrays.
 """
 
 import math
-from operator import mul
+from collections.abc import Sequence
+from operator import mul, truediv
 
 import numpy as np
 import osqp
@@ -16,6 +17,7 @@ Vector = list[float]
 FARTHEST_NOMINAL = 10.0
 """A nominal command counts as at most this many ranges from zero, to keep the QP well scaled."""
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
+_TOLERANCE = 1e-6
 _UNBOUNDED = osqp.constant("OSQP_INFTY")
 
 
@@ -28,99 +30,88 @@ def dot(left: Vector, right: Vector) -> float:
     return total
 
 
+def meets(row: Vector, command: Vector) -> bool:
+    """Whether `gain @ command >= least_rate`, for a row `[*gain, least_rate]`."""
+    return dot(row, command) >= row[-1]
+
+
 class CommandQP:
     """Distances are measured with each command divided by its entry in `ranges`."""
 
-    def __init__(self, ranges: Vector) -> None:
-        self._ranges = ranges
+    def __init__(self, ranges: Vector, most_rows: int = 1) -> None:
+        self._ranges, self._most_rows = ranges, most_rows
         self._farthest = [[side * FARTHEST_NOMINAL * r for r in ranges] for side in (-1, 1)]
         size = len(ranges)
-        # OSQP cannot update an entry that was zero at set-up, so the half-space's row starts full.
-        rows = sparse.csc_matrix(np.vstack([np.ones(size), np.eye(size)]))
-        self._entries = np.ones(2 * size)
+        # OSQP cannot update an entry that was zero at set-up, so the half-spaces' rows start full.
+        # Its polishing prints if no constraint is active, so one more variable is pinned at zero.
+        matrix = np.vstack([np.zeros((most_rows, size + 1)), np.eye(size + 1)])
+        matrix[:most_rows, :size] = 1
+        bounds = np.append(np.ones(most_rows + size), 0)
         problem = osqp.OSQP()
         problem.setup(
-            sparse.identity(size, format="csc"),
-            np.zeros(size),
-            rows,
-            -np.ones(size + 1),
-            np.ones(size + 1),
+            sparse.identity(size + 1, format="csc"),
+            np.zeros(size + 1),
+            sparse.csc_matrix(matrix),
+            -bounds,
+            bounds,
             verbose=False,
-            polishing=False,  # It prints whatever `verbose` says.
+            polishing=True,
             warm_starting=False,  # No step may depend on, or be poisoned by, an earlier one.
             adaptive_rho=False,
-            rho=1.0,
+            rho=3.0,
             scaling=0,
-            check_termination=5,
-            max_iter=200,
+            eps_abs=_TOLERANCE,
+            eps_rel=_TOLERANCE,
+            check_termination=10,
+            max_iter=2000,
         )
         # The Python wrapper's bookkeeping for derivatives takes longer than the solve.
         self._solver = problem._solver
 
     def solve(
-        self, nominal: Vector, gain: Vector, least_rate: float, low: Vector, high: Vector
+        self, nominal: Vector, rows: Sequence[Vector], low: Vector, high: Vector
     ) -> Vector | None:
-        """The nearest command with `gain @ command >= least_rate`, or None if there is none."""
-        # Decided here, as OSQP's verdict is only as sharp as its tolerance.
-        spare = sum(map(max, map(mul, gain, low), map(mul, gain, high))) - least_rate
-        if not (0 <= spare < math.inf and all(map(math.isfinite, nominal))):
+        """The nearest command that `meets` every row, or None if OSQP finds none."""
+        if not all(map(math.isfinite, nominal)):
             return None
         clipped = clip(nominal, low, high)
-        if dot(gain, clipped) >= least_rate:
+        scaled = []
+        for row in rows:
+            corners = list(map(mul, row, low)), list(map(mul, row, high))
+            # Decided here, as OSQP's verdict is only as sharp as its tolerance.
+            if not 0 <= sum(map(max, *corners)) - row[-1] < math.inf:
+                return None
+            if sum(map(min, *corners)) < row[-1]:
+                scaled.append(self._scaled(row, low, high))
+        if all(meets(row, clipped) for row in rows):
             return clipped
-
-        normal = list(map(mul, gain, self._ranges))
-        scale = max(map(abs, normal))
-        normal, level = [entry / scale for entry in normal], least_rate / scale
         target, lower, upper = (
-            [entry / size for entry, size in zip(vector, self._ranges, strict=True)]
+            list(map(truediv, vector, self._ranges))
             for vector in (clip(nominal, *self._farthest), low, high)
         )
-        # A projection onto the half-space that meets no limit is the solution already.
-        distance = (level - dot(normal, target)) / dot(normal, normal)
-        point = [t + distance * n for t, n in zip(target, normal, strict=True)]
-        if distance < 0 or clip(point, lower, upper) != point:
-            multiplier = self._multiplier(target, normal, level, lower, upper)
-            point = _polish(target, normal, level, lower, upper, multiplier)
-        return clip(list(map(mul, point, self._ranges)), low, high)
+        point = self._by_osqp(target, scaled, lower, upper)
+        return point and clip(list(map(mul, point, self._ranges)), low, high)
 
-    def _multiplier(
-        self, target: Vector, normal: Vector, level: float, lower: Vector, upper: Vector
-    ) -> float:
-        """The half-space's Lagrange multiplier, to OSQP's tolerance, or 0 if OSQP gives up."""
-        solver = self._solver
-        self._entries[::2] = normal
+    def _scaled(self, row: Vector, low: Vector, high: Vector) -> Vector:
+        """Of unit length. A command that the box pins is a constant, and must not set the scale."""
+        normal, level = [], row[-1]
+        for gain, size, least, most in zip(row, self._ranges, low, high, strict=False):
+            normal.append(gain * size if least < most else 0.0)
+            level -= 0.0 if least < most else gain * least
+        length = math.hypot(*normal)
+        return [entry / length for entry in (*normal, level)]
+
+    def _by_osqp(
+        self, target: Vector, rows: list[Vector], lower: Vector, upper: Vector
+    ) -> Vector | None:
+        solver, unused = self._solver, [0.0] * len(target) + [-1.0]
+        *columns, levels = zip(*rows, *[unused] * (self._most_rows - len(rows)), strict=True)
         solver.update_data_vec(
-            q=np.array([-entry for entry in target]),
-            l=np.array([level, *lower]),
-            u=np.array([_UNBOUNDED, *upper]),
+            q=np.array([*(-entry for entry in target), 0.0]),
+            l=np.array([*levels, *lower, 0.0]),
+            u=np.array([*[_UNBOUNDED] * self._most_rows, *upper, 0.0]),
         )
-        solver.update_data_mat(P_x=None, P_i=None, A_x=self._entries, A_i=None)
+        entries = [entry for column in columns for entry in (*column, 1.0)]
+        solver.update_data_mat(P_x=None, P_i=None, A_x=np.array([*entries, 1.0]), A_i=None)
         solver.solve()
-        return -float(solver.solution.y[0]) if solver.info.status_val == _SOLVED else 0.0
-
-
-def _polish(
-    target: Vector, normal: Vector, level: float, low: Vector, high: Vector, multiplier: float
-) -> Vector:
-    """Remove OSQP's tolerance, which lets a solution break its constraints by about 1e-3.
-
-    The optimum is `clip(target + multiplier * normal)`. Its rate is piecewise linear in the
-    multiplier, so walking from OSQP's multiplier to the piece that holds the root ends on it.
-    """
-
-    def reached(distance: float) -> tuple[Vector, float]:
-        point = clip([t + distance * n for t, n in zip(target, normal, strict=True)], low, high)
-        return point, level - dot(normal, point)
-
-    point, shortfall = reached(multiplier)
-    side = 1.0 if shortfall > 0 else -1.0
-    bounds = zip(low + high, 2 * target, 2 * normal, strict=True)
-    for bend in sorted(side * (bound - t) / n for bound, t, n in bounds if n):
-        if side * multiplier < bend < math.inf:
-            following, remaining = reached(side * bend)
-            if side * remaining <= 0 and remaining != shortfall:
-                share = shortfall / (shortfall - remaining)
-                return [p + share * (f - p) for p, f in zip(point, following, strict=True)]
-            point, shortfall = following, remaining
-    return point
+        return solver.solution.x.tolist()[:-1] if solver.info.status_val == _SOLVED else None

@@ -31,10 +31,11 @@ def value_rate(certificate: Certificate, scene: Scene, *, against_effort: bool) 
 
 
 def rate_terms(certificate: Certificate, scene: Scene) -> Tensor:
-    """The value, the drift, what `against_effort` adds to the drift, and the gain, in one row."""
+    """One row: value, drift, what `against_effort` adds to that, gain, and the state's gradient."""
     rate, gradient = _undisturbed(certificate, scene)
     worst = _worst_net_rate(certificate.system, scene, gradient)
-    return torch.cat([torch.stack([rate.value, rate.drift, worst], -1), rate.gain], -1)
+    scalars = torch.stack([rate.value, rate.drift, worst], -1)
+    return torch.cat([scalars, rate.gain, gradient.state], -1)
 
 
 def _undisturbed(certificate: Certificate, scene: Scene) -> tuple[ValueRate, Scene]:

@@ -1,5 +1,6 @@
 """What a filter step returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
@@ -27,6 +28,8 @@ class Action(IntEnum):
     """A zero command was kept although the filter would have moved the robot."""
     ESCAPE = 6
     """The robot is leaving a tight spot under the nominal command, guarded by clearance alone."""
+    BRAKE = 7
+    """The braking check slowed the command. Only `VelocityFilter` has that check."""
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -55,6 +58,8 @@ class Assessment:
     effort: EffortBounds = field(default_factory=EffortBounds)
     warning: str = ""
     """Says what in the scene the certificate was not trained for, if anything."""
+    slope: Sequence[float] = ()
+    """The value's gradient with respect to the state."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,13 +19,10 @@ from leap_filter.filtering.arguments import (
 from leap_filter.filtering.coverage import coverage_warning
 from leap_filter.filtering.effort import STATE_NOISE, EffortEstimator
 from leap_filter.filtering.escape import Escape
-from leap_filter.filtering.fast_path import fast_path_for
-from leap_filter.filtering.laws import BELOW_BUDGET, Decision, Laws
+from leap_filter.filtering.laws import BELOW_BUDGET, HOLDING, Decision, Laws
 from leap_filter.filtering.qp import Vector, clip
-from leap_filter.filtering.rates import value_rate
-from leap_filter.filtering.results import Action, Array, Assessment, FilterResult
-from leap_filter.filtering.settings import updated
-from leap_filter.systems import Scene
+from leap_filter.filtering.results import Action, Assessment, FilterResult
+from leap_filter.filtering.settings import DEAD_BAND, is_resting, updated
 
 Idle = Literal["hold", "evade"]
 _WARM_UP_STEPS = 4
@@ -56,19 +53,17 @@ class SafetyFilter:
             raise ConfigError(f"Expected a certificate, as from Certificate.load: {certificate!r}.")
         self.certificate = certificate
         self._system = certificate.system
-        self._settings = certificate.defaults
+        self.laws = Laws(certificate, credit_effort)
         self._effort = EffortEstimator(self._system, state_noise)
         self.configure(budget=budget, alpha=alpha, mode=mode)
         self.idle = idle
-        self._laws = Laws(certificate, credit_effort)
         self._escape = Escape(certificate) if escape else None
-        self._fast_rates = fast_path_for(certificate).rates
         self._warm_up()
         self.reset()
 
     @property
     def budget(self) -> float:
-        return self._settings.budget
+        return self.laws.settings.budget
 
     @budget.setter
     def budget(self, budget: float) -> None:
@@ -76,7 +71,7 @@ class SafetyFilter:
 
     @property
     def alpha(self) -> float:
-        return self._settings.alpha
+        return self.laws.settings.alpha
 
     @alpha.setter
     def alpha(self, alpha: float) -> None:
@@ -84,7 +79,7 @@ class SafetyFilter:
 
     @property
     def mode(self) -> Mode:
-        return self._settings.mode
+        return self.laws.settings.mode
 
     @mode.setter
     def mode(self, mode: Mode) -> None:
@@ -104,7 +99,7 @@ class SafetyFilter:
         self, *, budget: float | None = None, alpha: float | None = None, mode: Mode | None = None
     ) -> None:
         """Change several settings at once, or none of them if one is refused."""
-        settings = updated(self._settings, budget=budget, alpha=alpha, mode=mode)
+        settings = updated(self.laws.settings, budget=budget, alpha=alpha, mode=mode)
         if settings.budget >= self._system.cap:
             raise ConfigError(
                 f"Filter settings: 'budget' is {settings.budget:g}: must be below the "
@@ -112,7 +107,7 @@ class SafetyFilter:
             )
         if (settings.budget, settings.mode) != (self.budget, self.mode):
             self._effort.restart()
-        self._settings = settings
+        self.laws.settings = settings
 
     def reset(self) -> None:
         """Forget the past: call it when the pose jumps, or a new run starts."""
@@ -152,8 +147,8 @@ class SafetyFilter:
         state = checked_vector("state", state, self._system.state_names)
         rows = checked_obstacles(self._system, obstacles)
         warning = coverage_warning(self._system, state, rows)
-        rate = Assessment(state, rows, *self._value_rate(state, rows), warning=warning)
-        return self.adopt(rate, time=time, applied=applied)
+        assessment = self.laws.evaluate(state, rows, warning)
+        return self.adopt(assessment, time=time, applied=applied)
 
     def adopt(
         self, assessment: Assessment, *, time: float | None = None, applied: ArrayLike | None = None
@@ -179,26 +174,19 @@ class SafetyFilter:
     ) -> FilterResult:
         """Filter one command. `limits`, a lowest and a highest command, narrows this step's."""
         asked = checked_vector("nominal", nominal, self._system.command_names).tolist()
-        low, high = narrowed(limits, self._laws.low, self._laws.high)
+        low, high = narrowed(limits, self.laws.low, self.laws.high)
         if self._escape and self._escape.confined:
             command, action, reason = self._escaping(self._escape, assessment, asked, low, high)
         else:
-            command, action, reason = self._laws.decide(
-                self._settings, assessment, asked, low, high
-            )
-        if self._idle == "hold" and action != Action.STOP and any(command) and not any(asked):
-            command, action = clip(asked, low, high), Action.HOLD
-            reason = "the command is zero and idle is 'hold', so the robot does not dodge"
+            command, action, reason = self.laws.decide(assessment, asked, low, high)
+        if self._idle == "hold" and action != Action.STOP and self._dodges_at_rest(asked, command):
+            command, action, reason = clip([0.0] * len(asked), low, high), Action.HOLD, HOLDING
         self._command = command
         return FilterResult(np.array(command), assessment.value, action, reason, assessment.warning)
 
-    def _value_rate(self, state: Array, obstacles: Array) -> tuple[float, float, Array]:
-        counts_effort = self.mode == "budget_qp"
-        if terms := self._fast_rates(state, obstacles):
-            return terms[0], terms[1] + (terms[2] if counts_effort else 0.0), np.array(terms[3:])
-        scene = Scene(torch.from_numpy(state), torch.from_numpy(obstacles))
-        value, drift, gain = value_rate(self.certificate, scene, against_effort=counts_effort)
-        return float(value), float(drift), gain.numpy()
+    def _dodges_at_rest(self, asked: Vector, command: Vector) -> bool:
+        resting = is_resting(asked, self.laws.low, self.laws.high, DEAD_BAND)
+        return resting and any(command) and command != asked
 
     def _escaping(
         self, escape: Escape, assessment: Assessment, nominal: Vector, low: Vector, high: Vector
@@ -209,15 +197,14 @@ class SafetyFilter:
             "too near an obstacle for the budget: guarding the clearance",
         )
         if command is None:
-            command, action, reason = self._laws.fall_back(assessment, low, high, BELOW_BUDGET)
+            command, action, reason = self.laws.fall_back(assessment, low, high, BELOW_BUDGET)
             command = escape.slowed(assessment, command)
         return Decision(clip(command, low, high), action, reason)
 
     def _warm_up(self) -> None:
         # TorchScript's first calls take up to 100 times longer than later ones.
-        system, laws = self._system, self._laws
+        system, laws = self._system, self.laws
         sample = system.sample(1, torch.Generator().manual_seed(0), 2 * system.has_obstacles)
         state, obstacles = (part[0].double().numpy() for part in sample)
         for _ in range(_WARM_UP_STEPS):
-            assessment = Assessment(state, obstacles, *self._value_rate(state, obstacles))
-            laws.fall_back(assessment, laws.low, laws.high, "")
+            laws.fall_back(laws.evaluate(state, obstacles), laws.low, laws.high, "")

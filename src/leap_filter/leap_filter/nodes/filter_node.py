@@ -1,8 +1,9 @@
-"""The `safety_filter` node: a lifecycle shell round the supervisor."""
+"""The `safety_filter` node: a lifecycle shell round `VelocityFilter`."""
 
 import time
 import traceback
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -10,25 +11,36 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 from leap_msgs.msg import ObstacleArray
 from lifecycle_msgs.srv import ChangeState
+from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import LaserScan
 from std_srvs.srv import SetBool
 
 from leap_filter.certificate import Certificate
 from leap_filter.errors import ConfigError
-from leap_filter.filtering.fit import assumptions, audit_summary
-from leap_filter.nodes.filter_inputs import Receiver, receivers
+from leap_filter.filtering.fit import audit_summary
 from leap_filter.nodes.filter_reports import Reports, fill_twist
-from leap_filter.nodes.messages import LATEST, seconds, stamp_at
+from leap_filter.nodes.messages import LATEST, stamp_at
 from leap_filter.nodes.parameters import declare, follow_changes, read_settings
 from leap_filter.nodes.running import run_node, send_last
 from leap_filter.nodes.transforms import Transforms
 from leap_filter.nodes.wiring import wiring_problems
 from leap_filter.sensing.inputs import Instant
+from leap_filter.sensing.obstacle_array import MAX_MESSAGE_OBSTACLES, TOO_MANY_OBSTACLES
 from leap_filter.settings import CHANGEABLE, NodeSettings
-from leap_filter.velocity_filter import STILL, Supervisor, Velocity, Verdict
+from leap_filter.velocity_filter import VelocityFilter
+from leap_filter.verdict import STILL, Velocity, Verdict
 
 _WIRING_PERIOD = 0.5
+_MESSAGE_TYPES = {
+    "leap_msgs/ObstacleArray": ObstacleArray,
+    "nav_msgs/Odometry": Odometry,
+    "sensor_msgs/LaserScan": LaserScan,
+}
+# Each obstacle is seven doubles; the rest is room for the header.
+_LARGEST_ARRAY_BYTES = 56 * MAX_MESSAGE_OBSTACLES + 1024
 
 
 class SafetyFilterNode(LifecycleNode):
@@ -42,36 +54,39 @@ class SafetyFilterNode(LifecycleNode):
         except Exception:
             self.destroy_node()
             raise
-        if self._supervisor.settings.autostart:
+        if self._filter.settings.autostart:
             self.trigger_configure()
             self.trigger_activate()
 
     def _set_up(self, certificate: Certificate | None) -> None:
         settings = read_settings(self, NodeSettings)
-        certificate = certificate or Certificate.load(settings.certificate)
         lookup = Transforms(self, settings.source_timeout).lookup if Transforms.installed else None
-        self._supervisor = supervisor = Supervisor(certificate, settings, self._resolve, lookup)
-        declare(self, supervisor.settings, CHANGEABLE)
-        follow_changes(self, supervisor.settings, supervisor.configure)
+        self._filter = VelocityFilter(settings, certificate, resolve=self._resolve, lookup=lookup)
+        declare(self, self._filter.settings, CHANGEABLE)
+        follow_changes(self, self._filter.settings, self._filter.configure)
 
-        source, self._target = self._resolve("cmd_vel_in"), self._resolve("cmd_vel_out")
-        if source == self._target:
+        self._source, self._target = self._resolve("cmd_vel_in"), self._resolve("cmd_vel_out")
+        if self._source == self._target:
             raise ConfigError(
-                f"cmd_vel_in and cmd_vel_out are both {source}, so the filter would feed itself. "
-                "Remap one of them."
+                f"cmd_vel_in and cmd_vel_out are both {self._source}, so the filter would feed "
+                "itself. Remap one of them."
             )
-        topics = [source, self._target, *supervisor.surroundings.topics]
-        if twice := next((topic for topic in topics if topics.count(topic) > 1), None):
-            raise ConfigError(f"{twice} is named twice among the filter's topics.")
+        if self._target in self._filter.inputs:
+            raise ConfigError(f"{self._target} is named twice among the filter's topics.")
         self._stamped = settings.enable_stamped_cmd_vel
         self._outgoing = TwistStamped() if self._stamped else Twist()
         self._output = self.create_publisher(type(self._outgoing), self._target, 1)
-        self._reports = Reports(self, supervisor)
-        inputs = [(type(self._outgoing), source, self._on_command), *receivers(supervisor)]
-        for kind, topic, receive in inputs:
+        self._reports = Reports(self, self._filter)
+        self._input_types = {
+            topic: type(self._outgoing)
+            if topic == self._source
+            else _MESSAGE_TYPES[each.message_type]
+            for topic, each in self._filter.inputs.items()
+        }
+        for topic, kind in self._input_types.items():
+            receive = self._on_command if topic == self._source else partial(self._on_input, topic)
             handler = self._guarded(receive)
             self.create_subscription(kind, topic, handler, LATEST, raw=kind is ObstacleArray)
-        self._input_types = {topic: kind for kind, topic, _ in inputs}
         self._wiring: list[str] = []
         self._said_sideways = False
 
@@ -82,10 +97,10 @@ class SafetyFilterNode(LifecycleNode):
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1 / settings.rate, self._guarded(self._tick), clock=steady)
         self.create_timer(_WIRING_PERIOD, self._guarded(self._check_wiring), clock=steady)
-        self._introduce(certificate, source)
+        self._introduce()
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._supervisor.start()
+        self._filter.start()
         self._active = True
         self.get_logger().info("Active.")
         return super().on_activate(state)
@@ -111,11 +126,10 @@ class SafetyFilterNode(LifecycleNode):
     def _now(self) -> Instant:
         return Instant(1e-9 * self.get_clock().now().nanoseconds, time.monotonic())
 
-    def _guarded(self, handle: Receiver) -> Callable[..., None]:
+    def _guarded(self, handle: Callable[[Any, Instant], None]) -> Callable[..., None]:
         def callback(message: object = None) -> None:
             now = self._now()
             try:
-                self._supervisor.watch_clock(now)
                 handle(message, now)
             except Exception as error:  # A dead filter could leave the base on its last command.
                 reason = f"internal error: {error!r}"
@@ -127,29 +141,37 @@ class SafetyFilterNode(LifecycleNode):
 
         return callback
 
+    def _on_input(self, topic: str, message: Any, now: Instant) -> None:
+        if isinstance(message, bytes):
+            # Unpacking a huge array into Python objects would hold up the stop for seconds.
+            if len(message) > _LARGEST_ARRAY_BYTES:
+                self._filter.inputs[topic].refuse(TOO_MANY_OBSTACLES)
+                return
+            message = deserialize_message(message, ObstacleArray)
+        self._filter.receive(topic, message, now)
+
     def _on_command(self, message: Twist | TwistStamped, now: Instant) -> None:
         if not self._active:
             return
-        stamp = None
         if self._stamped:
             self._outgoing.header.frame_id = message.header.frame_id
-            stamp, message = seconds(message.header.stamp), message.twist
-        linear, angular = message.linear, message.angular
-        asked = (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z)
-        verdict = self._supervisor.command(asked, stamp, now)
+        self._filter.receive(self._source, message, now)
+        verdict = self._filter.answer(now)
         self._send(verdict.sent, now)
-        if not self._said_sideways and any(verdict.asked[1:5]):
+        _, sideways, *off_the_plane, _ = verdict.asked
+        dropped = any(off_the_plane) or (sideways and not self._filter.robot.max_side_speed)
+        if dropped and not self._said_sideways:
             self._said_sideways = True
             self.get_logger().warning(
-                "A command has sideways or vertical speed, roll or pitch. The certificate covers "
-                "linear.x and angular.z only, so the filter sets the rest to zero."
+                "A command has vertical speed, roll or pitch, or sideways speed while "
+                "max_side_speed is 0. The filter sets those to zero."
             )
 
     def _tick(self, _: None, now: Instant) -> None:
         if not self._active:
             self._reports.diagnose(DiagnosticStatus.WARN, "not active: no command passes", now)
             return
-        verdict = self._supervisor.tick(now)
+        verdict = self._filter.tick(now)
         self._send(verdict.sent, now)
         self._reports.publish(verdict, now, time.monotonic() - now.steady, self._wiring)
 
@@ -166,7 +188,7 @@ class SafetyFilterNode(LifecycleNode):
 
     def _switch(self, name: str) -> Callable[[SetBool.Request, SetBool.Response], SetBool.Response]:
         def serve(request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-            setattr(self._supervisor, name, request.data)
+            setattr(self._filter, name, request.data)
             self._guarded(self._tick)()
             response.success, response.message = True, name if request.data else f"not {name}"
             return response
@@ -193,15 +215,17 @@ class SafetyFilterNode(LifecycleNode):
         except RuntimeError as error:
             raise ConfigError(f"'{topic}' is not a valid topic name.") from error
 
-    def _introduce(self, certificate: Certificate, source: str) -> None:
-        logger, settings = self.get_logger(), self._supervisor.settings
+    def _introduce(self) -> None:
+        logger, settings = self.get_logger(), self._filter.settings
         logger.info(
-            f"Filtering {source} into {self._target} with '{settings.certificate}': "
+            f"Filtering {self._source} into {self._target} with '{settings.certificate}': "
             f"{settings.mode}, budget {settings.budget:g}, alpha {settings.alpha:g}, "
-            f"idle {settings.idle}."
+            f"authority {settings.authority}, idle {settings.idle}."
         )
-        logger.info(assumptions(self._supervisor.system))
-        if audit := audit_summary(certificate):
+        logger.info(f"The robot: {self._filter.robot}.")
+        for note in self._filter.notes:
+            logger.warning(note)
+        if audit := audit_summary(self._filter.certificate):
             logger.info(f"Audit: {audit}.")
         else:
             logger.warning("This certificate has no audit. Check it with 'leap audit'.")

@@ -13,7 +13,8 @@ from visualization_msgs.msg import MarkerArray
 from leap_filter.nodes.markers import draw
 from leap_filter.nodes.messages import stamp_at
 from leap_filter.sensing.inputs import Instant
-from leap_filter.velocity_filter import Supervisor, Velocity, Verdict
+from leap_filter.velocity_filter import VelocityFilter
+from leap_filter.verdict import Velocity, Verdict
 
 _DIAGNOSTICS_PERIOD = 1.0
 _MARKER_PERIOD = 0.1
@@ -27,8 +28,8 @@ def fill_twist(message: Twist, velocity: Velocity) -> None:
 
 
 class Reports:
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
-        self._node, self._supervisor = node, supervisor
+    def __init__(self, node: Node, guard: VelocityFilter) -> None:
+        self._node, self._filter = node, guard
         self._status = node.create_publisher(FilterStatus, "~/status", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
@@ -41,12 +42,11 @@ class Reports:
     def publish(
         self, verdict: Verdict, now: Instant, step_time: float, wiring: Sequence[str]
     ) -> None:
-        supervisor, status = self._supervisor, self._message
-        scene, assessment = supervisor.scene, supervisor.assessment
+        settings, around, status = self._filter.settings, self._filter.around, self._message
         status.header.stamp = stamp_at(now.clock)
-        status.header.frame_id = scene.frame if scene else ""
-        status.value = assessment.value if assessment else math.nan
-        status.budget, status.shadow = supervisor.safety.budget, supervisor.settings.shadow
+        status.header.frame_id = around.odometry.frame if around else ""
+        status.value = verdict.value
+        status.budget, status.shadow = settings.budget, settings.shadow
         status.action, status.reason, status.step_time = verdict.action, verdict.reason, step_time
         if verdict.action in ("stop", "idle"):
             status.reason = "; ".join([verdict.reason, *wiring])
@@ -54,7 +54,7 @@ class Reports:
         fill_twist(status.command_out, verdict.filtered)
         self._status.publish(status)
 
-        warnings = [*wiring, *supervisor.warnings()]
+        warnings = [*wiring, *verdict.warnings]
         self._log(verdict, warnings, now)
         if verdict.action == "stop":
             self.diagnose(DiagnosticStatus.ERROR, "; ".join([verdict.reason, *warnings]), now)
@@ -65,28 +65,28 @@ class Reports:
         if now.steady - self._drawn_at >= _MARKER_PERIOD:
             self._drawn_at = now.steady
             if self._markers.get_subscription_count():
-                self._markers.publish(draw(supervisor, verdict, status.header))
+                self._markers.publish(draw(self._filter, verdict, status.header))
 
     def diagnose(self, level: bytes, text: str, now: Instant) -> None:
         """Publish once a second, and at once when the level changes."""
         if level == self._level and now.steady - self._diagnosed_at < _DIAGNOSTICS_PERIOD:
             return
         self._level, self._diagnosed_at = level, now.steady
-        safety, status = self._supervisor.safety, self._message
+        settings, status = self._filter.settings, self._message
         values = {
             "action": status.action,
             "value": f"{status.value:.3f}",
-            "budget": f"{safety.budget:g}",
-            "mode": safety.mode,
+            "budget": f"{settings.budget:g}",
+            "mode": settings.mode,
             "step_time": f"{status.step_time:.6f}",
         }
-        if (assessment := self._supervisor.assessment) and safety.mode == "budget_qp":
+        if (assessment := self._filter.assessment) and settings.mode == "budget_qp":
             values["effort"] = f"{assessment.effort.lower:.3f} to {assessment.effort.upper:.3f}"
         entry = DiagnosticStatus(
             level=level,
             name=self._node.get_fully_qualified_name().removeprefix("/"),
             message=text,
-            hardware_id=self._supervisor.settings.certificate,
+            hardware_id=settings.certificate,
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         array = DiagnosticArray(status=[entry])
@@ -113,5 +113,5 @@ class Reports:
             self._stop_logged = False
         elif self.is_news(verdict.reason, now):
             self._stop_logged = True
-            verb = "Would stop" if self._supervisor.settings.shadow else "Stopped"
+            verb = "Would stop" if self._filter.settings.shadow else "Stopped"
             logger.warning(f"{verb}: {verdict.reason}")

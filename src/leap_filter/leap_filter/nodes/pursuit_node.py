@@ -18,10 +18,11 @@ from std_srvs.srv import SetBool
 
 from leap_filter.controllers.pilot import Flight, Pilot
 from leap_filter.filtering import Action
-from leap_filter.nodes.messages import LATEST, planar_pose
+from leap_filter.nodes.messages import LATEST
 from leap_filter.nodes.parameters import declare_settings
 from leap_filter.nodes.running import run_node, send_last
 from leap_filter.nodes.waypoint_node import LATCHED
+from leap_filter.sensing.messages import planar_pose
 
 _PERIOD = 0.02
 _DRONE, _GO2, _STATUS = "drone/odom", "go2/odom", "safety_filter/status"

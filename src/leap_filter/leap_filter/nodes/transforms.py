@@ -7,8 +7,8 @@ from rclpy.node import Node
 from rclpy.time import Time
 from scipy.spatial.transform import Rotation
 
-from leap_filter.nodes.messages import seconds
 from leap_filter.sensing.frames import Transform, transform
+from leap_filter.sensing.messages import seconds
 
 try:
     import tf2_ros

@@ -12,9 +12,10 @@ from std_msgs.msg import Bool, UInt32
 from std_srvs.srv import Trigger
 
 from leap_filter.controllers.nominal import Route
-from leap_filter.nodes.messages import LATEST, planar_pose, seconds, twist
+from leap_filter.nodes.messages import LATEST, twist
 from leap_filter.nodes.parameters import declare_settings
 from leap_filter.nodes.running import run_node
+from leap_filter.sensing.messages import planar_pose, seconds
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

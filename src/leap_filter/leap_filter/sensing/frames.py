@@ -20,8 +20,9 @@ Lookup = Callable[[str, str, float | None], Transform | None]
 """Finds `(parent, child, time)` in tf2. With no time, it finds only a transform that is fixed."""
 
 _HISTORY = 512
-_JUMP = 0.5  # A pose this far from where the last one led, in metres or radians, is a reset.
+_ABSOLUTE = ("map", "world", "earth")  # A pose in these jumps when it is corrected, not reset.
 _IDENTITY = np.eye(4)
+_STEEPEST_TILT = math.radians(30)
 
 
 class RobotReading(NamedTuple):
@@ -50,6 +51,12 @@ def transform(translation: Sequence[float], rotation: Rotation) -> Transform:
     return matrix
 
 
+def check_level(placement: Transform, what: str) -> None:
+    """Upside down counts as level."""
+    if abs(placement[2, 2]) < math.cos(_STEEPEST_TILT):
+        raise InputError(f"{what} is tilted by more than 30 degrees")
+
+
 class Frames:
     """The robot's recent path, with the frames that are fixed to it or to the world."""
 
@@ -64,23 +71,38 @@ class Frames:
         self._lookup = lookup
         self._path: deque[RobotReading] = deque(maxlen=_HISTORY)
 
-    def record(self, reading: RobotReading) -> bool:
-        """Extend the path. False means that the pose jumped, and the path starts afresh."""
-        continuous = True
-        if self._path:
-            last = self._path[-1]
-            x, y, heading = last.advanced(reading.stamp)
-            continuous = (
-                reading.frame == last.frame
-                and math.dist((x, y), reading.pose[:2]) < _JUMP
-                and abs(math.remainder(reading.pose[2] - heading, math.tau)) < _JUMP
-            )
-        if not continuous:
+    @property
+    def path(self) -> Sequence[RobotReading]:
+        return self._path
+
+    def record(self, reading: RobotReading, afresh: bool = False) -> None:
+        if afresh:
             self._path.clear()
         while self._path and self._path[-1].stamp >= reading.stamp:
             self._path.pop()
         self._path.append(reading)
-        return continuous
+
+    def moves_with_odometry(self, frame: str) -> bool:
+        """Whether a frame is the odometry's, or fixed to it, so that a reset carries it along."""
+        world, name = _plain(self._path[-1].frame), _plain(frame)
+        for _ in self._fixed:
+            name = self._fixed[name][0] if name in self._fixed and name != world else name
+        if name in (world, ""):
+            return world not in _ABSOLUTE
+        return bool(self._lookup and self._lookup(world, name, None) is not None)
+
+    def locate_sensor(self, frame: str, time: float, user: str) -> Transform:
+        """As `locate`, but never puts a sensor at the odometry's origin for want of a name."""
+        world, body = _plain(self._path[-1].frame), _plain(self._path[-1].body_frame)
+        if _plain(frame) == body != "":
+            return self._body_at(time)
+        if _plain(frame) in (world, ""):
+            which = f"the odometry's own frame '{frame}'" if frame else "an empty frame_id"
+            raise InputError(
+                f"{user} has {which}, which does not say where the sensor is: give it a frame "
+                "of its own, and place that with tf2 or the parameter 'frames'"
+            )
+        return self.locate(frame, time, user)
 
     def pose_at(self, time: float) -> tuple[float, float, float]:
         index = bisect.bisect(self._path, time, key=lambda reading: reading.stamp)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leap_filter.errors import ConfigError
 from leap_filter.obstacles import STILL_SPEED, edge_distances, wall_rows
 from leap_filter.plane import (
     Floats,
@@ -18,12 +17,10 @@ from leap_filter.plane import (
     nearest_on_segments,
     packed,
 )
-
-MAX_CORNERS = 200
+from leap_filter.polygon import TOUCHING, simple_polygon
 
 _CALM_LOOKAHEAD = 1.6
 _CHASED_LOOKAHEAD = 2.5
-_TOUCHING = 1e-6
 _DEEPEST = 1.0
 """A robot far outside is put only this deep into its wall, which is a disc with a far side."""
 
@@ -46,11 +43,7 @@ class Geofence:
     """Any simple polygon, as corners (n, 2) or as `x0, y0, x1, y1, ...`, in either direction."""
 
     def __init__(self, vertices: ArrayLike) -> None:
-        corners = _read_corners(vertices)
-        _check_simple(corners)
-        if cross(corners - corners[0], np.roll(corners, -1) - corners[0]).sum() < 0:
-            corners = corners[::-1]
-        self._corners = corners
+        self._corners = corners = simple_polygon("geofence", vertices)
         self._edges = np.roll(corners, -1) - corners
         self._outward = -1j * self._edges / np.abs(self._edges)
 
@@ -78,10 +71,10 @@ class Geofence:
         nearest = nearest_on_segments(starts, self._edges)
         distance = np.abs(nearest)
         inside = self._inside(starts, distance)[:, None]
-        toward = np.where(inside, nearest, -nearest) / np.maximum(distance, _TOUCHING)
-        normal = np.where(distance > _TOUCHING, toward, self._outward)
+        toward = np.where(inside, nearest, -nearest) / np.maximum(distance, TOUCHING)
+        normal = np.where(distance > TOUCHING, toward, self._outward)
         depth = np.where(inside, distance, -np.minimum(distance, _DEEPEST)) + robot_radius
-        facing = cross(starts, self._edges) >= -_TOUCHING * np.abs(self._edges)
+        facing = cross(starts, self._edges) >= -TOUCHING * np.abs(self._edges)
         closest = np.arange(len(self._edges)) == distance.argmin(1)[:, None]
         rows = wall_rows(as_pairs(here + depth * normal), as_pairs(normal))
         in_reach = distance <= np.asarray(reach, dtype=np.float64).reshape(-1, 1)
@@ -89,46 +82,4 @@ class Geofence:
 
     def _inside(self, starts: Points, distance: Floats) -> Mask:
         winding = np.angle((starts + self._edges) * starts.conj()).sum(-1)
-        return np.asarray((winding > np.pi) | (distance.min(-1) <= _TOUCHING))
-
-
-def _read_corners(vertices: ArrayLike) -> Points:
-    try:
-        numbers = np.array(vertices, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ConfigError("The geofence must be a list of numbers: x0, y0, x1, y1, ...") from error
-    if numbers.ndim == 1 and numbers.size % 2 == 0:
-        numbers = numbers.reshape(-1, 2)
-    if numbers.ndim != 2 or numbers.shape[1] != 2:
-        raise ConfigError(
-            f"The geofence needs an x and a y for each corner, but has shape {numbers.shape}."
-        )
-    if not np.isfinite(numbers).all():
-        raise ConfigError("The geofence holds NaN or infinity.")
-    corners = as_points(numbers)
-    # Many tools close a polygon by repeating its first corner.
-    corners = corners[np.abs(corners - np.roll(corners, -1)) > _TOUCHING]
-    if not 3 <= len(corners) <= MAX_CORNERS:
-        raise ConfigError(
-            f"The geofence needs 3 to {MAX_CORNERS} different corners, but has {len(corners)}."
-        )
-    return corners
-
-
-def _check_simple(corners: Points) -> None:
-    edges = np.roll(corners, -1) - corners
-    # Each row is one corner, and each column one edge.
-    starts = corners - corners[:, None]
-    own = np.eye(len(corners), dtype=bool)
-    own |= np.roll(own, -1, 1)
-    touches = (np.abs(nearest_on_segments(starts, edges)) <= _TOUCHING) & ~own
-    side = cross(starts, edges) / np.abs(edges)
-    side = np.sign(side) * (np.abs(side) > _TOUCHING)
-    straddles = side * np.roll(side, -1, 0) < 0
-    faults = np.argwhere(touches | (straddles & straddles.T))
-    if len(faults):
-        start, end = corners[faults[0, 1]], np.roll(corners, -1)[faults[0, 1]]
-        raise ConfigError(
-            f"The geofence crosses or touches itself on the edge from ({start.real:g}, "
-            f"{start.imag:g}) to ({end.real:g}, {end.imag:g}). List the corners in order around it."
-        )
+        return np.asarray((winding > np.pi) | (distance.min(-1) <= TOUCHING))

@@ -1,11 +1,14 @@
 """Keeps the latest message of each topic, and knows when it can no longer be trusted."""
 
 import math
-from typing import Generic, NamedTuple, TypeVar
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from leap_filter.errors import InputError
 
 Reading = TypeVar("Reading")
+
+NOT_FINITE = "holds NaN or infinity"
 
 
 class Instant(NamedTuple):
@@ -15,8 +18,10 @@ class Instant(NamedTuple):
     """A clock that does neither."""
 
 
-class Latest(Generic[Reading]):
+class Input(ABC, Generic[Reading]):
     """One topic's newest reading, or what was wrong with its newest message."""
+
+    message_type: ClassVar[str]
 
     def __init__(self, topic: str, timeout: float) -> None:
         self.topic = topic
@@ -24,6 +29,12 @@ class Latest(Generic[Reading]):
         self._reading: Reading | None = None
         self._problem = f"nothing received on {topic}"
         self.stamp = -math.inf
+        self.warning = ""
+        """What is doubtful about the newest reading, though it is used; empty if nothing."""
+
+    @abstractmethod
+    def receive(self, message: Any, now: Instant) -> None:
+        """Take in any object that has the fields of `message_type`."""
 
     def put(self, reading: Reading, stamp: float, now: Instant) -> bool:
         """Keep the reading, unless its stamp is too far from the present."""
@@ -72,6 +83,7 @@ class ClockWatch:
         self._patience = patience
         self._last_change: Instant | None = None
         self.problem = ""
+        self.stepped_back = False
 
     def broke(self, now: Instant) -> bool:
         """Whether all that was received before `now` has to be dropped."""
@@ -79,10 +91,11 @@ class ClockWatch:
         if last is None or now.clock != last.clock:
             self._last_change = now
         self.problem = ""
-        if not now.clock:
+        if not now.clock and now.steady:
             self.problem = "use_sim_time is true, but /clock has not started"
         elif last and now.clock == last.clock and now.steady - last.steady > self._patience:
             self.problem = "the clock stands still: simulated time is paused, or /clock stopped"
         if last is None or now.clock == last.clock:
             return False
-        return was_stopped or now.clock < last.clock
+        self.stepped_back = now.clock < last.clock
+        return was_stopped or self.stepped_back

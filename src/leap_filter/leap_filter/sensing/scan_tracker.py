@@ -25,9 +25,10 @@ _MEMORY_SPACING = 0.04
 _CONE_DEGREES = 25
 _NARROWEST_BLIND_DEGREES = 12
 """A direction is blind if a gap this wide lies within the cone to either side of it."""
+CONE = np.radians(np.arange(-_CONE_DEGREES, _CONE_DEGREES + 1))
 
 
-class _Latest(NamedTuple):
+class Tracked(NamedTuple):
     view: View
     still: Mask
     tracks: Tracks
@@ -38,7 +39,7 @@ class ScanTracker:
 
     def __init__(self) -> None:
         self._memory: deque[View] = deque()
-        self._latest: _Latest | None = None
+        self.latest: Tracked | None = None
 
     def update(self, scan: Scan, pose: ArrayLike, time: float) -> None:
         """Take in a scan, with the sensor's `x, y, yaw` in the world when it was made.
@@ -51,7 +52,7 @@ class ScanTracker:
         if not math.isfinite(time):
             raise InputError("The scan's time is NaN or infinite.")
         view = View(scan, poses.reshape(-1, 3), time)
-        last, memory = self._latest, self._memory
+        last, memory = self.latest, self._memory
         if (
             last
             and len(last.still) == len(view.hit)
@@ -65,7 +66,7 @@ class ScanTracker:
             memory.popleft()
         earlier = [old for old in memory if time - old.time >= _LOOK_BACK[0]]
         moving = tracks.update(view, moving_clusters(view, earlier[:1] + earlier[1:][-1:]))
-        self._latest = _Latest(view, view.hit & ~moving, tracks)
+        self.latest = Tracked(view, view.hit & ~moving, tracks)
         if not memory or time - memory[-1].time >= _MEMORY_SPACING:
             memory.append(view)
 
@@ -101,22 +102,25 @@ def blind_speed_limits(
     make it go faster than it was asked to.
     """
     headings = finite("heading", np.expand_dims(heading, -1), 1)
-    cone = np.radians(np.arange(-_CONE_DEGREES, _CONE_DEGREES + 1))
-    bearings = headings.reshape(-1, 1, 1) + np.stack([cone + math.pi, cone])
+    bearings = headings.reshape(-1, 1, 1) + np.stack([CONE + math.pi, CONE])
     robot = np.arange(len(bearings))[:, None, None]
     seen = np.zeros(bearings.shape, dtype=bool)
     for view, _, _ in _latest_of(trackers, len(bearings)):
         seen |= view.known[robot, view.cell_toward(robot, bearings)]
-    clear = sliding_window_view(seen, _NARROWEST_BLIND_DEGREES, -1).any(-1).all(-1)
-    behind, ahead = clear.T.reshape(2, *headings.shape[:-1])
+    behind, ahead = is_watched(seen).T.reshape(2, *headings.shape[:-1])
     return (
         np.where(behind, -np.inf, np.minimum(nominal_speed, 0.0)),
         np.where(ahead, np.inf, np.maximum(nominal_speed, 0.0)),
     )
 
 
-def _latest_of(trackers: Sequence[ScanTracker], robots: int) -> list[_Latest]:
-    latest = [tracker._latest for tracker in trackers if tracker._latest]
+def is_watched(seen: Mask) -> Mask:
+    """Whether a direction is not blind, given which bearings (..., `CONE`) round it are seen."""
+    return np.asarray(sliding_window_view(seen, _NARROWEST_BLIND_DEGREES, -1).any(-1).all(-1))
+
+
+def _latest_of(trackers: Sequence[ScanTracker], robots: int) -> list[Tracked]:
+    latest = [tracker.latest for tracker in trackers if tracker.latest]
     if not latest or len(latest) < len(trackers):
         raise InputError("A lidar has given no scan yet, so nothing is known to be clear.")
     if any(len(each.still) != robots for each in latest):

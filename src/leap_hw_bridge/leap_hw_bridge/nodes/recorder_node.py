@@ -8,9 +8,10 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Bool, UInt32
 
-from leap_filter.nodes.messages import LATEST, planar_pose, seconds, world_velocity
+from leap_filter.nodes.messages import LATEST
 from leap_filter.nodes.parameters import declare_settings, follow_changes
 from leap_filter.nodes.running import run_node
+from leap_filter.sensing.messages import planar_pose, seconds, world_velocity
 from leap_hw_bridge.health import Health, Level
 from leap_hw_bridge.nodes.shell import Shell
 from leap_hw_bridge.settings import RecorderSettings

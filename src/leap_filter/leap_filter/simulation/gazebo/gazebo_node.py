@@ -14,9 +14,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import UInt32
 
 from leap_filter.config import StrictModel
-from leap_filter.nodes.messages import LATEST, seconds
+from leap_filter.nodes.messages import LATEST
 from leap_filter.nodes.parameters import declare_settings
 from leap_filter.nodes.running import run_node, send_last
+from leap_filter.sensing.messages import seconds
 from leap_filter.simulation.gazebo.referee import Point, Referee
 
 _CHECK_PERIOD = 0.02

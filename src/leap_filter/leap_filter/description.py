@@ -1,0 +1,51 @@
+"""Completes what a user's parameters say of the robot, and tells them what had to be guessed."""
+
+from dataclasses import fields
+
+from leap_filter.certificate import FilterDefaults
+from leap_filter.footprint import Footprint
+from leap_filter.robot import Robot
+from leap_filter.settings import NodeSettings
+from leap_filter.systems import Unicycle
+
+CAUTIOUS = {"max_accel": 2.5, "max_decel": 0.8, "max_turn_accel": 2.0, "command_delay": 0.25}
+"""For figures that are left out: a base that is quick to start and slow to stop."""
+_LIMITS = ("max_speed", "max_reverse_speed", "max_turn_rate")
+
+
+def completed(settings: NodeSettings, system: Unicycle, defaults: FilterDefaults) -> NodeSettings:
+    """`settings`, with the certificate's figure or a cautious one wherever the user gave none."""
+    own = defaults.model_dump() | system.model_dump() | {"tracked_radius": system.obstacle_radius}
+    own |= CAUTIOUS
+    if settings.footprint:
+        own["robot_radius"] = Footprint.polygon(settings.footprint).reach
+    return settings.model_copy(
+        update={name: own[name] for name, value in settings if value is None}
+    )
+
+
+def described_robot(given: NodeSettings, whole: NodeSettings, system: Unicycle) -> Robot:
+    """`given` is what the user wrote, and `whole` the same once `completed`."""
+    figures = {field.name: getattr(whole, field.name) for field in fields(Robot)}
+    figures["footprint"] = (
+        Footprint.polygon(whole.footprint)
+        if whole.footprint
+        else Footprint.circle(whole.robot_radius or 0)
+    )
+    if given.max_decel is None:
+        # Such a file was written for a filter that held every robot to its certificate's limits.
+        figures |= {name: min(figures[name], getattr(system, name)) for name in _LIMITS}
+    return Robot(**figures)
+
+
+def what_to_add(given: NodeSettings) -> list[str]:
+    """Sentences for the log, about each figure that was guessed."""
+    missing = [name for name in (*_LIMITS, *CAUTIOUS) if getattr(given, name) is None]
+    if not given.footprint and given.robot_radius is None:
+        missing.insert(0, "footprint or robot_radius")
+    if not missing:
+        return []
+    advice = f"These figures of the robot are guesses. Add them: {', '.join(missing)}."
+    if given.max_decel is None:
+        advice += " Until max_decel is given, the certificate's speed limits apply too."
+    return [advice]

@@ -1,0 +1,153 @@
+"""The QP's rows for the nearest fixed obstacles, which let the robot slide along them.
+
+They look further ahead than the braking check and keep more room, so it seldom has to step in.
+They promise nothing themselves: each is a tangent, true only near the command that it was made for.
+"""
+
+import math
+
+import numpy as np
+
+from leap_filter.filtering.braking import GENTLE
+from leap_filter.filtering.clearance import MARGIN_GROWTH
+from leap_filter.filtering.qp import Vector
+from leap_filter.footprint import gap_and_normal, length
+from leap_filter.jit import jit
+from leap_filter.plane import Floats, Points
+from leap_filter.robot import Robot
+from leap_filter.sensing.surroundings import Snapshot
+
+_MOMENTS = 3
+_QUARTERS = 4
+MOST_ROWS = _MOMENTS * _QUARTERS
+
+_PREVIEW = 0.35  # Seconds beyond those that a stop takes.
+_WIDEST_TURN = 1.0  # Further round than this, in radians, a tangent says nothing.
+_EXTRA_ROOM = 0.02
+_RELEVANT = 0.3  # What passes further off than this, in metres, gets no row.
+_SOFTNESS = 0.015  # Returns within about this of the nearest share in its row, against noise.
+_OVERLAP = 0.3  # The arc is followed until a point is this share of the robot's reach deep in it.
+
+
+def sliding_rows(robot: Robot, margin: float, around: Snapshot, command: Vector) -> list[Vector]:
+    """Rows `[*gain, least_rate]`, which a command of zero always meets."""
+    forward, left, turn = command
+    footprint = robot.footprint
+    braking = math.hypot(forward, left) / robot.max_decel
+    if footprint.swing:
+        braking = max(braking, abs(turn) / robot.max_turn_accel)
+    horizon = robot.command_delay + _PREVIEW + braking / (2 * GENTLE)
+    rows: list[Vector] = _rows(
+        (around.fixed, around.fence),
+        around.pose,
+        (footprint.corners, footprint.radius, footprint.reach),
+        complex(forward, left),
+        turn,
+        min(horizon, _WIDEST_TURN / (abs(turn) + 1e-9)),
+        margin + _EXTRA_ROOM,
+    ).tolist()
+    return rows
+
+
+@jit()
+def _arc(turn: float, time: float) -> tuple[complex, complex, complex]:
+    """After `time` at unit speed: the facing, the place, and how that shifts with the turn rate."""
+    angle = turn * time
+    facing = complex(math.cos(angle), math.sin(angle))
+    if abs(angle) < 1e-3:
+        return facing, time * (1 + 0.5j * angle), 0.5j * time**2
+    place = (facing - 1) / (1j * turn)
+    return facing, place, (time * facing - place) / turn
+
+
+@jit()
+def _gap(
+    near: Floats, corners: Points, radius: float, place: complex, facing: complex
+) -> tuple[float, complex, complex]:
+    """To a row `x, y, radius, bounds the centre`: the gap, its normal, and the nearest part."""
+    point = (complex(near[0], near[1]) - place) * facing.conjugate()
+    gap, normal = gap_and_normal(corners[: 0 if near[3] else len(corners)], 0.0, point)
+    return gap - near[2] - (0.0 if near[3] else radius), normal, point - gap * normal
+
+
+@jit(
+    "f8[:, ::1](UniTuple(f8[:, ::1], 2), UniTuple(f8, 3), Tuple((c16[::1], f8, f8)), c16, f8, f8, f8)"
+)
+def _rows(
+    groups: tuple[Floats, Floats],
+    pose: tuple[float, float, float],
+    shape: tuple[Points, float, float],
+    speed: complex,
+    turn: float,
+    horizon: float,
+    room: float,
+) -> Floats:
+    corners, radius, reach = shape
+    middle = speed * _arc(turn, horizon / 2)[1]
+    within = reach + _RELEVANT + (0.5 + MARGIN_GROWTH) * horizon * length(speed)
+    back = complex(math.cos(pose[2]), -math.sin(pose[2]))
+    near, count = np.empty((len(groups[0]) + len(groups[1]), 4)), 0
+    for kind in range(2):
+        for row in groups[kind]:
+            point = complex(row[0] - pose[0], row[1] - pose[1]) * back
+            if length(point - middle) < within + row[4]:
+                near[count] = point.real, point.imag, row[4], float(kind)
+                count += 1
+    near, rows = near[:count], np.zeros((MOST_ROWS, 4))
+    if not count:
+        return rows[:0]
+
+    # Beyond its first contact the arc would pass through things, and see them from behind.
+    pace, contact = length(speed) + (reach - radius) * abs(turn) + 1e-9, 0.0
+    while contact < horizon:
+        facing, place, _ = _arc(turn, contact)
+        depth = math.inf
+        for row in near:
+            depth = min(depth, _gap(row, corners, radius, speed * place, facing)[0])
+        depth += _OVERLAP * reach
+        if depth < 0.01:
+            break
+        contact = min(contact + max(depth / pace, horizon / 30), horizon)
+
+    along, used = speed * (1 / (length(speed) + 1e-9)), 0
+    for moment in range(1, _MOMENTS + 1):
+        # Each tangent is taken before the contact, and must hold for the whole horizon.
+        time = horizon * moment / _MOMENTS
+        facing, place, _ = _arc(turn, contact * moment / _MOMENTS)
+        last_facing, last_place, bend = _arc(turn, time)
+        sums, least = np.zeros((_QUARTERS, 5)), np.full(_QUARTERS, _RELEVANT)
+        for row in near:
+            gap, normal, part = _gap(row, corners, radius, speed * place, facing)
+            toward = complex(row[0], row[1]) - speed * place
+            toward *= facing.conjugate()
+            quarter = 2 * (toward.real < 0) + (toward.imag < 0)
+            if gap > min(least[quarter] + 4 * _SOFTNESS, _RELEVANT):
+                continue
+            if gap < least[quarter]:
+                sums[quarter] *= math.exp((gap - least[quarter]) / _SOFTNESS)
+                least[quarter] = gap
+            weight = math.exp((least[quarter] - gap) / _SOFTNESS)
+            inward = (normal * facing).conjugate()
+            moved = speed * (last_place - place) + part * (last_facing - facing)
+            sums[quarter, 0] += weight * (last_place * inward).real
+            sums[quarter, 1] += weight * (1j * last_place * inward).real
+            sums[quarter, 2] += (
+                weight * ((speed * bend + 1j * time * part * last_facing) * inward).real
+            )
+            sums[quarter, 3] += weight * (moved * inward).real
+            sums[quarter, 4] += weight
+        for quarter in range(_QUARTERS):
+            if sums[quarter, 4]:
+                by_forward, by_left, by_turn, closed = sums[quarter, :4] / sums[quarter, 4]
+                spent = by_forward * speed.real + by_left * speed.imag + by_turn * turn
+                spare = least[quarter] - closed + spent - room
+                # The room to keep grows with the speed, so a narrow gap is taken slowly.
+                growth = MARGIN_GROWTH * time * along
+                rows[used] = (
+                    -by_forward - growth.real,
+                    -by_left - growth.imag,
+                    -by_turn,
+                    -max(spare, 1e-6),
+                )
+                used += 1
+    return rows[:used]

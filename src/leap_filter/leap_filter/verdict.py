@@ -1,0 +1,37 @@
+"""What `VelocityFilter` answers."""
+
+import math
+from typing import NamedTuple
+
+Velocity = tuple[float, float, float, float, float, float]
+"""A Twist: linear x, y, z, then angular x, y, z."""
+STILL: Velocity = (0.0,) * 6
+
+
+def as_velocity(forward: float, left: float, turn: float) -> Velocity:
+    # Adding zero turns -0.0 into 0.0.
+    return forward + 0.0, left + 0.0, 0.0, 0.0, 0.0, turn + 0.0
+
+
+def as_command(velocity: Velocity) -> tuple[float, float, float]:
+    return velocity[0], velocity[1], velocity[5]
+
+
+class Verdict(NamedTuple):
+    action: str
+    reason: str = ""
+    """Why the command is not simply the one that was asked for."""
+    asked: Velocity = STILL
+    filtered: Velocity = STILL
+    """What the filter allows."""
+    sent: Velocity | None = None
+    """What goes to the robot, which differs in shadow mode; None for silence."""
+    value: float = math.nan
+    """The certificate's value; NaN while the inputs do not allow one."""
+    warnings: tuple[str, ...] = ()
+    """Why the robot, though it may move, is less protected than it could be."""
+
+    @property
+    def command(self) -> tuple[float, float, float] | None:
+        """What goes to the robot, as `forward, left, turn`; None for silence."""
+        return self.sent and as_command(self.sent)
