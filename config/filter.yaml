@@ -7,11 +7,21 @@
     # obstacle_topics: [people]
     # geofence: [-2.5, -2.5, 2.5, -2.5, 2.5, 2.5, -2.5, 2.5]
 
-    # Describe your robot, and the node refuses a certificate that is wrong for it.
-    # robot_radius: 0.18
+    # Your robot's outline, or a robot_radius. docs/robots.md finds its figures in a Nav2 config.
+    # footprint: "[[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]"
     # max_speed: 1.0
     # max_reverse_speed: 0.5
+    # max_side_speed: 0.0
     # max_turn_rate: 2.0
+
+    # What the base really achieves, and the seconds that it takes to respond.
+    # max_accel: 1.0
+    # max_decel: 1.0
+    # max_turn_accel: 3.0
+    # command_delay: 0.15
+
+    # What the filter may do to a command: brake, steer or evade.
+    # authority: evade
 
     # Where the lidar sits on the robot, if tf2 does not say.
     # frames:

@@ -16,15 +16,18 @@ pytest.importorskip("leap_msgs.msg", reason="needs ROS 2 and a built leap_msgs")
 
 import rclpy
 from filter_node_rig import DEADLINE, ZERO, contexts, rig  # noqa: F401
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import Parameter
 
 from leap_filter import Certificate
 from leap_filter.errors import ConfigError
 from leap_filter.nodes.messages import twist
 from leap_filter.nodes.parameter_files import check_sections_apply
-from leap_filter.nodes.parameters import read_settings
+from leap_filter.nodes.parameters import declare_settings, follow_changes, read_settings
 from leap_filter.nodes.running import ros_session, run_node, spin
+from leap_filter.parameter_file import read_parameters, robot_names, robot_path
 from leap_filter.resources import config_path
-from leap_filter.settings import NodeSettings
+from leap_filter.settings import CHANGEABLE, NodeSettings
 
 # ruff: noqa: F811
 
@@ -82,6 +85,45 @@ def test_a_later_list_replaces_an_earlier_one_even_if_empty(tmp_path, flag, late
     override = second if flag == "--params-file" else f"safety_filter:scan_topics:={later}"
     settings = settings_from("--params-file", first, flag, override)
     assert settings.scan_topics == (() if later == "[]" else ("rear",))
+
+
+@pytest.mark.parametrize("robot", robot_names())
+def test_a_robots_file_reads_the_same_with_ros_and_without(robot):
+    through_ros = settings_from("--params-file", robot_path(robot))
+    assert through_ros == NodeSettings(**read_parameters(robot))
+
+
+def test_a_file_laid_over_a_robots_keeps_its_own_order_of_sections(tmp_path):
+    (file := tmp_path / "mine.yaml").write_text(
+        "/**: {ros__parameters: {max_speed: 0.1, max_turn_rate: 0.2}}\n"
+        "/**/safety_filter: {ros__parameters: {max_speed: 0.3, command_delay: 0.4}}"
+    )
+    files = ("--params-file", robot_path("jackal"), "--params-file", file)
+    got = settings_from(*files, "-p", "command_delay:=0.5")
+    assert (got.max_speed, got.max_turn_rate, got.command_delay) == (0.3, 0.2, 0.5)
+    assert got.max_decel == read_parameters("jackal")["max_decel"]
+
+
+@pytest.mark.parametrize("empty", ['"[]"', "[]", '""'])
+def test_an_empty_footprint_clears_a_robots(tmp_path, empty):
+    (file := tmp_path / "mine.yaml").write_text(
+        f"/**: {{ros__parameters: {{footprint: {empty}, robot_radius: 0.45}}}}"
+    )
+    got = settings_from("--params-file", robot_path("jackal"), "--params-file", file)
+    assert (got.footprint, got.robot_radius) == ((), 0.45)
+
+
+def test_words_are_read_in_any_case_at_the_start_and_while_running():
+    changes = []
+    with ros_session(["leap", "--ros-args", "-p", "idle:=EVADE"]):
+        node = rclpy.create_node("safety_filter")
+        settings = declare_settings(node, NodeSettings, CHANGEABLE)
+        follow_changes(node, settings, changes.append)
+        given = {"idle": "HOLD ", "mode": "Switch", "budget": "0.5\u00a0"}
+        node.set_parameters([Parameter(name, value=value) for name, value in given.items()])
+        node.destroy_node()
+    assert settings.idle == "evade"
+    assert (changes[-1].idle, changes[-1].mode, changes[-1].budget) == ("hold", "switch", 0.5)
 
 
 def test_the_shipped_file_reads_with_and_without_its_examples(tmp_path):
@@ -195,13 +237,39 @@ def test_leap_node_defaults_to_diff_drive_logs_its_audit_and_stops_on_a_signal(r
         assert node.returncode == 0
 
 
-@pytest.mark.skipif(
+needs_launch = pytest.mark.skipif(
     not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")),
     reason="ros2 launch comes only with a ROS 2 installation",
 )
+LAUNCH = ["ros2", "launch", "--noninteractive", "leap_filter", "filter.launch.py"]
+
+
+@needs_launch
 def test_the_launch_file_takes_topics_a_namespace_and_a_parameter_file(rig, tmp_path):
     (file := tmp_path / "my robot.yaml").write_bytes(ENCODINGS["notepad"])
-    launch = ["ros2", "launch", "--noninteractive", "leap_filter", "filter.launch.py"]
     given = [f"namespace:={rig.namespace}", f"params_file:={file}", "cmd_vel_in:=drive"]
-    with running([*launch, *given, "shadow:=false", "scan:=scan"]):
+    with running([*LAUNCH, *given, "shadow:=false", "scan:=scan"]):
         drive_in_the_open(rig)
+
+
+@needs_launch
+@pytest.mark.parametrize(("own", "speed"), [(None, 2.0), ("max_speed: 0.7", 0.7)])
+def test_the_launch_file_takes_a_robot_and_lays_a_file_over_it(rig, tmp_path, own, speed):
+    given = [f"namespace:={rig.namespace}", "robot:=jackal"]
+    if own:
+        (file := tmp_path / "mine.yaml").write_text(f"/**: {{ros__parameters: {{{own}}}}}")
+        given.append(f"params_file:={file}")
+    with running([*LAUNCH, *given]):
+        peer = rig.peer()
+        peer.wait_ticks(1)
+        answer = peer.call(GetParameters, "get_parameters", names=["max_speed", "max_turn_rate"])
+    assert [value.double_value for value in answer.values] == [speed, 4.0]
+
+
+@needs_launch
+def test_the_launch_file_lists_the_robots_for_a_wrong_name():
+    ended = subprocess.run(
+        [*LAUNCH, "robot:=jakal"], capture_output=True, text=True, timeout=DEADLINE
+    )
+    assert ended.returncode == 1
+    assert ", ".join(robot_names()) in ended.stdout + ended.stderr
