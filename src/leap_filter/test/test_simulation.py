@@ -16,6 +16,7 @@ from leap_filter.controllers.nominal import (
 )
 from leap_filter.errors import ConfigError
 from leap_filter.simulation import Dice, QuadrupedDrone, filtered, rollout, simulate
+from leap_filter.simulation.go2_guard import Go2Guard, shipped_parameters
 from leap_filter.systems import make_system
 
 
@@ -119,6 +120,18 @@ def test_the_geofence_adds_walls_and_notices_an_exit():
     for x, inside in ((-1.99, True), (-2.01, False), (0, False)):
         world = scenario.advance(replace(world, pose=tensor((x, 0, 0))), tensor((0, 0)), dice)
         assert bool(world.stayed_inside) == inside
+
+
+def test_the_nodes_filter_dodges_the_drone_and_is_told_of_the_geofence():
+    parameters = shipped_parameters()["safety_filter"]
+    hunted = Brief()
+    seed = int((~rollout(hunted, range(20)).safe).nonzero()[0])
+    assert rollout(hunted, [seed], Go2Guard(hunted, [parameters])).safe.all()
+    # The route leaves this fence after 1.5 m.
+    fenced = Brief(geofence=[-3, -3, 0, -3, 0, 3, -3, 3], pursuit={"speed": 1e-6})
+    assert not rollout(fenced, [0]).metrics["stayed_inside"].any()
+    inside = rollout(fenced, [0], Go2Guard(fenced, [parameters])).metrics
+    assert inside["stayed_inside"].all() and inside["final_waypoint_distance"] > 1
 
 
 @given(st.floats(-20, 20), st.floats(-3, 3))

@@ -1,5 +1,6 @@
 """Runs a batch of episodes, one for each seed."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic
@@ -13,6 +14,14 @@ from leap_filter.systems import Scene
 
 Guard = Callable[[Scene, Tensor, Tensor], Tensor]
 """Maps `scene, nominal, episodes` to commands; `episodes` indexes the seeds still running."""
+
+
+class WorldGuard(ABC, Generic[WorldT]):
+    """A guard that senses the world for itself, in place of taking the scenario's scene."""
+
+    @abstractmethod
+    def command(self, world: WorldT, nominal: Tensor, episodes: Tensor, time: float) -> Tensor:
+        """The commands of the episodes that are still running."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,9 @@ class Outcomes:
 
 
 def simulate(
-    scenario: Scenario[WorldT], seeds: Sequence[int], guard: Guard | None = None
+    scenario: Scenario[WorldT],
+    seeds: Sequence[int],
+    guard: Guard | WorldGuard[WorldT] | None = None,
 ) -> Iterator[Step[WorldT]]:
     """Yield every step. An episode leaves the batch once it has ended."""
     dice = Dice(seeds)
@@ -52,7 +63,10 @@ def simulate(
     last = round(scenario.duration / scenario.dt)
     for count in range(1, last + 1):
         nominal = scenario.nominal(world)
-        command = guard(scenario.scene(world), nominal, episodes) if guard else nominal
+        if isinstance(guard, WorldGuard):
+            command = guard.command(world, nominal, episodes, (count - 1) * scenario.dt)
+        else:
+            command = guard(scenario.scene(world), nominal, episodes) if guard else nominal
         world = scenario.advance(world, command, dice)
         ended = world.collided | world.finished | (count == last)
         yield Step(episodes, nominal, command, count * scenario.dt, world, ended)
@@ -64,7 +78,9 @@ def simulate(
 
 
 def rollout(
-    scenario: Scenario[WorldT], seeds: Sequence[int], guard: Guard | None = None
+    scenario: Scenario[WorldT],
+    seeds: Sequence[int],
+    guard: Guard | WorldGuard[WorldT] | None = None,
 ) -> Outcomes:
     """Run every episode to its end; without a guard the robot is unfiltered."""
     low, high = torch.tensor(scenario.system.command_limits, dtype=torch.float64)

@@ -70,7 +70,7 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
 
     def scene(self, world: QuadrupedDroneWorld) -> Scene:
         obstacles = world.drone.unsqueeze(1)
-        if self._fence:
+        if self._fence:  # For a batched guard. The node makes its own walls.
             position, radius = world.pose[:, :2].numpy(), self.system.robot_radius
             reach = fence_reach(position, obstacles.numpy(), radius, self.system.top_speed)
             walls = self._fence.walls(position, radius, reach)

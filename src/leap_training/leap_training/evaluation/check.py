@@ -94,6 +94,8 @@ def tune(
 
 def _mode_note(method: Method) -> str:
     mode = method.manifest.defaults.mode
+    if method.node_parameters is not None:
+        return f"The node's own code runs, with the parameters of go2_drone.yaml, in mode {mode}."
     return f"The mode is {mode}{', with no effort counted as spent' * (mode == 'budget_qp')}."
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from leap_training.evaluation import figures
 from leap_training.evaluation.check import SELECTION_SEEDS, check
 from leap_training.evaluation.dubins_maps import dubins_sections
-from leap_training.evaluation.methods import Method, absent_labels, shipped_methods
+from leap_training.evaluation.methods import Method, absent_labels, method_on_trial, shipped_methods
 from leap_training.evaluation.report import Section
 from leap_training.evaluation.runner import Request, Runner
 from leap_training.evaluation.seeds import report_seeds
@@ -32,7 +32,10 @@ def compare(
     on_trial = [] if bundle is None else [Method.read(task, bundle)]
     methods = list(dict.fromkeys(on_trial + shipped))
     as_shipped = [method for method in shipped if method.manifest.method == "leap"][-1:]
-    for method in on_trial or as_shipped:
+    checked = on_trial or as_shipped
+    if task.through_node:
+        checked = [method_on_trial(task, bundle, method.label) for method in checked]
+    for method in checked:
         yield check(runner, task, method, method.default, seeds)
         if task.geofenced:
             yield check(runner, task, method, method.default, seeds, "geofenced")

@@ -1,15 +1,18 @@
 """The certificates on trial, held in memory so that they can travel to any worker."""
 
+import json
 import tempfile
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from leap_filter.certificate import Bundle, Manifest, shipped_names
 from leap_filter.certificate.bundle import MANIFEST
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.settings import updated
+from leap_filter.simulation.go2_guard import shipped_parameters
+from leap_filter.velocity_filter import VelocityFilter
 from leap_training.evaluation.tasks import Task
 
 # By the ending of a shipped bundle's name. HJI's other bounds are shown if they are there.
@@ -37,26 +40,49 @@ class Setting(NamedTuple):
 class Method:
     label: str
     files: Files = field(repr=False)
+    node_parameters: str | None = field(default=None, repr=False)
+    """As JSON, to be hashable. If given, `VelocityFilter` runs in place of the batched filter."""
 
     @classmethod
-    def read(cls, task: Task, name_or_folder: str, label: str | None = None) -> Self:
+    def copy_of(cls, name_or_folder: str, label: str | None = None) -> Self:
         """Copy a bundle, so that retraining it meanwhile cannot mix two certificates' results."""
         bundle = Bundle(name_or_folder)
-        if not isinstance(bundle.system, type(task.system)):
-            raise ConfigError(
-                f"'{name_or_folder}' is a certificate for a {type(bundle.system).__name__}, "
-                f"but the task {task.name} needs one for a {type(task.system).__name__}."
-            )
         names = sorted({MANIFEST, *bundle.manifest.sha256})
         files = tuple((name, (bundle.folder / name).read_bytes()) for name in names)
         return cls(name_or_folder if label is None else label, files)
 
+    @classmethod
+    def read(cls, task: Task, name_or_folder: str, label: str | None = None) -> Self:
+        """Copy a bundle that suits `task`."""
+        method = cls.copy_of(name_or_folder, label)
+        if not isinstance(system := method.bundle.system, type(task.system)):
+            raise ConfigError(
+                f"'{name_or_folder}' is a certificate for a {type(system).__name__}, "
+                f"but the task {task.name} needs one for a {type(task.system).__name__}."
+            )
+        return method
+
     def in_mode(self, mode: str, label: str) -> Self:
         """The same certificate behind another filter law."""
+        return replace(self._with_defaults(mode=mode), label=label)
+
+    def in_node(self, parameters: dict[str, Any]) -> Self:
+        """The same certificate inside a node with these parameters, which set its defaults."""
+        settings = VelocityFilter(parameters, self.bundle).settings
+        law = {name: getattr(settings, name) for name in ("budget", "alpha", "mode")}
+        others = {name: value for name, value in parameters.items() if name not in law}
+        return replace(self._with_defaults(**law), node_parameters=json.dumps(others))
+
+    def parameters(self, setting: Setting) -> dict[str, Any]:
+        """The node's, at one setting."""
+        law = setting._asdict() | {"mode": self.manifest.defaults.mode}
+        return {**json.loads(self.node_parameters or "{}"), **law}
+
+    def _with_defaults(self, **changes: object) -> Self:
         manifest = self.manifest
-        changed = manifest.model_copy(update={"defaults": updated(manifest.defaults, mode=mode)})
+        changed = manifest.model_copy(update={"defaults": updated(manifest.defaults, **changes)})
         files = dict(self.files) | {MANIFEST: changed.model_dump_json().encode()}
-        return type(self)(label, tuple(files.items()))
+        return replace(self, files=tuple(files.items()))
 
     @property
     def bundle(self) -> Bundle:
@@ -69,6 +95,16 @@ class Method:
     @property
     def default(self) -> Setting:
         return Setting(self.manifest.defaults.budget, self.manifest.defaults.alpha)
+
+
+def method_on_trial(task: Task, bundle: str | None, label: str | None = None) -> Method:
+    """`bundle`, or else the task's own certificate, as a check or a tuning runs it."""
+    if not task.through_node:
+        return Method.read(task, task.name if bundle is None else bundle, label)
+    parameters = shipped_parameters()["safety_filter"]
+    if bundle is not None:
+        parameters["certificate"] = bundle
+    return Method.read(task, parameters["certificate"], label).in_node(parameters)
 
 
 def shipped_methods(task: Task) -> list[Method]:

@@ -4,11 +4,13 @@ import hashlib
 import itertools
 import math
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
+import leap_filter
 from leap_filter.certificate.bundle import ADVERSARY
 from leap_filter.obstacles import UNSEEN_ROW
 from leap_filter.simulation import Scenario, simulate
@@ -35,7 +37,10 @@ def largest_value(method: Method, scenario: Scenario[Any]) -> float:
 
 @cache
 def fingerprint(method: Method | None, scenario: Scenario[Any]) -> str:
-    """Changes with the networks, the scenario or the filter law; not with the bundle's defaults."""
+    """Changes with the networks, the scenario or the filter law; not with the bundle's defaults.
+
+    For a method in a node, it also changes with the node's parameters and code.
+    """
     scenes = _scenes(scenario)
     scenes = scenes.take(slice(None, None, max(1, len(scenes.state) // _FINGERPRINTED_SCENES)))
     behaviour, identity = list(scenes), [repr(scenario)]
@@ -46,12 +51,20 @@ def fingerprint(method: Method | None, scenario: Scenario[Any]) -> str:
         ]
         identity += [repr(manifest.system), manifest.defaults.mode]
         identity += [repr(manifest.defaults.robust_bound)]
+        if method.node_parameters is not None:
+            identity += [method.node_parameters, _source_digest()]
         budget = torch.linspace(0, 1, count, dtype=torch.float64)
         guard = LeanGuard(method.bundle, budget, torch.ones_like(budget))
         nominal = budget.new_zeros(count, len(manifest.limits.low))
         behaviour.append(guard(scenes, nominal, torch.arange(count)))
     identity += [repr(part.mul(1e3).round().long().tolist()) for part in behaviour]
     return hashlib.sha256("\n".join(identity).encode()).hexdigest()
+
+
+def _source_digest() -> str:
+    # The node has memory and many branches, so a few scenes would not show that it has changed.
+    sources = sorted(Path(leap_filter.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 @cache

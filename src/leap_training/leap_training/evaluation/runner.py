@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from rich.progress import Progress
 
 from leap_filter.certificate.export import write_atomically
-from leap_filter.simulation import Scenario, rollout
+from leap_filter.simulation import Guard, QuadrupedDrone, Scenario, rollout
+from leap_filter.simulation.episodes import WorldGuard
+from leap_filter.simulation.go2_guard import Go2Guard
 from leap_training.evaluation.lean import LeanGuard
 from leap_training.evaluation.methods import Method, Setting
 from leap_training.evaluation.probe import fingerprint
@@ -27,6 +29,8 @@ Episodes = dict[str, NDArray[Any]]
 _CACHE_VERSION = 1
 # Fixed, as a batch's make-up decides how its sums round, and so must not depend on the machine.
 _EPISODES_PER_BATCH = 5000
+# A node filters one episode at a time, so its batches are small, to be shared among the cores.
+_EPISODES_PER_NODE_BATCH = 20
 
 
 @dataclass(frozen=True)
@@ -50,11 +54,19 @@ def run_batch(batch: Batch) -> Episodes:
     scenario = scenarios[0].model_copy(
         update={name: values for name, values in fields.items() if len(set(values)) > 1}
     )
-    budget, alpha = torch.tensor(settings, dtype=torch.float64).unbind(-1)
-    guard = LeanGuard(batch.method.bundle, budget, alpha) if batch.method else None
+    guard = _guard(batch.method, scenario, settings) if batch.method else None
     outcomes = dict(vars(rollout(scenario, seeds, guard)))
     metrics = outcomes.pop("metrics")
     return {"seed": np.array(seeds)} | {k: v.numpy() for k, v in (outcomes | metrics).items()}
+
+
+def _guard(
+    method: Method, scenario: Scenario[Any], settings: Sequence[Setting]
+) -> Guard | WorldGuard[Any]:
+    if method.node_parameters is None:
+        return LeanGuard(method.bundle, *torch.tensor(settings, dtype=torch.float64).unbind(-1))
+    assert isinstance(scenario, QuadrupedDrone)
+    return Go2Guard(scenario, [method.parameters(setting) for setting in settings], method.bundle)
 
 
 def joined(parts: Sequence[Episodes]) -> Episodes:
@@ -119,7 +131,8 @@ class Runner:
 def _batches(
     method: Method | None, episodes: list[tuple[Scenario[Any], Setting, int]]
 ) -> list[Batch]:
-    size = math.ceil(len(episodes) / math.ceil(len(episodes) / _EPISODES_PER_BATCH))
+    most = _EPISODES_PER_NODE_BATCH if method and method.node_parameters else _EPISODES_PER_BATCH
+    size = math.ceil(len(episodes) / math.ceil(len(episodes) / most))
     return [
         Batch(method, tuple(episodes[start : start + size]))
         for start in range(0, len(episodes), size)

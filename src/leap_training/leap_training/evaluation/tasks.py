@@ -32,6 +32,8 @@ class Task:
     least_time: float | None = None
     """If set, the best is the fastest, not the one that finishes most; no episode is faster."""
     report_seeds: int = 200
+    through_node: bool = False
+    """A check or a tuning runs the node's own code and parameters, not the batched filter."""
     geofenced: Conditions | None = None
     tenfold: Conditions | None = None
     tenfold_seeds: int = 0
@@ -52,6 +54,7 @@ TASKS = {
             levels=(0.95, 0.99),
             round_size=1000,
             report_seeds=500,
+            through_node=True,
             geofenced={"": QuadrupedDrone(geofence=_GEOFENCE)},
         ),
         Task(

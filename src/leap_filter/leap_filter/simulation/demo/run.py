@@ -8,26 +8,15 @@ from typing import Any
 import torch
 from rich.console import Console
 
-from leap_filter.certificate import Certificate
 from leap_filter.certificate.export import write_atomically
-from leap_filter.config import read_yaml, validate
+from leap_filter.config import validate
 from leap_filter.errors import ConfigError
-from leap_filter.filtering import SafetyFilter
-from leap_filter.resources import config_path
 from leap_filter.simulation import QuadrupedDrone
 from leap_filter.simulation.demo.animation import animate
 from leap_filter.simulation.demo.terminal import live_view, summary
 from leap_filter.simulation.demo.trace import Trace
 from leap_filter.simulation.demo.without_nodes import run_filtered, run_unfiltered
-from leap_filter.systems import Unicycle
-
-Parameters = dict[str, dict[str, Any]]
-"""Each node's parameters, under its name."""
-
-
-def shipped_parameters() -> Parameters:
-    content = read_yaml(config_path("go2_drone.yaml"))
-    return {node: section["ros__parameters"] for node, section in content.items()}
+from leap_filter.simulation.go2_guard import Go2Guard, Parameters, shipped_parameters
 
 
 def run_demo(
@@ -45,7 +34,7 @@ def run_demo(
     task = {name: simulator[name] for name in ("route", "pursuit") if name in simulator}
     scenario = validate(QuadrupedDrone, task | {"geofence": options.get("geofence", ())}, "Demo")
     # Built on both paths, so that both refuse bad options alike, before anything starts.
-    safety = _safety_filter(options)
+    guard = Go2Guard(scenario, [options])
     console.print(
         f"Seed {seed}: a Go2 walks through its waypoints while a drone lunges at it.",
         soft_wrap=True,
@@ -60,24 +49,13 @@ def run_demo(
         if run_over_dds:
             run_over_dds(parameters, trace, lambda news: console.print(news, soft_wrap=True))
         else:
-            run_filtered(scenario, seed, safety, speed, trace)
+            run_filtered(scenario, seed, guard, speed, trace)
 
     unfiltered = run_unfiltered(scenario, seed)
     console.print(summary(unfiltered, trace, waypoints))
     with console.status("Drawing the animation…"):
         _save(animate(scenario, unfiltered, trace), out)
     console.print(f"Animation: {out.absolute()}", soft_wrap=True)
-
-
-def _safety_filter(options: dict[str, Any]) -> SafetyFilter:
-    certificate = Certificate.load(options["certificate"])
-    if not isinstance(certificate.system, Unicycle):
-        raise ConfigError(
-            f"The demo's robot is a unicycle, but '{options['certificate']}' is a certificate "
-            f"for a {type(certificate.system).__name__}."
-        )
-    law = {name: options[name] for name in ("budget", "alpha", "mode", "idle") if name in options}
-    return SafetyFilter(certificate, escape=True, **law)
 
 
 def _ros_runner(

@@ -2,13 +2,9 @@
 
 import time
 
-import torch
-from torch import Tensor
-
-from leap_filter.filtering import SafetyFilter
 from leap_filter.simulation import QuadrupedDrone, simulate
 from leap_filter.simulation.demo.trace import Reading, Trace
-from leap_filter.systems import Scene
+from leap_filter.simulation.go2_guard import Go2Guard
 
 
 def run_unfiltered(scenario: QuadrupedDrone, seed: int) -> Trace:
@@ -19,23 +15,12 @@ def run_unfiltered(scenario: QuadrupedDrone, seed: int) -> Trace:
 
 
 def run_filtered(
-    scenario: QuadrupedDrone, seed: int, safety: SafetyFilter, speed: float, trace: Trace
+    scenario: QuadrupedDrone, seed: int, guard: Go2Guard, speed: float, trace: Trace
 ) -> None:
     """Fill `trace`, at no more than `speed` times real time."""
-    reading = Reading()
-
-    def guard(scene: Scene, nominal: Tensor, _: Tensor) -> Tensor:
-        nonlocal reading
-        result = safety.step(
-            scene.state[0].numpy(),
-            nominal[0].numpy(),
-            scene.obstacles[0].numpy(),
-            time=len(trace.frames) * scenario.dt,
-        )
-        reading = Reading(result.value, safety.budget, str(result.action), result.reason)
-        return torch.tensor(result.command).unsqueeze(0)
-
+    budget = guard.filters[0].settings.budget or 0.0
     started = time.monotonic()
     for step in simulate(scenario, [seed], guard):
-        trace.record(step, reading)
+        verdict = guard.verdicts[0]
+        trace.record(step, Reading(verdict.value, budget, verdict.action, verdict.reason))
         time.sleep(max(0.0, started + step.time / speed - time.monotonic()))
