@@ -3,23 +3,43 @@
 import numpy as np
 import pytest
 
+from leap_filter.footprint import Footprint
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
-from leap_filter.perception import ScanTracker, scan_obstacles
+from leap_filter.perception import ScanTracker, read_scan, scan_obstacles
 from leap_filter.plane import as_pairs, as_points
-from leap_filter.simulation.rooms.layouts import DOOR, WALLS
+from leap_filter.robot import Robot
+from leap_filter.simulation.rooms.body import Pose
+from leap_filter.simulation.rooms.layouts import furnished_room, two_rooms
 from leap_filter.simulation.rooms.lidar import Lidar
 
 CORNERS = np.array([-4 - 3j, 4 - 3j, 4 + 3j, -4 + 3j])
 ROOM = np.stack([CORNERS, np.roll(CORNERS, -1)], -1)
+ROBOT = Robot(Footprint.circle(0.2), 0.6, 0.3, 0.0, 1.5, 3.0, 3.0, 7.5, 0.2)
+
+
+def measured(lidar, pose, walls, discs, radii, rng):
+    x, y, heading = pose
+    discs = np.array(discs, complex)
+    return lidar.measure(Pose(complex(x, y), heading), walls, discs, np.array(radii), rng)
+
+
+def as_scan(lidar, ranges):
+    return read_scan(
+        ranges,
+        angle_min=lidar.bearings[0],
+        angle_increment=np.radians(lidar.resolution),
+        range_min=lidar.range_min,
+        range_max=lidar.range_max,
+    )
 
 
 def watch(discs, radii, pose=lambda t: (0, 0, 0), walls=ROOM, lidar=None, rate=10, duration=2.0):
     """Yield the time and the moving rows at each scan, with 1 cm and 0.01 rad of pose noise."""
     lidar, tracker, rng = lidar or Lidar(), ScanTracker(), np.random.default_rng(0)
     for time in np.arange(0, duration, 1 / rate):
-        true, places = np.array(pose(time), float), np.array([discs(time)], complex)
-        ranges = lidar.measure(true[None], walls[None], places, np.array([radii]), [rng])[0]
-        tracker.update(lidar.read(ranges), true + rng.normal(0, 0.01, 3), time)
+        true = np.array(pose(time), float)
+        ranges = measured(lidar, true, walls, discs(time), radii, rng)
+        tracker.update(as_scan(lidar, ranges), true + rng.normal(0, 0.01, 3), time)
         rows = scan_obstacles([tracker], true[:2], time, 3.0)
         yield time, rows[rows[:, 4] < SMALLEST_WALL_RADIUS]
 
@@ -82,31 +102,32 @@ def test_what_a_walker_hides_and_uncovers_stays_still():
         assert (np.abs(as_points(rows) - 1 - 1j * (time - 2)) < 0.2).all()
 
 
-@pytest.mark.parametrize("task", [WALLS, DOOR])
+@pytest.mark.parametrize("draw", [furnished_room, two_rooms])
 @pytest.mark.parametrize("lidar", [Lidar(noise=0.02, dropout=0.05), Lidar(field_of_view=270)])
-def test_nothing_moves_in_a_still_room_however_the_robot_does(task, lidar):
+def test_nothing_moves_in_a_still_room_however_the_robot_does(draw, lidar):
     rngs = [np.random.default_rng(seed) for seed in range(30)]
-    rooms = [task.draw(rng, 0.2) for rng in rngs]
-    pose, walls, tours, radii = (
-        np.stack([getattr(room, name) for room in rooms])
-        for name in ("pose", "walls", "tours", "radii")
+    rooms = [draw(rng, ROBOT) for rng in rngs]
+    pose = np.array(
+        [[place.real, place.imag, heading] for place, heading in (r.start for r in rooms)]
     )
     start, tracker, rng = pose.copy(), ScanTracker(), np.random.default_rng(0)
     for time in np.arange(0, 5, 0.1):
         pose[:, :2] = start[:, :2] + 0.18 * as_pairs(np.exp(3j * time))
         pose[:, 2] = start[:, 2] + 1.5 * time
         drift = time * np.array([0.03, -0.02, 0.02]) + rng.normal(0, 0.008, pose.shape)
-        ranges = lidar.measure(pose, walls, tours[..., 0], radii, rngs)
-        tracker.update(lidar.read(ranges), pose + drift, time)
+        ranges = [
+            measured(lidar, where, room.walls, room.tours[:, 0], room.radii, own)
+            for where, room, own in zip(pose, rooms, rngs, strict=True)
+        ]
+        tracker.update(as_scan(lidar, np.stack(ranges)), pose + drift, time)
         assert not scan_obstacles([tracker], pose[:, :2], time, 3.0)[..., 2:4].any()
 
 
 def tracked_walker():
     lidar, tracker, rng = Lidar(), ScanTracker(), np.random.default_rng(0)
     for time in np.linspace(100, 101, 11):
-        walker = np.array([[2 + 1j * (time - 101)]])
-        ranges = lidar.measure(np.zeros((1, 3)), ROOM[None], walker, np.array([[0.2]]), [rng])
-        scan = lidar.read(ranges[0])
+        walker = 2 + 1j * (time - 101)
+        scan = as_scan(lidar, measured(lidar, (0, 0, 0), ROOM, [walker], [0.2], rng))
         tracker.update(scan, [0, 0, 0], time)
     return tracker, scan
 
@@ -128,12 +149,10 @@ def test_a_jump_in_time_forgets_the_tracks_but_not_the_obstacle(time):
 def test_every_return_is_covered_in_a_crowd_too_large_to_track():
     lidar, tracker, rng = Lidar(resolution=0.5), ScanTracker(), np.random.default_rng(3)
     places = (2.4 + 0.4 * (np.arange(60) % 2)) * np.exp(1j * np.linspace(0, 6.2, 60)) * 1.8
-    no_walls, radii = np.zeros((1, 0, 2), complex), np.full((1, 60), 0.1)
+    no_walls, radii = np.zeros((0, 2), complex), np.full(60, 0.1)
     for time in np.arange(0, 1.2, 0.1):
-        ranges = lidar.measure(
-            np.zeros((1, 3)), no_walls, places[None] * (1 - time / 5), radii, [rng]
-        )[0]
-        tracker.update(lidar.read(ranges), [0, 0, 0], time)
+        ranges = measured(lidar, (0, 0, 0), no_walls, places * (1 - time / 5), radii, rng)
+        tracker.update(as_scan(lidar, ranges), [0, 0, 0], time)
         rows = scan_obstacles([tracker], [0, 0], time, 6.0)
         hit = np.isfinite(ranges)
         returns = ranges[hit] * np.exp(1j * lidar.bearings[hit])

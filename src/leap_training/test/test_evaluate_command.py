@@ -8,6 +8,7 @@ import pytest
 
 from leap_filter import Certificate
 from leap_filter.cli import main
+from leap_filter.simulation.go2_guard import shipped_parameters
 from leap_training import jobs
 from leap_training.evaluation import comparison, methods, runner
 from leap_training.evaluation.probe import fingerprint
@@ -135,6 +136,36 @@ def test_results_are_reused_until_the_filter_would_act_otherwise(monkeypatch, tm
     assert [batches_kept(), batches_kept(budget=3), batches_kept(mode="switch")] == [1, 1, 2]
 
 
+def with_go2_parameters(monkeypatch, **changes):
+    parameters = shipped_parameters()["safety_filter"] | changes
+    monkeypatch.setattr(methods, "shipped_parameters", lambda: {"safety_filter": dict(parameters)})
+
+
+def test_the_go2_is_checked_with_the_nodes_parameters_and_never_from_a_stale_cache(
+    monkeypatch, tmp_path, capsys
+):
+    shorten(monkeypatch, "go2_drone", duration=1.0)
+
+    def distance(*options, **changes):
+        with_go2_parameters(monkeypatch, **changes)
+        assert evaluate("go2_drone", "--check", "--seeds", 1, "--out", "out", *options) == 0
+        return float(read(tmp_path / "out/check/check_plain.csv")[0]["final_waypoint_distance"])
+
+    # The route ends where it starts. A first-order lag of 0.2 s costs a fifth of the first second.
+    assert distance(shadow=True) == pytest.approx(0.8 * 0.6, abs=0.01)
+    assert distance(max_speed=0.1, budget=0.01) == pytest.approx(0.8 * 0.1, abs=0.01)
+    assert "at budget 0.01 " in capsys.readouterr().out
+    distance("--budget", 0.2, "--mode", "switch", budget=0.01, mode="cbf_qp")
+    assert re.search(r"at budget 0.2 .*\smode\s+switch\.", capsys.readouterr().out, re.DOTALL)
+
+
+def test_a_node_and_a_batched_filter_never_share_a_cache_key():
+    task = TASKS["go2_drone"]
+    in_node, scenario = methods.method_on_trial(task, "go2_drone_handcrafted"), task.conditions[""]
+    batched = replace(in_node, node_parameters=None)
+    assert fingerprint(in_node, scenario) != fingerprint(batched, scenario)
+
+
 def test_leap_is_compared_in_the_papers_mode_and_checked_in_its_own(monkeypatch, tmp_path, capsys):
     shorten(monkeypatch, "crowd")
     folder = copy_of("crowd_handcrafted", tmp_path / "crowd")
@@ -180,6 +211,10 @@ def test_a_check_sets_the_filter_beside_the_unfiltered_robot(monkeypatch, tmp_pa
         ("crowd --check --ray local", "running cluster"),
         ("double_integrator --check", "only --seeds and --out"),
         ("rooms --check", "rooms takes none"),
+        ("rooms --params huskey", "neither a file nor a shipped robot"),
+        ("rooms --bundle dubins_handcrafted", "unicycle"),
+        ("rooms --tune --budget 0.5,-1", "'budget'"),
+        ("crowd --params husky", "only for the task rooms"),
     ],
 )
 def test_bad_input_gets_one_clear_message(arguments, message, capsys):

@@ -1,116 +1,95 @@
-"""The simulated rooms, their two filters and their report, behind an analytic certificate."""
+"""`leap evaluate rooms`: the node's filter and the zones in the rooms, and the reports."""
 
+import csv
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 
-from leap_filter.certificate import Certificate, FilterDefaults
-from leap_filter.filtering import SafetyFilter
-from leap_filter.perception import ScanTracker, blind_speed_limits, scan_obstacles
-from leap_filter.simulation.rooms.layouts import DOOR, HALL, WALLS, Layout, Task
+from leap_filter.cli import main
+from leap_filter.simulation.messages import twist
+from leap_filter.simulation.rooms.body import Pose
+from leap_filter.simulation.rooms.layouts import Layout
 from leap_filter.simulation.rooms.lidar import Lidar
-from leap_filter.simulation.rooms.world import Runs, Senses, Sweep, run_rooms
-from leap_filter.systems import make_system
-from leap_training.evaluation import rooms
-from leap_training.evaluation.report import write_report
-from leap_training.evaluation.rooms_guards import ZoneGuard, Zones
+from leap_filter.simulation.rooms.world import Run, run_room
+from leap_training import jobs
+from leap_training.evaluation.rooms import sections
+from leap_training.evaluation.rooms.subject import Subject
+from leap_training.evaluation.rooms.trials import DOOR, WALLS, Trial, run_trial
+from leap_training.evaluation.rooms.zones import ZoneGuard, Zones
 
-SYSTEM = make_system("diff_drive")
-BLIND_REAR = Lidar(field_of_view=270)
-WALL_AHEAD = np.array([[2 - 5j, 2 + 5j]])
-
-
-class Gap(Certificate):
-    """The clearance, worth less ahead. The fallback drives away from the nearest obstacle."""
-
-    def __init__(self, mode="switch_qp"):
-        super().__init__(SYSTEM, FilterDefaults(budget=0.8, alpha=1.5, mode=mode))
-
-    def scene_value(self, scene):
-        values = self.system.clearance(scene) * (20 - 14 * self.system.features(scene)[..., 0])
-        return torch.nn.functional.pad(values, (0, 1), value=self.system.cap).amin(-1).clamp(min=0)
-
-    def scene_fallback(self, scene):
-        ahead = self.system.features(scene)[..., 0]
-        nearest = self.system.clearance(scene).argmin(-1, keepdim=True)
-        speed = -0.3 * ahead.gather(-1, nearest).sign()
-        return torch.cat([speed, torch.zeros_like(speed)], -1)
+OWN_ROBOT = """
+/**/safety_filter:
+  ros__parameters:
+    footprint: "[[0.4, 0.25], [-0.4, 0.25], [-0.4, -0.25], [0.4, -0.25]]"
+    max_speed: 1.0
+    max_decel: -1.0
+    scan_topics: [front/scan]
+    obstacle_topics: [people]
+    frames: {front_laser: {xyz: [0.3, 0.0, 0.2]}}
+    geofence: [50, 50, 51, 50, 51, 51]
+    shadow: true
+    rate: 100.0
+    source_timeout: 0.03
+"""
 
 
 @pytest.fixture(scope="module")
-def bench():
-    return rooms.Bench(Gap())
+def subject():
+    return Subject.reference()
 
 
-def fixed(duration, walls, goal, **discs):
-    return Task(lambda *_: Layout(np.zeros(3), walls, np.array([goal]), **discs), duration)
+@pytest.fixture
+def brief(monkeypatch, tmp_path):
+    """One process, an empty working folder, two zone settings and half a second in each room."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(jobs, "usable_cores", lambda: 1)
+    monkeypatch.setattr(sections, "CANDIDATES", sections.CANDIDATES[:2])
+    for name in ("WALLS", "DOOR", "HALL"):
+        room = getattr(sections, name)
+        shorter = room._replace(draw=lambda *given, r=room: replace(r.draw(*given), duration=0.5))
+        monkeypatch.setattr(sections, name, shorter)
 
 
-def walker_from(start, velocity):
-    tours = np.array([[start, start + 100 * velocity]])
-    return {"radii": np.array([0.25]), "speeds": np.array([abs(velocity)]), "tours": tours}
+def evaluate(*arguments):
+    with pytest.raises(SystemExit) as exit:
+        main(["evaluate", "rooms", *map(str, arguments)])
+    return exit.value.code
 
 
-def test_the_lidar_measures_what_trigonometry_gives():
-    lidar, pose = Lidar(noise=0, dropout=0), np.array([[0.5, 1, math.radians(0.5)]])
-    disc = np.array([[0.5 + 3j]]), np.array([[0.5]])
-    (ranges,) = lidar.measure(pose, WALL_AHEAD[None], *disc, [np.random.default_rng(0)])
-    # Beam 179 looks along +x.
-    assert ranges[[179, 239, 269]] == pytest.approx([1.5, 3.0, 1.5], abs=1e-4)
-    assert ranges[[0, 89, 252]].tolist() == [math.inf] * 3
+def test_the_reference_robot_lags_by_a_fifth_of_a_second_and_no_more(subject):
+    layout = Layout(Pose(0j, 0.0), 1.0)
+    run = run_room(subject.robot, layout, lambda *_: (5, 0, 0), lag_share=subject.lag_share)
+    assert run.path[-1].position == pytest.approx(0.6 * (0.8 + 0.2 * math.exp(-5)), abs=1e-3)
 
 
-def test_the_robot_lags_and_stops_at_the_wall_that_it_hits():
-    runs = run_rooms(fixed(6, WALL_AHEAD, 4 + 0j), SYSTEM, Lidar(), [0])
-    assert runs.collided[0] and runs.drove_into[0] and not runs.arrived[0]
-    speed = SYSTEM.max_speed
-    assert runs.paths[0, 19].real == pytest.approx(speed * (0.8 + 0.2 * math.exp(-5)), abs=2e-3)
-    assert np.nanmax(runs.paths.real) == pytest.approx(2 - SYSTEM.robot_radius, abs=0.05 * speed)
+def test_the_filter_keeps_a_reckless_driver_off_the_walls(subject):
+    assert all(run.collided for run in run_trial(Trial(subject, WALLS, range(2), None)))
+    for run in run_trial(Trial(subject, WALLS, range(2))):
+        assert 0 < run.least_clearance < 0.3 and not run.stop_reason
 
 
-def test_being_walked_into_is_a_collision_but_ends_nothing():
-    task = fixed(8, WALL_AHEAD + 5, 3 + 0j, **walker_from(-1 + 0j, 1.3))
-    runs = run_rooms(task, SYSTEM, Lidar(), [0])
-    assert runs.collided[0] and runs.arrived[0] and not runs.drove_into[0]
+def test_the_filter_lets_a_follower_through_the_door(subject):
+    assert all(run.arrived for run in run_trial(Trial(subject.with_blind_rear(), DOOR, range(2))))
 
 
-def test_the_filter_keeps_a_reckless_driver_off_the_walls(bench):
-    assert bench.unfiltered(WALLS, range(4)).collided.all()
-    runs = bench.leap(WALLS, Lidar(), range(4))
-    assert 0 < runs.least_clearance.min() < 0.15
+def test_the_robot_backs_away_from_a_walker_only_where_it_can_see(subject):
+    walker = {
+        "radii": np.array([0.25]),
+        "speeds": np.array([0.5]),
+        "tours": np.array([[2 + 0j, -50]]),
+    }
+    layout = Layout(Pose(0j, 0.0), 4, np.array([[7 - 5j, 7 + 5j]]), **walker)
 
+    def slowest(each):
+        guard = each.with_parameters(idle="evade").guard()
+        run = run_room(each.robot, layout, lambda *_: (0, 0, 0), guard, lidar=each.lidar)
+        positions, headings = map(np.array, zip(*run.path, strict=True))
+        return 20 * (np.diff(positions) * np.exp(-1j * headings[1:])).real.min()
 
-def test_the_filter_lets_a_follower_through_the_door(bench):
-    assert bench.leap(DOOR._replace(duration=15), BLIND_REAR, range(4)).arrived.all()
-
-
-def test_the_robot_backs_away_from_a_walker_only_where_it_can_see(bench):
-    task = fixed(4, WALL_AHEAD + 5, 5 + 0j, **walker_from(2 + 0j, -0.5))
-    seeing, blind = (bench.leap(task, lidar, [0]).paths[0].real for lidar in (Lidar(), BLIND_REAR))
-    assert np.diff(seeing).min() < -0.01
-    assert np.diff(blind).min() >= 0
-
-
-@pytest.mark.parametrize("mode", ["switch_qp", "budget_qp"])
-def test_a_batch_drives_as_one_plain_filter_does_alone(mode):
-    bench = rooms.Bench(Gap(mode))
-    safety, tracker = SafetyFilter(Gap(mode), idle="hold", escape=True), ScanTracker()
-
-    def plain(senses, nominal):
-        (pose,), (wanted,) = senses.pose, nominal
-        if sweep := senses.sweep:
-            tracker.update(BLIND_REAR.read(sweep.ranges[0]), sweep.pose[0], sweep.time)
-        rows = scan_obstacles([tracker], pose[:2], senses.time, SYSTEM.sensing_radius)
-        low, high = blind_speed_limits([tracker], pose[2], wanted[0])
-        limits = [low, -math.inf], [high, math.inf]
-        return safety.step(pose, wanted, rows, time=senses.time, limits=limits).command[None]
-
-    task = HALL._replace(duration=6)
-    alone = run_rooms(task, SYSTEM, BLIND_REAR, [5], plain).paths[0]
-    assert bench.leap(task, BLIND_REAR, [4, 5, 6]).paths[1] == pytest.approx(alone, abs=1e-3)
-    assert abs(alone[-1] - bench.unfiltered(task, [5]).paths[0, -1]) > 0.1
+    assert slowest(subject) < -0.1
+    assert slowest(subject.with_blind_rear()) >= 0
 
 
 @pytest.mark.parametrize(
@@ -126,26 +105,50 @@ def test_a_batch_drives_as_one_plain_filter_does_alone(mode):
     ],
 )
 def test_zones_stop_or_slow_the_whole_command(shape, beams, distance, scale):
-    ranges, pose = np.full((1, 360), np.inf), np.zeros((1, 3))
-    ranges[0, beams] = distance
-    guard = ZoneGuard(Zones(shape, 0.3, 1.0, 0.5), Lidar(), 0.2, 1)
-    senses = Senses(np.array([0]), 0.0, pose, Sweep(ranges, pose, 0.0))
-    assert guard(senses, np.array([[0.6, 1.0]])).tolist() == [[0.6 * scale, scale]]
+    ranges = np.full(360, np.inf)
+    ranges[beams] = distance
+    guard = ZoneGuard(Zones(shape, 0.3, 1.0, 0.5), Lidar(), 0.2)
+    guard.receive("scan", Lidar().message(ranges, 1.0), 1.0)
+    guard.receive("cmd_vel_in", twist(0.6, 0.0, 1.0), 1.0)
+    assert guard.tick(1.0).command == (0.6 * scale, 0, scale)
 
 
 def test_the_safest_zones_of_the_same_time_are_chosen():
-    def runs(time, collided):
-        return Runs(np.array([collided]), None, None, np.array([time]), None, None)
-
-    tried = {"fast": runs(14, 0), "risky": runs(20, 0.8), "fair": runs(20.5, 0.5)}
-    assert rooms.matching_zones(tried, 20) == "fair"
-    assert rooms.matching_zones(tried, 16) == "fast"
+    tried = {"fast": [Run(14)], "risky": [Run(20, collided=True)], "fair": [Run(20.5)]}
+    assert sections.matching_zones(tried, 20) == "fair"
+    assert sections.matching_zones(tried, 16) == "fast"
 
 
-def test_the_report_holds_every_run(bench, monkeypatch, tmp_path):
-    monkeypatch.setattr(rooms, "ZONES", rooms.ZONES[:2])
-    for name in ("WALLS", "DOOR", "HALL"):
-        monkeypatch.setattr(rooms, name, getattr(rooms, name)._replace(duration=0.5))
-    page = write_report(tmp_path, "Rooms", rooms.report(bench, 2)).read_text()
-    assert "Zones, same time" in page
-    assert len((tmp_path / "rooms_people.csv").read_text().splitlines()) == 1 + 5 * 2
+def test_the_report_holds_every_run(brief, tmp_path):
+    assert evaluate("--seeds", 2) == 0
+    assert "Zones, same time" in (tmp_path / "results/rooms/report.html").read_text()
+    with (tmp_path / "results/rooms/rooms_people.csv").open() as file:
+        assert [row["seed"] for row in csv.DictReader(file)] == ["1", "3"] * 5
+
+
+def test_a_users_robot_runs_on_the_rooms_sensors_and_the_report_says_so(brief, tmp_path):
+    (tmp_path / "mine.yaml").write_text(OWN_ROBOT)
+    assert evaluate("--params", "mine.yaml", "--seeds", 1) == 0
+    page = (tmp_path / "results/rooms_mine/report.html").read_text()
+    for words in (
+        "0.8 by 0.5 m",
+        "sits at (0.3, 0) m",
+        "replaces your sources: front/scan, people",
+        "geofence, shadow, source_timeout",
+        "are guesses",
+        "hit one in 0 of 1 runs",
+    ):
+        assert words in page
+    assert "a fault stopped" not in page
+
+
+def test_a_filter_that_only_stops_the_robot_does_not_pass_for_safe(brief, monkeypatch, capsys):
+    monkeypatch.setattr(Lidar, "measure", lambda *_: np.full(360, np.nan))
+    assert evaluate("--params", "jackal", "--seeds", 1) == 0
+    assert "LEAP: a fault stopped the robot in 1 runs" in capsys.readouterr().out
+
+
+def test_tuning_tries_every_setting_on_a_shipped_robot(brief, capsys):
+    assert evaluate("--params", "husky", "--tune", "--budget", "0.3,0.7", "--seeds", 1) == 0
+    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines() if "%" in line]
+    assert [budget for budget, _ in rows] == ["0.3", "0.7"]

@@ -27,6 +27,13 @@ def evaluate(
         str | None,
         typer.Option(help="A shipped name or a folder to put on trial. [default: the task's own]"),
     ] = None,
+    params: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE_OR_ROBOT",
+            help="Run the rooms with your own robot: its parameter file, or a shipped name.",
+        ),
+    ] = None,
     budget: Annotated[
         str | None, typer.Option(help="One for --check, or a list like 0.5,1,2 for --tune.")
     ] = None,
@@ -53,7 +60,7 @@ def evaluate(
         Path | None,
         typer.Option(
             help="The folder for the report, and for the finished batches that a rerun reuses. "
-            "[default: results/TASK; --check and --tune write nothing]"
+            "[default: results/TASK, or results/rooms_ROBOT; --check and --tune write nothing]"
         ),
     ] = None,
     ray: Annotated[
@@ -85,6 +92,7 @@ def evaluate(
             task=task,
             job="check" if check else "tune" if tune else "compare",
             bundle=bundle,
+            params=params,
             budgets=budgets,
             alphas=alphas,
             mode=mode,

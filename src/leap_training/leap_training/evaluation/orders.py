@@ -14,8 +14,9 @@ from rich.table import Table
 from rich.text import Text
 
 from leap_filter.errors import ConfigError, LeapError
+from leap_filter.parameter_file import read_parameters
 from leap_training.evaluation.check import Variant, check, tune
-from leap_training.evaluation.methods import Method, Setting
+from leap_training.evaluation.methods import Method, Setting, method_on_trial
 from leap_training.evaluation.report import Section, cell, columns, write_report
 from leap_training.evaluation.runner import Runner
 from leap_training.evaluation.sweep import ALPHAS, grid, protocol_budgets
@@ -33,6 +34,8 @@ class Order:
     task: str
     job: Literal["check", "tune", "compare"] = "compare"
     bundle: str | None = None
+    params: str | None = None
+    """For the rooms: a parameter file, or a shipped robot's name."""
     budgets: tuple[float, ...] = ()
     alphas: tuple[float, ...] = ()
     mode: str | None = None
@@ -46,7 +49,9 @@ class Order:
 def carry_out(order: Order) -> None:
     _refuse_unknown(order)
     torch.set_num_threads(1)
-    out = order.out or (Path("results", order.task) if order.job == "compare" else None)
+    # One robot's report must not replace another's.
+    name = f"{order.task}_{Path(order.params).stem}" if order.params else order.task
+    out = order.out or (Path("results", name) if order.job == "compare" else None)
     if out:
         _prepare(out)
     console = Console(markup=False, emoji=False, highlight=False)
@@ -71,6 +76,8 @@ def _refuse_unknown(order: Order) -> None:
         raise ConfigError(f"Unknown task '{order.task}'. Use one of {', '.join(_TITLES)}.")
     if order.selection_seeds and (order.job != "compare" or order.task not in TASKS):
         raise ConfigError("--selection-seeds is only for a whole sweep. Use --seeds.")
+    if order.params is not None and order.task != "rooms":
+        raise ConfigError("--params is only for the task rooms.")
     plain = Order(order.task, seeds=order.seeds, out=order.out)
     if order.task == "double_integrator" and order != plain:
         raise ConfigError("double_integrator uses exact certificates: give only --seeds and --out.")
@@ -97,12 +104,7 @@ def _sections(order: Order, runner: Runner) -> Iterator[Section]:
 
         yield from double_integrator_sections(order.seeds)
     elif order.task == "rooms":
-        from leap_training.evaluation.rooms import rooms_sections, rooms_tuning
-
-        if order.job == "tune":
-            yield from rooms_tuning(order.seeds, order.bundle, order.budgets, order.alphas)
-        else:
-            yield from rooms_sections(order.seeds, order.bundle)
+        yield from _rooms(order, runner)
     elif order.job == "compare":
         from leap_training.evaluation.comparison import compare
 
@@ -113,8 +115,23 @@ def _sections(order: Order, runner: Runner) -> Iterator[Section]:
         yield _one_certificate(order, runner, TASKS[order.task])
 
 
+def _rooms(order: Order, runner: Runner) -> Iterator[Section]:
+    from leap_training.evaluation.rooms.sections import own_robot_report, reference_report, tuning
+    from leap_training.evaluation.rooms.subject import Subject
+
+    if order.params is None:
+        subject, report = Subject.reference(order.bundle), reference_report
+    else:
+        parameters = read_parameters(order.params)
+        subject, report = Subject.described_by(parameters, order.bundle), own_robot_report
+    if order.job == "tune":
+        yield tuning(runner, subject, order.seeds, order.budgets, order.alphas)
+    else:
+        yield from report(runner, subject, order.seeds)
+
+
 def _one_certificate(order: Order, runner: Runner, task: Task) -> Section:
-    method = Method.read(task, task.name if order.bundle is None else order.bundle)
+    method = method_on_trial(task, order.bundle)
     if order.mode not in (None, method.manifest.defaults.mode):
         method = method.in_mode(str(order.mode), f"{method.label} ({order.mode})")
     settings = _settings(order, task, method)

@@ -1,1 +1,1 @@
-"""Rooms in which a differential-drive robot knows the world through a noisy lidar alone."""
+"""Rooms in which a robot with inertia knows the world through a noisy lidar and odometry alone."""

@@ -1,187 +1,160 @@
-"""Runs a batch of rooms, one for each seed. No episode depends on the others."""
+"""Runs one robot, with one driver and one guard, through one room."""
 
+import cmath
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import fields
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
-import torch
+from numpy.random import Generator
 
-from leap_filter.controllers.nominal import drive_toward
-from leap_filter.plane import (
-    Floats,
-    Indices,
-    Mask,
-    Points,
-    as_pairs,
-    as_points,
-    dot,
-    nearest_on_segments,
-    unit,
-)
-from leap_filter.simulation.rooms.layouts import RAMMING_TIME, Layout, Task
+from leap_filter.plane import Points, dot, unit
+from leap_filter.robot import Robot
+from leap_filter.simulation.messages import CLOCK_START, Message, twist
+from leap_filter.simulation.rooms.body import STEP, STILL, Body, Pose, Velocity
+from leap_filter.simulation.rooms.contact import Outline
+from leap_filter.simulation.rooms.drivers import Driver
+from leap_filter.simulation.rooms.layouts import Layout
 from leap_filter.simulation.rooms.lidar import Lidar
-from leap_filter.systems import Scene, Unicycle
+from leap_filter.simulation.rooms.people import People
+from leap_filter.simulation.rooms.sensors import ODOMETRY_NOISE, RATE, Sensors
 
-DT = 0.05
-TICKS_PER_SCAN = 2
-"""Each scan also reaches the filter one tick late."""
-COMMAND_LAG = 0.2
-ODOMETRY_NOISE = 0.005
-"""In metres and in radians."""
-WAYPOINT_TOLERANCE = 0.25
-WALKING_TURN_RATE = 2.5
-
-_TOUR_TOLERANCE = 0.6
-_ROLLING_SPEED = 0.05
-_GONE = 1e3
+ROLLING_SPEED = 0.05
+"""A robot that nears someone faster than this as they touch has driven into them, in m/s."""
 
 
-class Sweep(NamedTuple):
-    ranges: Floats
-    pose: Floats
+class Decision(Protocol):
+    @property
+    def command(self) -> Velocity | None: ...
+    @property
+    def action(self) -> str: ...
+    @property
+    def reason(self) -> str: ...
+
+
+class RoomGuard(Protocol):
+    """What the rooms use of a `VelocityFilter`."""
+
+    def receive(self, topic: str, message: Message, now: float, /) -> object: ...
+    def tick(self, now: float, /) -> Decision: ...
+
+
+@dataclass
+class Run:
+    """How one episode went."""
+
     time: float
+    """When the driver arrived, or else the time limit."""
+    arrived: bool = False
+    collided: bool = False
+    drove_into: bool = False
+    """It touched something fixed, or someone while it was moving toward them."""
+    least_clearance: float = math.inf
+    path: list[Pose] = field(default_factory=list)
+    """The pose after each tick."""
+    stop_reason: str = ""
+    """Why the guard first stopped the robot for a fault, if it did."""
 
 
-class Senses(NamedTuple):
-    """All that a guard may know about the episodes that are still running."""
+def run_room(
+    robot: Robot,
+    layout: Layout,
+    driver: Driver,
+    guard: RoomGuard | None = None,
+    *,
+    lidar: Lidar | None = None,
+    seed: int | Generator = 0,
+    lag_share: float = 0.5,
+    odometry_noise: float = ODOMETRY_NOISE,
+) -> Run:
+    """A wall or a post ends the episode. A person who is hit leaves, and the robot goes on.
 
-    episodes: Indices
-    time: float
-    pose: Floats
-    sweep: Sweep | None
-    """The scan that has arrived since the last tick, if any."""
-
-
-RoomGuard = Callable[[Senses, Floats], Floats]
-"""Maps what the robots sense and their nominal commands to the commands that they get."""
-
-
-class Runs(NamedTuple):
-    """How each episode went, in the order of the seeds."""
-
-    collided: Mask
-    drove_into: Mask
-    """It touched something while it was moving toward it."""
-    arrived: Mask
-    time: Floats
-    """When it reached the last waypoint, or else the time limit."""
-    least_clearance: Floats
-    paths: Points
-    """The position (episodes, ticks), NaN once the episode is over."""
-
-
-def run_rooms(
-    task: Task, system: Unicycle, lidar: Lidar, seeds: Sequence[int], guard: RoomGuard | None = None
-) -> Runs:
-    """A wall or a post ends an episode. A person who is hit leaves, and the robot goes on."""
-    rooms = _Rooms(task, system, lidar, seeds)
-    count, ticks = len(seeds), round(task.duration / DT)
-    collided, drove_into, arrived = np.zeros((3, count), dtype=bool)
-    time, least = np.full(count, task.duration), np.full(count, np.inf)
-    paths = np.full((count, ticks), complex(math.nan, math.nan))
-    live = np.arange(count)
-    sweep = rooms.sweep(live, -DT) if guard else None
-    for tick in range(ticks):
-        now = tick * DT
-        command = rooms.nominal(live, now)
-        if guard:
-            command = guard(Senses(live, now, rooms.odometry(live), sweep), command)
-            sweep = rooms.sweep(live, now) if (tick + 1) % TICKS_PER_SCAN == 0 else None
-        rooms.advance(live, command)
-        clearance, closing, crashed = rooms.contacts(live)
-        least[live] = np.minimum(least[live], clearance)
-        collided[live] |= clearance <= 0
-        drove_into[live] |= (clearance <= 0) & (closing > _ROLLING_SPEED)
-        paths[live, tick] = as_points(rooms.pose[live])
-        done = rooms.progress(live) & ~crashed
-        arrived[live[done]], time[live[done]] = True, now + DT
-        going = ~done & ~crashed
-        live = live[going]
-        if not len(live):
+    A `VelocityFilter` needs `sensors.filter_parameters(lidar)`. `lag_share` is `Body`'s.
+    """
+    room = _Room(robot, layout, lag_share)
+    sensors = Sensors(layout, lidar or Lidar(), odometry_noise, np.random.default_rng(seed))
+    run = room.run
+    for tick in range(round(layout.duration * RATE)):
+        time = tick / RATE
+        if (command := driver(time, room.body.pose)) is None:
+            run.arrived, run.time = True, time
             break
-        sweep = sweep and Sweep(sweep.ranges[going], sweep.pose[going], sweep.time)
-    return Runs(collided, drove_into, arrived, time, least, paths)
+        if guard:
+            now = CLOCK_START + time
+            for topic, message in sensors.arrivals(room.body, room.people.positions, now):
+                guard.receive(topic, message, now)
+            guard.receive("cmd_vel_in", twist(*command), now)
+            verdict = guard.tick(now)
+            command = verdict.command or STILL
+            if verdict.action == "stop":
+                run.stop_reason = run.stop_reason or verdict.reason
+        room.advance(command)
+        if room.crashed:
+            break
+    return run
 
 
-class _Rooms:
-    """The truth. Each method works on the episodes that `live` lists."""
+class _Room:
+    """The truth, and the record of what touched what."""
 
-    def __init__(self, task: Task, system: Unicycle, lidar: Lidar, seeds: Sequence[int]) -> None:
-        self.task, self.system, self.lidar = task, system, lidar
-        self.rngs = [np.random.default_rng(seed) for seed in seeds]
-        drawn = [task.draw(rng, system.robot_radius) for rng in self.rngs]
-        self.layout = Layout(
-            *(np.stack([getattr(each, part.name) for each in drawn]) for part in fields(Layout))
-        )
-        self.pose = self.layout.pose.copy()
-        self.twist = np.zeros((len(seeds), 2))
-        self.reached = np.zeros(len(seeds), dtype=np.intp)
-        self.discs = self.layout.tours[..., 0].copy()
-        self.courses = unit(self.layout.tours[..., 1] - self.discs)
-        self.legs = np.ones(self.discs.shape, dtype=np.intp)
+    def __init__(self, robot: Robot, layout: Layout, lag_share: float) -> None:
+        self.layout, self.people = layout, People(layout)
+        self.body = Body(robot, layout.start, lag_share)
+        self.run, self.crashed = Run(layout.duration), False
+        self._outline, self._reach = Outline(robot.footprint), robot.footprint.reach
+        self._fixed_gap = 0.0
 
-    def odometry(self, live: Indices) -> Floats:
-        noise = np.array([self.rngs[episode].standard_normal(3) for episode in live])
-        return np.asarray(self.pose[live] + ODOMETRY_NOISE * noise)
+    def advance(self, command: Velocity) -> None:
+        """Move on by one tick."""
+        self.people.walk(1 / RATE)
+        steps = round(1 / (RATE * STEP))
+        for step in range(1, steps + 1):
+            before = self.body.pose
+            self.body.step(command)
+            after = self.body.pose
+            self._fixed_gap -= abs(after.position - before.position)
+            self._fixed_gap -= self._reach * abs(after.heading - before.heading)
+            # Between ticks, a fast corner could pass right through a thin post.
+            if step == steps or self._fixed_gap <= 0:
+                self._meet_fixed_things()
+            if self.crashed:
+                break
+        self._meet_people()
+        self.run.path.append(self.body.pose)
 
-    def sweep(self, live: Indices, time: float) -> Sweep:
-        geometry = self.layout.walls[live], self.discs[live], self.layout.radii[live]
-        ranges = self.lidar.measure(self.pose[live], *geometry, [self.rngs[each] for each in live])
-        return Sweep(ranges, self.odometry(live), time)
+    def _meet_fixed_things(self) -> None:
+        gaps = self._outline.wall_gaps(self._on_body(self.layout.walls))
+        if (posts := ~self.people.walking).any():
+            centres = self._on_body(self.people.positions[posts])
+            gaps = np.append(gaps, self._outline.disc_gaps(centres, self.layout.radii[posts]))
+        self._fixed_gap = float(gaps.min(initial=np.inf))
+        self.crashed = self._fixed_gap <= 0
+        self._record(self._fixed_gap, self.crashed)
 
-    def nominal(self, live: Indices, time: float) -> Floats:
-        if not self.task.reckless:
-            return self._drive(self.pose[live], self.layout.targets[live, self.reached[live]])
-        phase, pose = int(time / RAMMING_TIME), self.pose[live]
-        target, walls = self.layout.targets[live, phase], self._to_walls(live)
-        nearest = as_points(pose) + walls[np.arange(len(live)), np.abs(walls).argmin(1)]
-        backward = self.layout.reverses[live, phase] & (self.lidar.field_of_view >= 360)
-        pose[:, 2] += math.pi * backward
-        command = self._drive(pose, np.where(np.isnan(target), nearest, target))
-        command[:, 0] = np.where(backward, -self.system.max_reverse_speed, self.system.max_speed)
-        return command
+    def _meet_people(self) -> None:
+        if not (walking := self.people.walking).any():
+            return
+        centres = self._on_body(self.people.positions)
+        gaps = np.where(walking, self._outline.disc_gaps(centres, self.layout.radii), np.inf)
+        driving = False
+        if (touched := gaps <= 0).any():
+            driving = self._closing_speed(centres[touched]) > ROLLING_SPEED
+            self.people.leave(touched)
+        self._record(float(gaps.min()), driving)
 
-    def advance(self, live: Indices, command: Floats) -> None:
-        command, before = np.clip(command, *self.system.command_limits), self.twist[live]
-        self.twist[live] = after = command + (before - command) * math.exp(-DT / COMMAND_LAG)
-        scene = Scene.without_obstacles(torch.from_numpy(self.pose[live]))
-        moved = self.system.step(scene, torch.from_numpy((before + after) / 2), dt=DT)
-        self.pose[live] = moved.state.numpy()
+    def _closing_speed(self, centres: Points) -> float:
+        """Of the robot as a whole, or of the point that touches: a swinging tail counts."""
+        forward, left, turn = self.body.velocity
+        velocity, touching = np.array(complex(forward, left)), self._outline.nearest(centres)
+        whole = dot(velocity, unit(centres))
+        outward = unit(np.where(centres == touching, centres, centres - touching))
+        return float(np.maximum(whole, dot(velocity + 1j * turn * touching, outward)).max())
 
-        tours = self.layout.tours[live]
-        places = np.take_along_axis(tours, self.legs[live, :, None] % tours.shape[-1], -1)[..., 0]
-        ahead = places - self.discs[live]
-        turn = np.angle(ahead / self.courses[live])
-        self.courses[live] *= np.exp(1j * turn.clip(*(WALKING_TURN_RATE * DT * np.array([-1, 1]))))
-        self.discs[live] += DT * self.layout.speeds[live] * self.courses[live]
-        self.legs[live] += np.abs(ahead) < _TOUR_TOLERANCE
+    def _record(self, gap: float, driving: bool) -> None:
+        self.run.least_clearance = min(self.run.least_clearance, gap)
+        self.run.collided |= gap <= 0
+        self.run.drove_into |= driving
 
-    def contacts(self, live: Indices) -> tuple[Floats, Floats, Mask]:
-        """The clearance, the speed toward what is nearest, and whether a fixed thing was hit."""
-        walls, discs = self._to_walls(live), self.discs[live] - as_points(self.pose[live, None])
-        wall_gaps = np.abs(walls) - self.system.robot_radius
-        disc_gaps = np.abs(discs) - self.layout.radii[live] - self.system.robot_radius
-        walking = self.layout.speeds[live] > 0
-        self.discs[live] += _GONE * (walking & (disc_gaps <= 0))
-        gaps = np.concatenate([wall_gaps, disc_gaps], 1)
-        nearest = np.concatenate([walls, discs], 1)[np.arange(len(live)), gaps.argmin(1)]
-        closing = self.twist[live, 0] * dot(np.exp(1j * self.pose[live, 2]), unit(nearest))
-        crashed = (wall_gaps <= 0).any(1) | (~walking & (disc_gaps <= 0)).any(1)
-        return gaps.min(1), closing, np.asarray(crashed)
-
-    def progress(self, live: Indices) -> Mask:
-        """Tick off waypoints, and say who has reached the last."""
-        if not self.task.reckless:
-            ahead = self.layout.targets[live, self.reached[live]] - as_points(self.pose[live])
-            self.reached[live] += np.abs(ahead) <= WAYPOINT_TOLERANCE
-        return np.asarray(self.reached[live] == self.layout.targets.shape[1])
-
-    def _to_walls(self, live: Indices) -> Points:
-        ends = self.layout.walls[live] - as_points(self.pose[live])[:, None, None]
-        return nearest_on_segments(ends[..., 0], ends[..., 1] - ends[..., 0])
-
-    def _drive(self, pose: Floats, target: Points) -> Floats:
-        limits = self.system.max_speed, self.system.max_turn_rate
-        return drive_toward(torch.tensor(pose), torch.tensor(as_pairs(target)), *limits).numpy()
+    def _on_body(self, points: Points) -> Points:
+        position, heading = self.body.pose
+        return (points - position) * cmath.rect(1, -heading)

@@ -1,0 +1,1 @@
+"""`leap evaluate rooms`: a robot behind `VelocityFilter`, in simulated rooms."""
