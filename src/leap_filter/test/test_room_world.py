@@ -116,7 +116,7 @@ def test_gaps_agree_with_a_densely_dotted_outline():
 
 def test_a_wall_ends_the_run_where_the_footprint_meets_it():
     run = run_room(SMALL, Layout(ORIGIN, 6, WALL_AHEAD), held(0.6, 0, 0))
-    assert run.collided and run.drove_into and not run.arrived
+    assert run.collided and run.crashed and run.drove_into and not run.arrived
     assert run.path[-1].position == pytest.approx(1.8, abs=0.6 * STEP)
 
 
@@ -145,7 +145,7 @@ def test_a_contact_is_the_robots_doing_if_it_moves_toward_the_person(
 ):
     run = run_room(robot, Layout(ORIGIN, 3, **walker), held(*command))
     assert run.collided and run.drove_into == drove_into
-    assert len(run.path) == 60, "a person ends no run"
+    assert len(run.path) == 60 and not run.crashed, "a person ends no run"
 
 
 def test_the_reference_robots_rooms_are_those_of_the_first_release():

@@ -47,6 +47,8 @@ class Run:
     """When the driver arrived, or else the time limit."""
     arrived: bool = False
     collided: bool = False
+    crashed: bool = False
+    """It touched a wall or a post, which ended the episode."""
     drove_into: bool = False
     """It touched something fixed, or someone while it was moving toward them."""
     least_clearance: float = math.inf
@@ -89,7 +91,7 @@ def run_room(
             if verdict.action == "stop":
                 run.stop_reason = run.stop_reason or verdict.reason
         room.advance(command)
-        if room.crashed:
+        if run.crashed:
             break
     return run
 
@@ -100,7 +102,7 @@ class _Room:
     def __init__(self, robot: Robot, layout: Layout, lag_share: float) -> None:
         self.layout, self.people = layout, People(layout)
         self.body = Body(robot, layout.start, lag_share)
-        self.run, self.crashed = Run(layout.duration), False
+        self.run = Run(layout.duration)
         self._outline, self._reach = Outline(robot.footprint), robot.footprint.reach
         self._fixed_gap = 0.0
 
@@ -117,7 +119,7 @@ class _Room:
             # Between ticks, a fast corner could pass right through a thin post.
             if step == steps or self._fixed_gap <= 0:
                 self._meet_fixed_things()
-            if self.crashed:
+            if self.run.crashed:
                 break
         self._meet_people()
         self.run.path.append(self.body.pose)
@@ -128,8 +130,8 @@ class _Room:
             centres = self._on_body(self.people.positions[posts])
             gaps = np.append(gaps, self._outline.disc_gaps(centres, self.layout.radii[posts]))
         self._fixed_gap = float(gaps.min(initial=np.inf))
-        self.crashed = self._fixed_gap <= 0
-        self._record(self._fixed_gap, self.crashed)
+        self.run.crashed = self._fixed_gap <= 0
+        self._record(self._fixed_gap, self.run.crashed)
 
     def _meet_people(self) -> None:
         if not (walking := self.people.walking).any():

@@ -30,7 +30,9 @@ def paths_figure(room: Room, robot: Robot, runs: Mapping[str, list[Run]]) -> Fig
         for index, (label, each) in enumerate(runs.items()):
             poses, colour = [layout.start, *each[row].path], f"C{index}"
             path = np.array([pose.position for pose in poses])
-            axes.plot(path.real, path.imag, colour, label=None if row else label, linewidth=1.2)
+            # Earlier paths are wider, so that they show where a later one runs over them.
+            width = 1.0 + 0.7 * (len(runs) - 1 - index)
+            axes.plot(path.real, path.imag, colour, label=None if row else label, linewidth=width)
             axes.add_patch(_outline(robot.footprint, poses[-1], colour))
         axes.set(xlabel="x, m", ylabel=None if row else "y, m")
     figure.legend(loc="outside lower center", ncols=len(runs), frameon=False)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
 
 import numpy as np
 from scipy import stats
@@ -22,12 +23,12 @@ SAME_TIME = 0.05
 """Mean completion times within this share of each other count as the same."""
 
 _RUNS = {"walls": 500, "door": 200, "people": 200}
-_BLIND_REAR_RUNS = 200
+_BLIND_REAR_RUNS = 100
 _TUNING_RUNS = 60
 # A slow robot's runs last longer, so it gets fewer: their time limits add up to these seconds.
-_OWN_ROBOT_SECONDS = {"walls": 1800, "door": 2400, "people": 3200}
+_OWN_ROBOT_SECONDS = {"walls": 1500, "door": 2000, "people": 2600}
 _FEWEST_RUNS = 5
-_RAW_COLUMNS = ("collided", "drove_into", "arrived", "time", "least_clearance", "stop_reason")
+_RAW_COLUMNS = [field.name for field in fields(Run) if field.name != "path"]
 _PEOPLE = (
     "The people pay the robot no heed, so they also walk into one that has stopped. 'Drove into' "
     f"counts only contacts made while the robot moved toward them at over {ROLLING_SPEED:g} m/s."
@@ -168,6 +169,7 @@ def _section(subject: Subject, room: Room, results: Results, remark: str = "") -
     paragraphs = [
         f"A run lasts up to {layout.duration:.0f} s. {_PEOPLE * (room is HALL)}".strip(),
         remark,
+        *(_crashes(label, runs) for label, runs in results.items() if room is HALL),
         *(_stops(label, runs) for label, runs in results.items()),
     ]
     raw = [
@@ -195,6 +197,11 @@ def _cells(room: Room, runs: list[Run]) -> dict[str, str]:
         cells["Arrived"] = share(column(runs, "arrived")).text(".1%")
         cells["Time, s"] = mean(column(runs, "time")).text(".1f")
     return cells
+
+
+def _crashes(label: str, runs: list[Run]) -> str:
+    count = _count(runs, "crashed")
+    return f"{label}: {count} runs ended on a wall, and count in both columns." if count else ""
 
 
 def _stops(label: str, runs: list[Run]) -> str:
