@@ -7,6 +7,15 @@ safety_filter:
     tracked_odom_topics: [drone/odom]
     tracked_radius: 0.1
     idle: evade  # Dodge the drone even while told to stand still.
+    # The Go2 of this experiment: a disc that walks slowly, and never sideways.
+    robot_radius: 0.4
+    max_speed: 0.6
+    max_reverse_speed: 0.3
+    max_turn_rate: 1.5
+    max_accel: 3.0
+    max_decel: 3.0
+    max_turn_accel: 7.5
+    command_delay: 0.2
 
 simulator:
   ros__parameters:

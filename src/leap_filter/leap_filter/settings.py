@@ -73,7 +73,7 @@ class NodeSettings(StrictModel):
     authority: Literal["brake", "steer", "evade"] = "evade"
     """`brake` only slows. `steer` also turns and sidesteps. `evade` also speeds up or reverses."""
     idle: Literal["hold", "evade", "evade_always"] = "hold"
-    """`hold` stands still on a zero command, `evade` dodges, `evade_always` also with no command."""
+    """On a zero command `hold` stands and `evade` dodges. `evade_always` needs no command."""
     dead_band: Number = Field(DEAD_BAND, ge=0, lt=1)
     """A command within this share of every limit counts as zero for `idle: hold`."""
     shadow: bool = False
@@ -101,6 +101,8 @@ class NodeSettings(StrictModel):
     """From a command to the base's response, lag included, in seconds."""
     margin: Number = Field(0.02, ge=0.005)
     """The least room that the braking check leaves round the footprint, in metres."""
+    personal_space: Number = Field(0.08, ge=0)
+    """Where a lidar has lately seen motion, more room for all of a person's size, in metres."""
     pose_noise: Number = Field(STATE_NOISE, ge=0)
     """The odometry's standard deviation, in metres and radians. `budget_qp` discounts it."""
 

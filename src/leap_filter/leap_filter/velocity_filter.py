@@ -19,6 +19,7 @@ from leap_filter.filtering.qp import clip
 from leap_filter.filtering.results import Assessment
 from leap_filter.filtering.settings import is_resting
 from leap_filter.filtering.steering import Steering
+from leap_filter.filtering.threats import Threats
 from leap_filter.sensing.command import CommandInput
 from leap_filter.sensing.frames import Lookup
 from leap_filter.sensing.inputs import ClockWatch, Instant
@@ -58,7 +59,8 @@ class VelocityFilter:
         self._clock = ClockWatch(settings.source_timeout)
         self._commands = CommandInput(resolve("cmd_vel_in"), settings.command_timeout)
         self._surroundings = Surroundings(settings, robot, resolve, lookup)
-        self._steering = Steering(self.certificate, robot, settings, given.command_delay or 0.0)
+        self._threats = Threats(self.certificate, robot, settings, given.command_delay is not None)
+        self._steering = Steering(robot, settings.authority, settings.margin)
         self._braking = BrakingCheck(robot, settings.margin, hold=2 / settings.rate)
 
         inputs = [self._commands, *self._surroundings.inputs]
@@ -67,7 +69,7 @@ class VelocityFilter:
         if len(self.inputs) < len(inputs):
             twice = next(each.topic for each in inputs if self.inputs[each.topic] is not each)
             raise ConfigError(f"{twice} is named twice among the filter's topics.")
-        cannot = [_ONLY_BRAKES] if given.authority == "brake" else self._steering.fit.shortfalls()
+        cannot = [_ONLY_BRAKES] if given.authority == "brake" else self._threats.fit.shortfalls()
         self.notes = [*what_to_add(given), *cannot]
         """What the log says at the start: what was guessed, and where the filter can only brake."""
         self.around: Snapshot | None = None
@@ -100,7 +102,7 @@ class VelocityFilter:
         if not recent or self._surroundings.jumped:
             self._assess(now)
         verdict = self._decide(now)
-        self._braking.note_sent(verdict.command, now.clock)
+        self._braking.note_sent(verdict.command, now.clock, self.around)
         # Motion under someone else's command must not count as a disturbance's effort.
         self._applied = None if verdict.action in ("idle", "stop") else verdict.command
         value = self.assessment.value if self.assessment else math.nan
@@ -114,7 +116,7 @@ class VelocityFilter:
             changes = _read(self.settings.model_dump() | dict(changes))
         live = {name: getattr(changes, name) for name in CHANGEABLE}
         settings = self.settings.model_copy(update={k: v for k, v in live.items() if v is not None})
-        self._steering.safety.configure(
+        self._threats.safety.configure(
             budget=settings.budget, alpha=settings.alpha, mode=settings.mode
         )
         self.settings, self._assessed_at = settings, -math.inf
@@ -137,7 +139,7 @@ class VelocityFilter:
 
     @property
     def assessment(self) -> Assessment | None:
-        return self._steering.assessment if self.around else None
+        return self._threats.assessment if self.around else None
 
     def _watch_clock(self, now: float | Instant) -> Instant:
         """Runs before a message is taken in, so that a jump drops only what came before it."""
@@ -153,10 +155,10 @@ class VelocityFilter:
     def _assess(self, now: Instant) -> None:
         self.around, self._assessed_at = None, now.steady
         if self._surroundings.jumped:
-            self._steering.safety.reset()
+            self._threats.safety.reset()
         try:
             around = self._surroundings.snapshot(now)
-            self._steering.assess(around, self._applied)
+            self._threat = self._threats.assess(around, self._applied)
             self.around, self._problem = around, ""
         except InputError as error:
             self._problem = str(error)
@@ -184,7 +186,9 @@ class VelocityFilter:
         robot, settings = self.robot, self.settings
         keep_path = settings.authority == "brake"
         wanted = robot.limited(as_command(asked), keep_path)
-        command, action, reason = self._steering.propose(wanted)
+        command, action, reason = self._steering.propose(
+            wanted, self.around, self._threat, self._threats.fallback
+        )
         resting = is_resting(wanted, robot.low, robot.high, settings.dead_band)
         if resting and settings.idle == "hold" and action in (Action.ADJUST, Action.FALLBACK):
             command, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
@@ -232,7 +236,7 @@ class VelocityFilter:
             self.settings.shadow and "shadow mode: commands pass through unfiltered",
             self.bypassed and "avoidance is bypassed: commands are only limited",
             self.settings.idle == "evade" and self._commands.has_ceased(now) and _UNGUARDED,
-            self.around and self._steering.warning,
+            self.around and self._threats.warning,
             *(each.warning for each in self._surroundings.inputs),
         ]
         return tuple(note for note in notes if note and isinstance(note, str))

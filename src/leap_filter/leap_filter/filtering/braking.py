@@ -4,9 +4,18 @@ from collections import deque
 
 import numpy as np
 
-from leap_filter.filtering.clearance import MARGIN_GROWTH, fixed_slack, mover_slack
+from leap_filter.filtering.clearance import MARGIN_GROWTH, MOVER_SPREAD, fixed_slack, mover_slack
 from leap_filter.filtering.qp import Vector
-from leap_filter.filtering.stopping import MOST_STEPS, TRAVEL, Response, X, Y, stopping_path
+from leap_filter.filtering.stopping import (
+    MOST_STEPS,
+    TIME,
+    TRAVEL,
+    Response,
+    X,
+    Y,
+    ramped,
+    stopping_path,
+)
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
@@ -24,6 +33,7 @@ _REASONS = {
 _NOISE = 0.003  # A measured velocity's noise alone moves a path by this much, in metres.
 _BEYOND_SAVING = 0.03  # If even a stop loses this much of the margin, nothing else will do.
 _HALVINGS = 6
+_SPLITS = ((1, 0), (0.5, 0.5), (0, 1), (0, 0))  # Shares of the delay: dead time, and lag.
 
 # What a check looks at: three kinds of rows; the outline; and how the robot has moved and may.
 Rows = tuple[Floats, Floats, Floats]
@@ -46,22 +56,29 @@ class BrakingCheck:
         rates = robot.max_accel, robot.max_decel, robot.max_turn_accel
         self._bases = np.array(
             [
-                (delay, *(GENTLE * rate for rate in rates), True),
-                (delay, *rates, True),
-                *((share * delay, *rates, False) for share in (1, 0.5, 0)),
+                (delay, 0, *(GENTLE * rate for rate in rates), True),
+                (delay, 0, *rates, True),
+                *((dead * delay, lag * delay, *rates, False) for dead, lag in _SPLITS),
             ]
         )
         self._weights = 1 / np.array(robot.ranges)
-        self._sent: deque[tuple[float, float, float, float]] = deque()
+        self._sent: deque[tuple[float, ...]] = deque()
         self._paths = np.empty((2, MOST_STEPS, TRAVEL + 1))
 
-    def note_sent(self, command: tuple[float, float, float] | None, time: float) -> None:
+    def note_sent(
+        self, command: tuple[float, float, float] | None, time: float, around: Snapshot | None
+    ) -> None:
         """Tell it of all that goes to the robot. After silence, someone else may be driving."""
-        sent = self._sent
+        sent, robot = self._sent, self._robot
         if command is None or (sent and time < sent[-1][0]):
             sent.clear()
-        if command is not None and not (sent and sent[-1][1:] == command):
-            sent.append((time, *command))
+        if command is not None and not sent:
+            sent.append((time, *command, *(around.odometry.twist if around else (0.0,) * 3)))
+        elif command is not None and sent[-1][1:4] != command:
+            last, elapsed = sent[-1], time - sent[-1][0]
+            rises = [elapsed * robot.max_accel] * 2 + [elapsed * robot.max_turn_accel]
+            falls = [elapsed * robot.max_decel] * 2 + rises[2:]
+            sent.append((time, *command, *map(ramped, last[4:], last[1:4], rises, falls)))
         while len(sent) > 1 and sent[1][0] < time - self._robot.command_delay - 0.5:
             sent.popleft()
 
@@ -81,11 +98,11 @@ class BrakingCheck:
                 (min(odometry.stamp - around.time, 0.0), *odometry.pose, *odometry.twist),
             ]
         )
-        sent = np.array(self._sent).reshape(-1, 4)
+        sent = np.array(self._sent).reshape(-1, 7)
         sent[:, 0] -= time
         speed, turn, why = _shares(
             np.array(command),
-            (around.fixed, around.fence, around.discs),
+            (around.fixed, around.fence, np.concatenate([around.discs, around.suspects])),
             self._shape,
             (starts, sent, self._bases, self._paths, self._hold + late),
             self._weights,
@@ -112,11 +129,11 @@ def _objection(command: Floats, rows: Rows, shape: Shape, motion: Motion) -> int
     starts, sent, bases, paths, hold = motion
     _, radius, swing, margin = shape
     for index in range(len(bases)):
-        dead_time, accel, decel, turn_accel, keeps_curve = bases[index]
+        dead_time, lag, accel, decel, turn_accel, keeps_curve = bases[index]
         start, lasts = starts[min(index, 1)], hold
         if index == 0:
             start[4:], lasts, dead_time = command, hold + dead_time, 0.0
-        base = Response(dead_time, accel, decel, turn_accel, keeps_curve > 0)
+        base = Response(dead_time, lag, accel, decel, turn_accel, keeps_curve > 0)
         path = paths[0, : stopping_path(paths[0], start, sent, command, lasts, base, swing)]
         if not len(path):
             return _FIXED
@@ -126,7 +143,11 @@ def _objection(command: Floats, rows: Rows, shape: Shape, motion: Motion) -> int
             group = rows[kind - 1]
             for number in range(len(group)):
                 east, north = group[number, 0] - path[0, X], group[number, 1] - path[0, Y]
-                if kind != _MOVER and east**2 + north**2 > (reach + group[number, 4]) ** 2:
+                furthest = reach + group[number, 4]
+                if kind == _MOVER:
+                    speed = abs(group[number, 2]) + abs(group[number, 3]) + MOVER_SPREAD
+                    furthest += speed * path[-1, TIME]
+                if east**2 + north**2 > furthest**2:
                     continue
                 slack = _slack(kind, path, group[number], shape)
                 if slack > -1e-9:

@@ -13,6 +13,8 @@ MOVER_SPREAD = 0.4
 """A mover may stray from its course at this speed, in m/s."""
 CREEP = 0.04
 """Closing on a mover more slowly than this, in m/s, counts as being at rest."""
+_BEARING_SLACK = 0.1
+_WIDEST_SLACK = 0.5
 
 
 @jit()
@@ -52,6 +54,10 @@ def mover_slack(path: Floats, row: Floats, corners: Points, radius: float, margi
             closing = max(
                 (nearest_part * normal.conjugate()).real,
                 (speed * place.conjugate()).real / (length(place) + 1e-9),
+            )
+            # Where on the robot a contact would come is as unsure as where the mover is.
+            closing += length(speed) * min(
+                (_BEARING_SLACK + MOVER_SPREAD * time) / (length(place) + 1e-9), _WIDEST_SLACK
             )
             if closing > CREEP:
                 slack = room

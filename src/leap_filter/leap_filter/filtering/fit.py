@@ -15,6 +15,7 @@ _WALKING_SPEED = 1.2
 _DODGE_TIME = 0.8
 """The certificate knows no inertia, so it may count only on a speed that is gained this soon."""
 _FASTEST = 2.0
+_LONGEST_RESPONSE = 1.0
 _LARGEST_GROWTH = 3.0
 """No robot is to be more than this many times the certificate's, in the certificate's units."""
 
@@ -46,6 +47,9 @@ class Fit:
             reach / (_LARGEST_GROWTH * system.robot_radius),
         )
         self.time = self.length / self.speed
+        # The base's delay, and most of the time that it takes to reach a dodge's speed.
+        rise = self.speed * system.max_speed / robot.max_accel
+        self.response_time = min(robot.command_delay + 0.75 * rise, _LONGEST_RESPONSE)
         self._growth = max(reach / self.length - system.robot_radius, 0.0)
         self._units = np.array([self.length] * 2 + [self.speed] * 2 + [self.length])
         self.sensing_radius = (system.sensing_radius + self._growth) * self.length
@@ -86,7 +90,7 @@ class Fit:
                 f"The certificate counts on reversing at {self.speed * system.max_reverse_speed:.2g}"
                 " m/s, which this robot cannot. It still brakes, but the budget promises less."
             )
-        if robot.command_delay + self.speed * system.max_speed / robot.max_accel > 1.25 * self.time:
+        if self.response_time == _LONGEST_RESPONSE:
             notes.append(
                 "The certificate knows no inertia, and this robot is slow to respond. It still "
                 "brakes in time, but may dodge too late."

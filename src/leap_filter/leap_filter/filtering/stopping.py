@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats
@@ -17,12 +19,14 @@ _STRIDE_GROWTH = 0.03
 _WIDEST_TURN = 0.15
 _LONGEST_STEP = 0.02
 _STEPS_OF_DELAY = 300
+_SETTLED = 0.001  # A lag never ends, so a path does when this many metres of it are left.
 
 
 class Response(NamedTuple):
-    """One way in which a base may follow its commands."""
+    """One way in which a base may follow commands: dead time, limited acceleration, then lag."""
 
     dead_time: float
+    lag: float
     accel: float
     decel: float
     turn_accel: float
@@ -30,8 +34,11 @@ class Response(NamedTuple):
     """Whether speed and turn rate reach a command together, or each as soon as it can."""
 
 
-@jit()
-def _toward(rate: float, wanted: float, rise: float, fall: float) -> float:
+@jit("f8(f8, f8, f8, f8)")
+def ramped(rate: float, wanted: float, rise: float, fall: float) -> float:
+    """`rate` moved toward `wanted`, by at most `rise` away from zero and `fall` toward it."""
+    if rate * wanted < 0 and abs(rate) < fall:
+        rate, rise = 0.0, rise * (1 - abs(rate) / fall)
     most = rise if (wanted - rate) * rate >= 0 else fall
     return wanted if abs(wanted - rate) <= most else rate + math.copysign(most, wanted - rate)
 
@@ -51,8 +58,18 @@ def _follow(
         return speed + dt / needed * (wanted - speed), turn + dt / needed * (wanted_turn - turn)
     rise, fall, twist = dt * base.accel, dt * base.decel, dt * base.turn_accel
     return complex(
-        _toward(speed.real, wanted.real, rise, fall), _toward(speed.imag, wanted.imag, rise, fall)
-    ), _toward(turn, wanted_turn, twist, twist)
+        ramped(speed.real, wanted.real, rise, fall), ramped(speed.imag, wanted.imag, rise, fall)
+    ), ramped(turn, wanted_turn, twist, twist)
+
+
+@jit()
+def _ramp_at(sent: Floats, when: float, measured: Floats, base: Response) -> tuple[complex, float]:
+    """What a lagging base is heading for, which only the commands that it was sent can tell."""
+    if not base.lag or not len(sent) or sent[0, 0] > when:
+        return complex(measured[0], measured[1]), measured[2]
+    row = sent[np.searchsorted(sent[:, 0], when, side="right") - 1]
+    wanted = complex(row[1], row[2])
+    return _follow(complex(row[4], row[5]), row[6], wanted, row[3], base, when - row[0])
 
 
 @jit()
@@ -67,11 +84,13 @@ def stopping_path(
 ) -> int:
     """Fill `path` from the present on, and return its length, or 0 if it has no room for all.
 
-    `start` is `time, x, y, heading, forward, left, turn`, and `sent` has rows of `time, forward,
-    left, turn`, oldest first. Their times are at most 0, which is now. `command` lasts for `hold`.
+    `start` is `time, x, y, heading, forward, left, turn`. `sent` has a row for each earlier
+    command: its time, itself, and the velocity that the ones before had ramped up to. All those
+    times are at most 0, which is now. `command` lasts for `hold`.
     """
     time, place, heading = start[0], complex(start[1], start[2]), start[3]
     speed, turn = complex(start[4], start[5]), start[6]
+    ramp, ramp_turn = _ramp_at(sent, time - base.dead_time, start[4:], base)
     release = base.dead_time + hold
     shortest = (release - time) / _STEPS_OF_DELAY
     count, travel, heard = 0, 0.0, 0
@@ -83,9 +102,10 @@ def stopping_path(
             row[FORWARD], row[LEFT], row[TURN] = speed.real, speed.imag, turn
             count += 1
         pace = length(speed) + swing * abs(turn)
-        if time >= release and pace == 0:
+        ramping = length(ramp) + swing * abs(ramp_turn)
+        if time >= release and ramping == 0 and pace * base.lag < _SETTLED:
             return count
-        dt = (_STRIDE + _STRIDE_GROWTH * travel) / (pace + 1e-9)
+        dt = (_STRIDE + _STRIDE_GROWTH * travel) / (max(pace, ramping) + 1e-9)
         wanted, wanted_turn = 0j, 0.0
         if time >= release:
             dt = min(dt, _WIDEST_TURN / (abs(turn) + 1e-9), 2 * _LONGEST_STEP + time / 20)
@@ -104,9 +124,16 @@ def stopping_path(
                 wanted = complex(sent[heard - 1, 1], sent[heard - 1, 2])
                 wanted_turn = sent[heard - 1, 3]
             else:  # Nothing is known of what drove it then.
-                wanted, wanted_turn = speed, turn
-        next_speed, next_turn = _follow(speed, turn, wanted, wanted_turn, base, dt)
-        step, turned = dt * (speed + next_speed) / 2, dt * (turn + next_turn) / 2
+                wanted, wanted_turn = ramp, ramp_turn
+        next_ramp, next_ramp_turn = _follow(ramp, ramp_turn, wanted, wanted_turn, base, dt)
+        mean, mean_turn = (ramp + next_ramp) / 2, (ramp_turn + next_ramp_turn) / 2
+        next_speed, next_turn = ramp, ramp_turn = next_ramp, next_ramp_turn
+        if base.lag:
+            decay = math.exp(-dt / base.lag)
+            next_speed = mean + decay * (speed - mean)
+            next_turn = mean_turn + decay * (turn - mean_turn)
+        step = dt * mean + base.lag * (speed - next_speed)
+        turned = dt * mean_turn + base.lag * (turn - next_turn)
         place += step * complex(math.cos(heading + turned / 2), math.sin(heading + turned / 2))
         if time >= 0:
             travel += length(step) + swing * abs(turned)

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from leap_filter.errors import InputError
 from leap_filter.obstacles import point_rows
-from leap_filter.plane import Floats, Indices, Mask, Points
+from leap_filter.plane import Floats, Indices, Mask, Points, as_pairs, as_points
 from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames, Transform, check_level
 from leap_filter.sensing.inputs import Instant
@@ -18,13 +18,15 @@ from leap_filter.sensing.memory import Memory
 from leap_filter.sensing.messages import seconds
 from leap_filter.sensing.scan import Scan, read_scan
 from leap_filter.sensing.scan_tracker import ScanTracker
-from leap_filter.sensing.source import Jump, Observation, Source
+from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
 
 _NARROWEST_OPENING = math.radians(4)
 """Fewer silent beams in a row than this are lost readings, not open space."""
 _DEEPEST_MEMORY = 0.03
 """A remembered point that lies deeper than this in the robot is not there."""
 _TOUCHING = 0.005
+COMPANY_TIME = 30.0
+"""For this many seconds after something has moved, what stands still may be a person too."""
 _DEGREES = np.radians(np.arange(360))
 
 
@@ -43,9 +45,10 @@ class LaserScanSource(Source[Beams]):
 
     message_type = "sensor_msgs/LaserScan"
 
-    def __init__(self, topic: str, timeout: float, robot: Robot) -> None:
+    def __init__(self, topic: str, timeout: float, robot: Robot, personal_space: float) -> None:
         super().__init__(topic, timeout)
-        self._robot = robot
+        self._robot, self._personal_space = robot, personal_space
+        self._mover_seen_at = -math.inf
         self._memory, self._tracker = Memory(robot), ScanTracker()
         self._digested: Beams | None = None
         self._observation = Observation()
@@ -63,10 +66,12 @@ class LaserScanSource(Source[Beams]):
         self._memory.move(jump)
         if self._digested:
             # Placed afresh by the new pose, the same scan would be off by the motion since.
-            fixed, _, walls, seen = self._observation
-            points = jump.turn * (fixed[:, 0] + 1j * fixed[:, 1]) + jump.shift
-            walls = jump.turn * walls + jump.shift
-            self._observation = Observation(point_rows(points), walls=walls, seen=seen)
+            old = self._observation
+            fixed = old.fixed.copy()
+            fixed[:, :2] = as_pairs(jump.apply(as_points(fixed)))
+            self._observation = old._replace(
+                fixed=fixed, suspects=NO_ROWS, walls=jump.apply(old.walls)
+            )
 
     def observe(self, frames: Frames, now: Instant) -> Observation:
         beams = self.get(now)
@@ -81,9 +86,13 @@ class LaserScanSource(Source[Beams]):
         if self._tracker.latest is None:
             return self._observation
         tracks = self._tracker.latest.tracks
-        if not tracks.confirmed.any():
+        if not (alive := tracks.alive).any():
             return self._observation
-        return self._observation._replace(discs=tracks.rows(now.clock)[tracks.confirmed])
+        rows = tracks.rows(now.clock)
+        return self._observation._replace(
+            discs=rows[tracks.confirmed],
+            suspects=np.concatenate([self._observation.suspects, rows[alive & ~tracks.confirmed]]),
+        )
 
     def _digest(self, beams: Beams, placement: Transform, frames: Frames) -> None:
         check_level(placement, f"its frame '{beams.frame}'")
@@ -109,15 +118,27 @@ class LaserScanSource(Source[Beams]):
         scan, working, seen = self._interpret(scan, blind, step * (np.size(beams.ranges) - 1))
         self._tracker.update(scan, pose, self.stamp)
         assert self._tracker.latest
-        view, still, _ = self._tracker.latest
+        view, still, tracks, small = self._tracker.latest
 
         gaps = self._robot.footprint.gaps((self._memory.points - position) / facing)
         recalled = self._memory.recall(view, working, beams.range_min, gaps > -_DEEPEST_MEMORY)
         standing = view.points[still]
         self._memory.add(standing, position)
         points = np.concatenate([view.points[view.hit], recalled, position + facing * touching])
+        fixed = point_rows(points)
+        if tracks.confirmed.any():
+            self._mover_seen_at = self.stamp
+        bystanders = NO_ROWS
+        if self._personal_space and abs(self.stamp - self._mover_seen_at) < COMPANY_TIME:
+            # A lidar sees a person's shins or waist, but not their feet and elbows.
+            fixed[np.flatnonzero(small[view.hit]), 4] = self._personal_space
+            # And whoever stands may take a step.
+            places = view.points[small & still]
+            bystanders = point_rows(places[np.unique(np.rint(places / 0.1), return_index=True)[1]])
+            bystanders[:, 4] = self._personal_space
         self._observation = Observation(
-            point_rows(points),
+            fixed,
+            suspects=bystanders,
             walls=np.concatenate([standing, recalled]),
             seen=seen[view.cell_toward(np.zeros(1, dtype=np.intp), heading + _DEGREES)],
         )
@@ -127,7 +148,7 @@ class LaserScanSource(Source[Beams]):
 
     def _on_the_body(
         self, beams: Beams, scan: Scan, mount: complex, yaw: float, sense: float
-    ) -> tuple[Mask, Points]:
+    ) -> tuple[Mask, Points, as_pairs, as_points]:
         """The cells that the robot itself fills, and where something is too close to measure."""
         footprint = self._robot.footprint
         (near,) = np.nonzero(scan.ranges < footprint.reach + abs(mount))

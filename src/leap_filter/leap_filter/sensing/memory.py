@@ -31,7 +31,7 @@ class Memory:
         self._time = -np.inf
 
     def move(self, jump: Jump) -> None:
-        self._points, self._anchor = jump.turn * self._points + jump.shift, None
+        self._points, self._anchor = jump.apply(self._points), None
 
     @property
     def points(self) -> Points:

@@ -22,8 +22,11 @@ _LEAST_PROOFS = 2
 _LEAST_PROVEN_SHARE = 0.1
 
 
-def moving_clusters(view: View, earlier: Sequence[View]) -> Indices:
-    """For each cell (robots, cells), a number shared by its moving cluster, or else -1."""
+def moving_clusters(view: View, earlier: Sequence[View]) -> tuple[Indices, Mask]:
+    """For each cell (robots, cells), a number shared by its moving cluster, or else -1.
+
+    The mask holds the cells of every cluster that is small enough to be a mover, moving or not.
+    """
     robot, cell = np.nonzero(view.hit & (view.ranges < TRACKING_RANGE))
     labels, partly_hidden = _clusters(view)
     label, points = labels[robot, cell], view.points[robot, cell]
@@ -61,7 +64,9 @@ def moving_clusters(view: View, earlier: Sequence[View]) -> Indices:
     moving = (arrived | retreated)[label]
     found = np.full(view.ranges.shape, -1)
     found[robot[moving], cell[moving]] = label[moving]
-    return found
+    small_cells = np.zeros(view.ranges.shape, dtype=bool)
+    small_cells[robot, cell] = True
+    return found, small_cells
 
 
 def _clusters(view: View) -> tuple[Indices, Mask]:

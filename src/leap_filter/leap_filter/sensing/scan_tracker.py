@@ -32,6 +32,8 @@ class Tracked(NamedTuple):
     view: View
     still: Mask
     tracks: Tracks
+    small: Mask
+    """The returns of things that are no larger than a few people."""
 
 
 class ScanTracker:
@@ -65,8 +67,9 @@ class ScanTracker:
         while len(memory) > 1 and time - memory[1].time >= _LOOK_BACK[-1]:
             memory.popleft()
         earlier = [old for old in memory if time - old.time >= _LOOK_BACK[0]]
-        moving = tracks.update(view, moving_clusters(view, earlier[:1] + earlier[1:][-1:]))
-        self.latest = Tracked(view, view.hit & ~moving, tracks)
+        clusters, small = moving_clusters(view, earlier[:1] + earlier[1:][-1:])
+        moving = tracks.update(view, clusters)
+        self.latest = Tracked(view, view.hit & ~moving, tracks, small)
         if not memory or time - memory[-1].time >= _MEMORY_SPACING:
             memory.append(view)
 
@@ -105,7 +108,7 @@ def blind_speed_limits(
     bearings = headings.reshape(-1, 1, 1) + np.stack([CONE + math.pi, CONE])
     robot = np.arange(len(bearings))[:, None, None]
     seen = np.zeros(bearings.shape, dtype=bool)
-    for view, _, _ in _latest_of(trackers, len(bearings)):
+    for view, *_ in _latest_of(trackers, len(bearings)):
         seen |= view.known[robot, view.cell_toward(robot, bearings)]
     behind, ahead = is_watched(seen).T.reshape(2, *headings.shape[:-1])
     return (

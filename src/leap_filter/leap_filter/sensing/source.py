@@ -20,6 +20,9 @@ class Jump(NamedTuple):
     turn: complex = 1
     shift: complex = 0
 
+    def apply(self, points: Points) -> Points:
+        return self.turn * points + self.shift
+
 
 class Observation(NamedTuple):
     """What one source says is there now, in the odometry's frame."""
@@ -28,6 +31,8 @@ class Observation(NamedTuple):
     """Obstacle rows for every place where something was measured, moving or not."""
     discs: Floats = NO_ROWS
     """Obstacle rows for the things that are tracked, with their velocities."""
+    suspects: Floats = NO_ROWS
+    """The same for what seems to move but is not confirmed: enough to brake for, not to flee."""
     walls: Points = NO_POINTS
     """The returns that belong to no disc."""
     seen: Mask | None = None

@@ -43,8 +43,9 @@ class Snapshot(NamedTuple):
     pose: tuple[float, float, float]
     fixed: Floats
     discs: Floats
+    suspects: Floats
     walls: Points
-    """These three are as in an `Observation`, from all sources together."""
+    """These four are as in an `Observation`, from all sources together."""
     fence: Floats
     """Wall rows that bound the robot's centre, and not its outline."""
     sight: Sight
@@ -68,7 +69,10 @@ class Surroundings:
                 for name in settings.tracked_odom_topics
             ),
             *(ObstacleArraySource(resolve(name), timeout) for name in settings.obstacle_topics),
-            *(LaserScanSource(resolve(name), timeout, robot) for name in settings.scan_topics),
+            *(
+                LaserScanSource(resolve(name), timeout, robot, settings.personal_space)
+                for name in settings.scan_topics
+            ),
         ]
         self.inputs: list[Input[Any]] = [self._odometry, *self._sources]
         self.fence = None
@@ -103,9 +107,9 @@ class Surroundings:
         frames = self._frames
         self._follow_jumps()
         seen = [source.observe(frames, now) for source in self._sources] or [Observation()]
-        fixed, discs, walls = (
+        fixed, discs, suspects, walls = (
             parts[0] if len(parts) == 1 else np.concatenate(parts)
-            for parts in list(zip(*seen, strict=True))[:3]
+            for parts in list(zip(*seen, strict=True))[:4]
         )
         return Snapshot(
             now.clock,
@@ -113,6 +117,7 @@ class Surroundings:
             frames.pose_at(now.clock),
             fixed,
             discs,
+            suspects,
             walls,
             self.fence.observe(frames, now.clock) if self.fence else NO_ROWS,
             self._sight_of([each.seen for each in seen if each.seen is not None]),

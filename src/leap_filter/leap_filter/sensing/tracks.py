@@ -51,6 +51,11 @@ class Tracks:
         ]
         return np.concatenate(columns, -1)
 
+    @property
+    def alive(self) -> Mask:
+        """The slots in use, whether or not they are confirmed yet."""
+        return self._time - self._seen <= COAST_TIME
+
     def update(self, view: View, clusters: Indices) -> Mask:
         """Take in a view's moving clusters; return the cells that confirmed discs now cover."""
         self._predict(view.time)
@@ -79,7 +84,7 @@ class Tracks:
 
     def _assign(self, robot: Indices, middles: Points, origins: Points) -> Indices:
         """Each cluster's slot: the nearest track, else a new one, else -1."""
-        alive = self._time - self._seen <= COAST_TIME
+        alive = self.alive
         distance = np.where(alive[robot], np.abs(self._centre[robot] - middles[:, None]), np.inf)
         slots = np.where(distance.min(1) < _GATE, distance.argmin(1), -1)
         nearest_first = np.argsort(np.abs(middles - origins))
