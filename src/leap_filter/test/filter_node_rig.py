@@ -78,10 +78,9 @@ class Peer:
         ]
         return message
 
-    def scan(self, ranges, frame="base_link", start=-math.pi, span=math.tau):
-        message = LaserScan(
-            angle_min=start, angle_increment=span / len(ranges), range_min=0.1, range_max=8.0
-        )
+    def scan(self, ranges, frame="base_link", start=-math.pi, span=math.tau, limits=(0.1, 8.0)):
+        message = LaserScan(angle_min=start, angle_increment=span / len(ranges))
+        message.range_min, message.range_max = limits
         message.header.stamp, message.header.frame_id = stamp_at(self.now()), frame
         message.ranges = [float(value) for value in ranges]
         return message
@@ -99,16 +98,16 @@ class Peer:
                 self.publish(topic, make())
             self.executor.spin_until_future_complete(Future(), timeout_sec=0.02)
 
-    def expect(self, action=None, *words, sent=None, value=None):
-        """Wait for a new status with this action, reason and value, and then for this output."""
-        # Scans become walls that lie a little nearer than the returns.
-        margin = 0.12 if "scan" in self.feeds else 0.0
+    def expect(self, action=None, *words, sent=None, value=None, speed=None):
+        """Wait for a new status with this action, reason, value and speed, then for this output."""
 
         def matches(status):
             return (
                 action in (None, status.action)
                 and all(word in status.reason for word in words)
-                and (value is None or value - margin - 1e-3 <= status.value <= value + 1e-3)
+                and (value is None or abs(status.value - value) <= 1e-3)
+                # The braking check finds a speed to within a 64th of the command.
+                and (speed is None or abs(status.command_out.linear.x - speed) <= 0.01)
             )
 
         self.statuses.clear()
@@ -167,7 +166,7 @@ class Rig:
         return peer
 
     def start(self, remaps=(), **parameters):
-        """By default the value is the gap to the nearest obstacle, and the budget 0.5 m."""
+        """By default the value is the gap to the nearest disc, and the budget 0.5 m."""
         parameters = {"obstacle_topics": ["obstacles"], "budget": 0.5, "alpha": 1.0} | parameters
         rules = ["/clock:=clock", "/tf:=tf", "/tf_static:=tf_static", *remaps]
         self.node = node = SafetyFilterNode(

@@ -1,6 +1,6 @@
 """One test for each row of docs/faults.md, over real DDS.
 
-The robot has radius 0.3 m, and the certificate's value is its gap to the nearest obstacle.
+The robot has radius 0.3 m, and the certificate's value is its gap to the nearest disc.
 """
 
 import math
@@ -12,10 +12,15 @@ pytest.importorskip("leap_msgs.msg", reason="needs ROS 2 and a built leap_msgs")
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
+from filter_examples import FALLBACK
 from filter_node_rig import CRUISE, ZERO, contexts, rig  # noqa: F401
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
+from std_srvs.srv import SetBool
+from velocity_filter_rig import CHARGING, CLEAR, returns, stoppable_speed
 
 from leap_filter.errors import ConfigError
 from leap_filter.nodes.messages import stamp_at, twist
@@ -23,12 +28,9 @@ from leap_filter.nodes.messages import stamp_at, twist
 # ruff: noqa: F811
 
 LIDAR = {"obstacle_topics": [], "scan_topics": ["scan"]}
-CLEAR = [math.inf] * 360
-
-
-def post_at(degrees, distance):
-    """A scan from -180 degrees on, in which only one beam returns."""
-    return [distance if beam == degrees + 180 else math.inf for beam in range(360)]
+BRAKING = LIDAR | {"authority": "brake"}
+BRAKED = stoppable_speed(0.2)
+"""What is left of the cruising speed with a return 0.5 m ahead of the robot's centre."""
 
 
 @pytest.mark.parametrize("stamped", [False, True])
@@ -80,7 +82,7 @@ def test_no_obstacle_source_is_configured(rig):
 def test_commands_stop(rig):
     peer = rig.start(idle="evade", command_timeout=0.2)
     peer.expect_cruise()
-    peer.feeds["obstacles"] = lambda: peer.obstacles([(0.8, 0, -0.5, 0, 0.3)])
+    peer.feeds["obstacles"] = lambda: peer.obstacles([CHARGING])
     peer.expect("fallback")
     del peer.feeds["cmd_vel_in"]
     peer.expect("idle", "cmd_vel_in")
@@ -92,6 +94,20 @@ def test_commands_stop(rig):
 
     peer.feeds |= {"obstacles": peer.obstacles, "cmd_vel_in": lambda: twist(*CRUISE)}
     peer.expect_cruise()
+
+
+def test_commands_stop_while_the_robot_should_dodge(rig):
+    peer = rig.start(idle="evade")
+    del peer.feeds["cmd_vel_in"]
+    peer.feeds["obstacles"] = lambda: peer.obstacles([CHARGING])
+    peer.until(lambda: peer.diagnosed(DiagnosticStatus.WARN, "evade_always"))
+    assert set(peer.sent()) <= {ZERO}
+    change = Parameter("idle", value="evade_always").to_parameter_msg()
+    peer.call(SetParameters, "set_parameters", parameters=[change])
+    peer.expect("fallback", sent=FALLBACK)
+    peer.feeds["obstacles"] = peer.obstacles
+    peer.expect("idle")
+    peer.until(lambda: peer.sent()[-1] == ZERO)
 
 
 def test_stamps_from_another_clock(rig):
@@ -171,62 +187,101 @@ def test_an_impossible_speed_in_the_odometry(rig):
     peer.until(lambda: peer.diagnosed(DiagnosticStatus.WARN, "/odom of over 10 times"))
 
 
+def test_an_impossible_speed_of_an_obstacle(rig):
+    peer = rig.start(tracked_odom_topics=["drone"])
+    peer.feeds["drone"] = lambda: peer.odometry((1.2, 0.0, 0.0), age=0.05, speed=100.0)
+    peer.expect("adjust", value=0.6, sent=(0.1, CRUISE[1]))
+    peer.until(lambda: peer.diagnosed(DiagnosticStatus.WARN, "stays where it was measured"))
+
+
+def test_the_odometry_resets_inside_a_geofence(rig):
+    peer = rig.start(geofence=[-9.0, -9.0, 9.0, -9.0, 9.0, 9.0, -9.0, 9.0])
+    peer.pose = (5.0, 0.0, 0.0)
+    peer.expect_cruise()
+    peer.pose = (0.0, 0.0, 0.0)
+    peer.expect_stop("odometry jumped", "geofence", "~/enable")
+    peer.wait_ticks(10)
+    assert {status.action for status in peer.statuses} == {"stop"}
+    peer.call(SetBool, "enable", data=True)
+    peer.expect_cruise()
+
+
 def test_scan_ranges_that_are_nan_infinite_zero_or_out_of_range(rig):
-    peer = rig.start(**LIDAR)
+    peer = rig.start(**BRAKING)
     for no_information in (math.nan, 0.0, 0.05, 9.0):
-        ranges = post_at(90, 2.3)
-        ranges[180] = no_information
+        ranges = returns({0: 0.5, 10: no_information})
         peer.feeds["scan"] = lambda ranges=ranges: peer.scan(ranges)
-        peer.expect("pass", value=2.0)
+        peer.expect("brake", speed=BRAKED)
         peer.feeds["scan"] = lambda value=no_information: peer.scan([value] * 360)
         peer.expect_stop("/scan", "no valid reading")
     peer.feeds["scan"] = lambda: peer.scan(CLEAR)
-    peer.expect("pass", value=10.0)
-    peer.feeds["scan"] = lambda: peer.scan(post_at(0, -math.inf))
-    assert peer.expect(value=0.0).command_out.linear.x <= 0
+    peer.expect_cruise()
+    peer.feeds["scan"] = lambda: peer.scan(returns({0: -math.inf}), limits=(0.45, 8.0))
+    peer.expect("brake", sent=ZERO)
 
 
 def test_reversed_scans(rig):
-    peer = rig.start(**LIDAR)
+    peer = rig.start(**BRAKING)
     # Clockwise from the left, the 90th beam points ahead. Read the other way, it would point back.
-    ranges = post_at(-90, 1.0)
-    peer.feeds["scan"] = lambda: peer.scan(ranges, start=math.pi / 2, span=-math.tau)
-    status = peer.expect("adjust", value=0.7)
-    assert status.command_out.linear.x == pytest.approx(status.value - 0.5, abs=0.01)
+    peer.feeds["scan"] = lambda: peer.scan(returns({-90: 0.5}), start=math.pi / 2, span=-math.tau)
+    peer.expect("brake", speed=BRAKED)
+
+
+def test_a_lidar_that_sees_less_far_than_the_robot_needs_to_stop(rig):
+    peer = rig.start(**LIDAR)
+    peer.feeds["scan"] = lambda: peer.scan(CLEAR, limits=(0.1, 0.6))
+    peer.expect_cruise()
+    peer.until(lambda: peer.diagnosed(DiagnosticStatus.WARN, "/scan sees less far"))
 
 
 def test_frames_that_cannot_be_related(rig):
-    peer = rig.start(**LIDAR, **{"frames.mast.xyz": [0.5, 0.0, 0.5]})
-    peer.feeds["scan"] = lambda: peer.scan(post_at(0, 2.0), frame="laser")
+    peer = rig.start(**BRAKING, **{"frames.mast.xyz": [0.2, 0.0, 0.5]})
+    peer.feeds["scan"] = lambda: peer.scan(returns({0: 0.3}), frame="laser")
     peer.expect_stop("'laser'", "'odom'", "/scan")
-    peer.feeds["scan"] = lambda: peer.scan(post_at(0, 2.0), frame="mast")
-    peer.expect("pass", value=2.2, sent=CRUISE)
+    peer.feeds["scan"] = lambda: peer.scan(returns({0: 0.3}), frame="mast")
+    peer.expect("brake", speed=BRAKED)
+
+
+def test_a_scan_with_an_empty_frame_id_or_the_odometrys(rig):
+    peer = rig.start(**LIDAR)
+    peer.pose = (5.0, 0.0, 0.0)
+    for frame, cause in (("", "an empty frame_id"), ("odom", "the odometry's own frame")):
+        peer.feeds["scan"] = lambda frame=frame: peer.scan(CLEAR, frame=frame)
+        peer.expect_stop("/scan", cause)
+    peer.feeds["scan"] = lambda: peer.scan(CLEAR)
+    peer.expect_cruise()
+
+
+def test_figures_of_the_robot_are_left_out(rig):
+    peer = rig.start(max_speed=2.0)
+    peer.feeds["cmd_vel_in"] = lambda: twist(2.0, 0.0)
+    peer.expect("limit", sent=(0.6, 0.0))
+    peer.until(lambda: peer.logged("Until max_decel is given"))
 
 
 def test_sideways_or_vertical_speed_in_a_command(rig):
     peer = rig.start()
     crabbing = Twist(linear=Vector3(x=0.4, y=0.3, z=0.2), angular=Vector3(x=0.5, y=0.6, z=0.1))
     peer.feeds["cmd_vel_in"] = lambda: crabbing
-    peer.expect_cruise()
-    peer.until(lambda: peer.logged("sideways"))
+    peer.expect("limit", sent=CRUISE)
+    peer.until(lambda: peer.logged("sideways speed"))
     peer.wait_ticks(10)
     assert all(output in (twist(*CRUISE), Twist()) for output in peer.outputs)
-    assert len(peer.logged("sideways")) == 1
+    assert len(peer.logged("sideways speed")) == 1
 
 
-@pytest.mark.parametrize("distance", [0.35, 0.25], ids=["near", "overlapping"])
+@pytest.mark.parametrize("distance", [0.31, 0.25], ids=["near", "overlapping"])
 def test_a_robot_that_starts_too_near_a_wall(rig, distance):
-    # The wall is behind, where this certificate's fallback would reverse into it.
     peer = rig.start(**LIDAR)
     towards_wall = -np.cos(np.radians(np.arange(-180, 180)))
     ranges = np.where(towards_wall > 0.1, distance / np.maximum(towards_wall, 0.1), np.inf)
     peer.feeds["scan"] = lambda: peer.scan(ranges)
-    peer.expect("escape", sent=CRUISE)
+    peer.expect(sent=CRUISE)
     peer.feeds["cmd_vel_in"] = lambda: twist(0.0, 1.0)
-    peer.expect("escape", sent=(0.0, 1.0))
+    peer.expect("pass", sent=(0.0, 1.0))
     peer.feeds["cmd_vel_in"] = lambda: twist(-0.3, 0.0)
     peer.until(lambda: peer.statuses[-1].command_in.linear.x == -0.3)
-    assert peer.statuses[-1].command_out.linear.x >= -max(distance - 0.3, 0) - 1e-6
+    assert peer.statuses[-1].command_out.linear.x == pytest.approx(0, abs=1e-4)
 
 
 def test_input_remapped_onto_its_own_output(rig):

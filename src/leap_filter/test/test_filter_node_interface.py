@@ -65,6 +65,15 @@ def test_stamped_commands_keep_their_frame_and_must_be_fresh(rig):
     peer.expect_cruise()
 
 
+def test_a_sideways_command_reaches_a_robot_that_can_follow_it(rig):
+    peer = rig.start(max_side_speed=0.3)
+    crabbing = twist(*CRUISE)
+    crabbing.linear.y = -0.2
+    peer.feeds["cmd_vel_in"] = lambda: crabbing
+    assert peer.expect("pass", sent=CRUISE).command_out == crabbing
+    assert crabbing in peer.outputs
+
+
 def test_a_tracked_twist_is_in_the_child_frame(rig):
     peer = rig.start(tracked_odom_topics=["drone"], tracked_radius=0.1, use_sim_time=True)
     peer.simulate_time(50.0)
@@ -163,7 +172,7 @@ def test_markers_show_the_obstacles_and_the_walls(rig):
     markers = {marker.ns: marker for marker in drawn[-1].markers}
     assert markers["robot"].header.frame_id == "odom"
     assert max(point.x for point in markers["obstacles"].points) == pytest.approx(1.5)
-    assert [point.y for point in markers["walls"].points] == pytest.approx([1.2, 1.2])
+    assert [point.y for point in markers["walls"].points] == pytest.approx([0.9, 0.9])
 
 
 @pytest.mark.parametrize(
