@@ -33,7 +33,7 @@ def crowd(count: int) -> np.ndarray:
 def leap_step(
     certificate: Certificate, obstacles: np.ndarray, mode: str, at_limit: bool = False
 ) -> Step:
-    """A step whose nominal command breaks the constraint. Only `at_limit` does it need OSQP."""
+    """A step whose nominal command breaks the constraint. `at_limit`, so does a limit."""
     safety = SafetyFilter(certificate, budget=0, mode=mode)
     rate = safety.assess(STATE, obstacles)
     low, high = certificate.system.command_limits

@@ -19,27 +19,39 @@ from pathlib import Path
 import numpy as np
 import rclpy
 from geometry_msgs.msg import TwistStamped
-from leap_msgs.msg import FilterStatus
+from leap_msgs.msg import FilterStatus, ObstacleArray
 from memory import allocated_megabytes, peak_megabytes
+from node_peers import discs
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from leap_filter import Certificate, SafetyFilter
-from leap_filter.nodes.messages import twist
+from leap_filter import Certificate, VelocityFilter
+from leap_filter.nodes.messages import odometry, stamp_at, twist
+from leap_filter.parameter_file import read_parameters
 from leap_filter.sensing.messages import seconds
 
 PEERS = [sys.executable, str(Path(__file__).with_name("node_peers.py"))]
 LEAP = [sys.executable, "-c", "from leap_filter.cli import main; main()"]
 NOMINAL = (0.55, 0.0)
+CLUTTER = "clutter"
 Rows = list[list[float]]
 Ticks = list[tuple[float, str, float]]
 
 
 def scene_for(certificate: Certificate, action: str, count: int) -> Rows:
     """`count` discs in range, placed so that the filter takes `action` with room to spare."""
-    safety, random = SafetyFilter(certificate), np.random.default_rng(0)
+    random = np.random.default_rng(0)
+
+    def taken(rows: np.ndarray, x: float) -> str:
+        guard = VelocityFilter({"obstacle_topics": ["obstacles"]}, certificate)
+        at_rest = odometry(stamp_at(1.0), "odom", "base_link", (x, 0.0, 0.0))
+        guard.receive("odom", at_rest, 1.0)
+        guard.receive("obstacles", ObstacleArray(header=at_rest.header, obstacles=discs(rows)), 1.0)
+        guard.receive("cmd_vel_in", twist(*NOMINAL), 1.0)
+        return guard.tick(1.0).action
+
     for _ in range(5000):
         places = random.uniform(random.uniform(0.7, 2.8), 2.9, count) * np.exp(
             1j * (random.uniform(0, 6.3) + random.uniform(-1, 1, count))
@@ -47,8 +59,7 @@ def scene_for(certificate: Certificate, action: str, count: int) -> Rows:
         rows = np.zeros((count, 5))
         rows[:, 0], rows[:, 1], rows[:, 4] = places.real, places.imag, 0.1
         rows[0, 2:4] = -0.5 * rows[0, :2] / abs(places[0])
-        states = ([0.0, 0.0, 0.0], [0.03, 0.0, 0.0], [-0.03, 0.0, 0.0])
-        if all(str(safety.step(state, NOMINAL, rows).action) == action for state in states):
+        if all(taken(rows, x) == action for x in (0.0, 0.03, -0.03)):
             return list(rows.tolist())
     raise SystemExit(f"Found no scene in which the filter's action is '{action}'.")
 
@@ -75,19 +86,35 @@ def filter_node(name: str, certificate: str, rows: Rows, rate: int, feed: int) -
         yield pid
 
 
+@contextmanager
+def node_in_clutter(name: str, certificate: str) -> Iterator[int]:
+    settings = read_parameters("jackal") | {"enable_stamped_cmd_vel": True}
+    with (
+        process([*PEERS, "lidar"], name),
+        process([*LEAP, "node"], name, certificate=certificate, **settings) as pid,
+    ):
+        yield pid
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
 class Driver:
     """Sends commands into one namespace. Each is known by its frame_id, which comes back."""
 
     def __init__(self, node: Node, namespace: str) -> None:
         self._input = node.create_publisher(TwistStamped, f"{namespace}/cmd_vel_in", 1)
         node.create_subscription(TwistStamped, f"{namespace}/cmd_vel_out", self._answered, 10)
-        self._message = TwistStamped(twist=twist(*NOMINAL))
+        self._message = TwistStamped()
         self._waiting: dict[str, float] = {}
         self.delays: list[float] = []
         self.sent = 0
 
-    def send(self) -> None:
+    def send(self, command: tuple[float, float] = NOMINAL) -> None:
         self.sent += 1
+        self._message.twist = twist(*command)
         self._message.header.frame_id = tag = str(self.sent)
         self._waiting[tag] = time.perf_counter()
         self._input.publish(self._message)
@@ -132,19 +159,23 @@ class Bench:
         print(f"{'ok    ' if met else 'MISSED'} {text}", flush=True)
 
     def start(self) -> None:
+        """Importing the filter here has warmed numba's cache."""
         ticks, began = self.statuses("start"), time.monotonic()
         with process([*LEAP, "node"], "start", certificate=self.name, scan_topics=["scan"]):
             self.until(lambda: ticks)
             took = time.monotonic() - began
-        self.report(f"first status {took:.1f} s after the process starts (target 5 s)", took <= 5)
+        self.report(f"active {took:.1f} s after the process starts (target 5 s)", took <= 5)
 
     def latency(self, action: str, rounds: int = 500) -> None:
         """Commands go at 100 Hz to the filter and to both relays in turn, under the same load."""
         names = [f"{action}_{kind}" for kind in ("filter", "default", "events")]
         drivers, ticks = [Driver(self.node, name) for name in names], self.statuses(names[0])
         with ExitStack() as stack:
-            rows = scene_for(self.certificate, action, 4)
-            stack.enter_context(filter_node(names[0], self.name, rows, rate=50, feed=50))
+            if action == CLUTTER:
+                pid = stack.enter_context(node_in_clutter(names[0], self.name))
+            else:
+                rows = scene_for(self.certificate, action, 4)
+                pid = stack.enter_context(filter_node(names[0], self.name, rows, 50, 50))
             stack.enter_context(process([*PEERS, "relay", "default"], names[1]))
             stack.enter_context(process([*PEERS, "relay", "events"], names[2]))
             self.until(lambda: all(each.delays for each in drivers), *drivers)
@@ -153,19 +184,26 @@ class Bench:
             for record in (ticks, *(each.delays for each in drivers)):
                 record.clear()
             # Uneven pauses, so that commands do not lock onto one phase of the filter's tick.
-            for pauses in np.random.default_rng(0).uniform(0.005, 0.015, (rounds, 3)):
+            random, began, used = np.random.default_rng(0), time.monotonic(), cpu_seconds(pid)
+            for pauses in random.uniform(0.005, 0.015, (rounds, 3)):
+                command = random.uniform((0.3, -1), (1.5, 1)) if action == CLUTTER else NOMINAL
                 for driver, pause in zip(drivers, pauses, strict=True):
-                    driver.send()
+                    driver.send(command)
                     self.wait(pause)
+            load = (cpu_seconds(pid) - used) / (time.monotonic() - began)
         ours, default, events = (1e3 * np.percentile(each.delays, [50, 99]) for each in drivers)
-        share = Counter(tick[1] for tick in ticks)[action] / len(ticks)
+        actions = Counter(tick[1] for tick in ticks)
+        expected = ("adjust", "brake", "fallback") if action == CLUTTER else (action,)
+        share = sum(actions[each] for each in expected) / len(ticks)
         self.report(
-            f"{action} ({share:.0%} of ticks): median and 99% round trip {ours[0]:.2f} and "
+            f"{action} ({'/'.join(expected)} in {share:.0%} of ticks): "
+            f"median and 99% round trip {ours[0]:.2f} and "
             f"{ours[1]:.2f} ms; bare relay {default[0]:.2f} and {default[1]:.2f} ms; ratio "
-            f"{ours[0] / default[0]:.2f} (target 1.5); to a relay on the events executor "
+            f"{ours[0] / default[0]:.2f} (target 1.25); to a relay on the events executor "
             f"{ours[0] / events[0]:.2f}",
-            ours[0] <= 1.5 * default[0] and share > 0.9,
+            ours[0] <= 1.25 * default[0] and share > 0.9,
         )
+        self.report(f"{action}: the node takes {load:.0%} of a core (target 25%)", load < 0.25)
 
     @contextmanager
     def _busy(self, name: str, rate: int, feed: int) -> Iterator[tuple[int, Ticks]]:
@@ -220,7 +258,7 @@ def main() -> None:
         bench.soak(options.soak)
     else:
         bench.start()
-        for action in ("pass", "adjust", "fallback"):
+        for action in (CLUTTER, "pass", "adjust", "fallback"):
             bench.latency(action)
         bench.rate()
     print(f"{len(os.sched_getaffinity(0))} cores, load average {os.getloadavg()[0]:.1f}")

@@ -1,16 +1,24 @@
 """The other processes of the node's benchmark: bare relays, and the robot's sensors."""
 
 import json
+import math
 import sys
+from collections.abc import Iterable
+from itertools import cycle
 
+import numpy as np
 import rclpy
 from geometry_msgs.msg import Point, TwistStamped, Vector3
 from leap_msgs.msg import Obstacle, ObstacleArray
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import LaserScan
 
 from leap_filter.nodes.running import run_node
+from leap_filter.simulation.rooms.body import Pose
+from leap_filter.simulation.rooms.layouts import rectangle
+from leap_filter.simulation.rooms.lidar import Lidar
 
 
 def relay() -> Node:
@@ -21,14 +29,20 @@ def relay() -> Node:
     return node
 
 
+def discs(rows: Iterable[Iterable[float]]) -> list[Obstacle]:
+    return [
+        Obstacle(position=Point(x=x, y=y), velocity=Vector3(x=vx, y=vy), radius=radius)
+        for x, y, vx, vy, radius in (map(float, row) for row in rows)
+    ]
+
+
 def sensors(rate: float, rows: list[list[float]]) -> Node:
     """A robot at the origin, among obstacles that are always reported in the same place."""
     node = Node("sensors")
-    obstacles = [
-        Obstacle(position=Point(x=x, y=y), velocity=Vector3(x=vx, y=vy), radius=radius)
-        for x, y, vx, vy, radius in rows
-    ]
-    messages = {"odom": Odometry(), "obstacles": ObstacleArray(obstacles=obstacles)}
+    messages = {
+        "odom": Odometry(child_frame_id="base_link"),
+        "obstacles": ObstacleArray(obstacles=discs(rows)),
+    }
     outputs = [(node.create_publisher(type(m), topic, 1), m) for topic, m in messages.items()]
 
     def publish() -> None:
@@ -40,6 +54,41 @@ def sensors(rate: float, rows: list[list[float]]) -> Node:
     return node
 
 
+def lidar() -> Node:
+    """A robot at the origin of a room with 60 posts and two walkers: 1,080 beams at 40 Hz."""
+    node, random, sensor = Node("sensors"), np.random.default_rng(0), Lidar(resolution=1 / 3)
+    posts = random.uniform(0.65, 2.9, 60) * np.exp(1j * random.uniform(0, math.tau, 60))
+    walls, radii = rectangle(-3 - 3j, 3 + 3j), np.r_[np.full(60, 0.03), 0.2, 0.2]
+    scans = []
+    for phase in np.exp(1j * np.linspace(0, math.tau, 400, endpoint=False)):
+        discs = np.r_[posts, 1.4 * phase, 2.0 / phase]
+        scan = LaserScan(
+            angle_min=float(sensor.bearings[0]),
+            angle_increment=math.radians(sensor.resolution),
+            range_min=sensor.range_min,
+            range_max=sensor.range_max,
+        )
+        scan.ranges = sensor.measure(Pose(0j, 0.0), walls, discs, radii, random).tolist()
+        scan.header.frame_id = "base_link"
+        scans.append(scan)
+    odometry = Odometry(child_frame_id="base_link")
+    odometry.header.frame_id = "odom"
+
+    def repeat(topic: str, messages: list, rate: float) -> None:
+        publisher, endless = node.create_publisher(type(messages[0]), topic, 1), cycle(messages)
+
+        def publish() -> None:
+            message = next(endless)
+            message.header.stamp = node.get_clock().now().to_msg()
+            publisher.publish(message)
+
+        node.create_timer(1 / rate, publish)
+
+    repeat("scan", scans, 40)
+    repeat("odom", [odometry], 50)
+    return node
+
+
 if __name__ == "__main__":
     if sys.argv[1:3] == ["relay", "default"]:
         # rclpy's own handler can miss a spin that is about to wait, which then never ends.
@@ -47,5 +96,7 @@ if __name__ == "__main__":
         rclpy.spin(relay())
     elif sys.argv[1] == "relay":
         run_node(relay)
+    elif sys.argv[1] == "lidar":
+        run_node(lidar)
     else:
         run_node(lambda: sensors(float(sys.argv[2]), json.loads(sys.argv[3])))

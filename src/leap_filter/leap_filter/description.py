@@ -39,13 +39,18 @@ def described_robot(given: NodeSettings, whole: NodeSettings, system: Unicycle) 
 
 
 def what_to_add(given: NodeSettings) -> list[str]:
-    """Sentences for the log, about each figure that was guessed."""
+    """Sentences for the log, about each figure that was guessed or ignored."""
     missing = [name for name in (*_LIMITS, *CAUTIOUS) if getattr(given, name) is None]
     if not given.footprint and given.robot_radius is None:
         missing.insert(0, "footprint or robot_radius")
+    notes = []
+    if given.footprint and given.robot_radius is not None:
+        notes.append(
+            "robot_radius is ignored, since there is a footprint. footprint '[]' clears it."
+        )
     if not missing:
-        return []
+        return notes
     advice = f"These figures of the robot are guesses. Add them: {', '.join(missing)}."
     if given.max_decel is None:
         advice += " Until max_decel is given, the certificate's speed limits apply too."
-    return [advice]
+    return [*notes, advice]

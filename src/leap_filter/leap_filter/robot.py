@@ -53,8 +53,9 @@ class Robot:
 
     def __str__(self) -> str:
         return (
-            f"{self.footprint}; {self.max_speed:g} m/s forward, {self.max_reverse_speed:g} backward "
-            f"and {self.max_side_speed:g} sideways, {self.max_turn_rate:g} rad/s; brakes at "
+            f"{self.footprint}; {self.max_speed:g} m/s forward, "
+            f"{self.max_reverse_speed:g} backward and {self.max_side_speed:g} sideways, "
+            f"{self.max_turn_rate:g} rad/s; brakes at "
             f"{self.max_decel:g} m/s² and {self.max_turn_accel:g} rad/s² after "
             f"{self.command_delay:g} s, so it stops within {self.stopping_distance:.2f} m"
         )

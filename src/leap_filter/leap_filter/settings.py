@@ -7,10 +7,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from leap_filter.certificate.manifest import Mode
 from leap_filter.config import StrictModel
-from leap_filter.filtering.effort import STATE_NOISE
-from leap_filter.filtering.settings import DEAD_BAND
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
 
+DEAD_BAND = 0.05
+"""A joystick at rest sends up to about this share of its limits."""
+STATE_NOISE = 0.01
+"""The default standard deviation of each measured state: 1 cm, 0.01 rad, 1 cm/s."""
 CHANGEABLE = ("budget", "alpha", "mode", "idle", "shadow")
 """The parameters that can be set while the node runs."""
 

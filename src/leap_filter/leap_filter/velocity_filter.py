@@ -190,7 +190,8 @@ class VelocityFilter:
             wanted, self.around, self._threat, self._threats.fallback
         )
         resting = is_resting(wanted, robot.low, robot.high, settings.dead_band)
-        if resting and settings.idle == "hold" and action in (Action.ADJUST, Action.FALLBACK):
+        dodges = action == Action.FALLBACK or (self._threat.moves and reason == laws.TOO_FAST)
+        if resting and dodges and settings.idle == "hold":
             command, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
         command, why = self._braking.slowed(command, self.around, now.clock, keep_path)
         if why and action == Action.FALLBACK:

@@ -160,3 +160,33 @@ def test_escape_is_refused_for_a_robot_that_cannot_stop_at_once():
     certificate = Formula(DoubleIntegrator(), lambda x: x[..., 0], lambda x: x[..., :1])
     with pytest.raises(ConfigError, match="unicycle"):
         SafetyFilter(certificate, escape=True)
+
+
+@pytest.mark.parametrize(
+    "too_near",
+    [wall(0, -0.4, [0, 1]), [-0.12, 0, 0, 0, 0], [-0.301, 0, 0, 0, 0]],
+    ids=["deep_in_a_wall", "a_return_inside", "all_but_touching"],
+)
+@pytest.mark.parametrize("ahead", [wall(1.5, 0, [1, 0]), [1.8, 0, 0, 0, 0.3]], ids=["wall", "post"])
+def test_being_too_near_one_thing_excuses_no_other(too_near, ahead):
+    # The fallback drives on too, so that only the escape's own guard can stop the robot.
+    certificate = Gap()
+    certificate.scene_fallback = lambda scene: scene.state.new_tensor([0.6, 0.0])
+    safety = SafetyFilter(certificate, budget=2.0, escape=True)
+    path, _ = drive(safety, ORIGIN, lambda _: [0.6, 0], [too_near, ahead], 10, lag=0.2)
+    assert 0.3 < path[:, 0].max() < 1.2 - 0.04
+
+
+def test_in_an_overlap_the_fallback_does_not_drive_into_a_walker():
+    certificate = Gap()
+    certificate.scene_fallback = lambda scene: scene.state.new_tensor([0.6, 0.0])
+    obstacles = [[-0.12, 0, 0, 0, 0], *disc_ahead(0.04, vx=-0.5)]
+    assert SafetyFilter(certificate, escape=True).step(ORIGIN, [0.6, 0], obstacles).command[0] == 0
+
+
+@pytest.mark.parametrize("resting", [[0.002, 0], [0, -0.002], [-0.02, 0.05]])
+def test_idle_hold_takes_a_stick_at_rest_for_zero(resting):
+    safety = SafetyFilter(Gap(), idle="hold")
+    held = safety.step(ORIGIN, resting, disc_ahead(0.5))
+    assert (held.action, held.command.tolist()) == (Action.HOLD, [0, 0])
+    assert safety.step(ORIGIN, resting, []).command.tolist() == resting

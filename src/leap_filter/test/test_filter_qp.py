@@ -20,7 +20,8 @@ def solve(solver, nominal, gain, least_rate):
 
 
 def solve_within(solver, *problem):
-    command = solver.solve(*(np.array(part, float).tolist() for part in problem))
+    nominal, gain, least_rate, low, high = (np.array(part, float).tolist() for part in problem)
+    command = solver.solve(nominal, [[*gain, least_rate]], low, high)
     return None if command is None else np.array(command)
 
 
@@ -105,12 +106,43 @@ def test_distance_is_measured_in_shares_of_each_range(solver):
     assert solve(solver, [0, 0], [1, 1], 0.981) == pytest.approx([0.081, 0.9], abs=1e-12)
 
 
-def test_osqp_itself_finds_the_multiplier_that_polishing_only_sharpens(solver):
-    # The first command stops at 0.2, so the second makes up the rest. Each case has a new zero.
-    box = [-1.0, -1.0], [0.2, 1.0]
-    for normal, multiplier in (([1.0, 1.0], 0.6), ([0.0, 1.0], 0.8), ([-1.0, 0.0], 0.8)):
-        found = solver._multiplier([0.0, 0.0], normal, 0.8, *box)
-        assert found == pytest.approx(multiplier, abs=0.01)
+@pytest.mark.parametrize("seed", range(40))
+def test_many_rows_agree_with_slsqp(seed):
+    random = np.random.default_rng(seed)
+    low, high, count = -random.uniform(0.1, 2, 3), random.uniform(0.1, 2, 3), random.integers(2, 14)
+    gains, rates = random.normal(size=(count, 3)), -random.uniform(0, 1, count)
+    nominal, weights = 2 * random.normal(size=3), (high - low) ** -2
+    expected = minimize(
+        lambda u: weights @ (u - nominal) ** 2,
+        np.zeros(3),
+        jac=lambda u: 2 * weights * (u - nominal),
+        bounds=list(zip(low, high, strict=True)),
+        constraints={"type": "ineq", "fun": lambda u: gains @ u - rates, "jac": lambda u: gains},
+        method="SLSQP",
+        options={"ftol": 1e-14},
+    ).x
+    problem = (part.tolist() for part in (nominal, np.c_[gains, rates], low, high))
+    assert CommandQP((high - low).tolist(), 13).solve(*problem) == pytest.approx(expected, abs=1e-5)
+
+
+def test_rows_that_can_each_be_met_but_not_together_give_no_command():
+    rows = [[1.0, 0.0, 0.4], [-1.0, 0.0, -0.2]]
+    assert CommandQP([0.9, 3.0], 2).solve([0.0, 0.0], rows, LOW.tolist(), HIGH.tolist()) is None
+
+
+def test_the_answer_is_osqps_own(solver):
+    assert solve(solver, [0, 0], [1, 1], 0.981) is not None
+    # Cut short, OSQP has no solution, and nothing else supplies one.
+    settings = solver._solver.get_settings()
+    settings.max_iter = 1
+    solver._solver.update_settings(settings)
+    assert solve(solver, [0, 0], [1, 1], 0.981) is None
+
+
+def test_a_command_that_the_box_pins_does_not_swamp_the_others(solver, capfd):
+    found = solve_within(solver, [0.2, 0], [1e6, 1e-9], 2e5 + 1e-9, [0.2, -1.5], [0.2, 1.5])
+    assert found == pytest.approx([0.2, 1.0], abs=0.05)
+    assert capfd.readouterr() == ("", "")
 
 
 def test_an_infeasible_problem_gives_no_command_rather_than_a_huge_one(solver):

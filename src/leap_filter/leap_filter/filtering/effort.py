@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.results import Array, EffortBounds
+from leap_filter.settings import STATE_NOISE
 from leap_filter.systems import Scene, System
 
-STATE_NOISE = 0.01
-"""The default standard deviation of each measured state: 1 cm, 0.01 rad, 1 cm/s."""
 _NOISE_DEVIATIONS = 4.0  # Each measurement is taken to lie within this many of the truth.
 _LONGEST_GAP = 0.5  # Over more seconds than this, one prediction says too little.
 _WINDOW = 2.0  # Pushes are looked for over at most this many seconds...

@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from leap_filter.certificate import Certificate
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.results import Array, Assessment
-from leap_filter.obstacles import STILL_SPEED
+from leap_filter.obstacles import are_moving
 from leap_filter.systems import Unicycle
 
 PATIENCE = 1.5
@@ -17,6 +16,7 @@ PATIENCE = 1.5
 _APPROACH_TIME = 1.0  # The robot may close the room that it has left in no less than this.
 _TURN_PREVIEWS = np.array([0.0, 0.15, 0.3])  # A real base keeps rolling while it starts to turn.
 _NEW_OBSTACLE_JUMP = 0.1  # A gap that shrinks by this much at once is not the driver's doing.
+_LEAST_FLOOR = 0.05  # However near one obstacle is, no other may be approached beyond this.
 _BLOCKED_SHARE = 0.25  # With less of its speed than this, a command counts as blocked.
 
 
@@ -55,11 +55,11 @@ class Escape:
             self._last_safe, self._fallback_until, self._floor = self._now, -math.inf, None
             return
         before = self._nearest
-        nearest = self._nearest = float(self._standing(assessment)[1].min(initial=math.inf))
+        moving, (_, gaps) = are_moving(assessment.obstacles), self._bearings_and_gaps(assessment)
+        nearest = self._nearest = float(gaps[~moving].min(initial=math.inf))
         if self._floor is None and nearest > 0 and self._now - self._last_safe <= PATIENCE:
             return
         state, rows, value = assessment.state, assessment.obstacles, self._certificate.value
-        moving = _moving(rows)
         if moving.all() or (moving.any() and value(state, rows[~moving]) > budget):
             self._floor = None
             return
@@ -82,9 +82,11 @@ class Escape:
         return None
 
     def slowed(self, assessment: Assessment, command: Vector, *, only_away: bool = False) -> Vector:
-        """`command` at the highest speed that keeps the floor under every standing obstacle."""
-        bearings, gaps = self._standing(assessment)
-        floor = gaps.min(initial=math.inf) if only_away or self._floor is None else self._floor
+        """`command` at the highest speed that keeps the floor under every obstacle."""
+        bearings, gaps = self._bearings_and_gaps(assessment)
+        floor = max(
+            self._nearest if only_away or self._floor is None else self._floor, _LEAST_FLOOR
+        )
         headings = assessment.state[2] + command[1] * _TURN_PREVIEWS
         closing = (command[0] * np.cos(bearings[:, None] - headings)).max(-1)
         allowed = np.maximum(gaps - floor, 0) / _APPROACH_TIME
@@ -92,12 +94,7 @@ class Escape:
         share = (allowed[too_fast] / closing[too_fast]).min(initial=1.0)
         return [command[0] * float(share), command[1]]
 
-    def _standing(self, assessment: Assessment) -> tuple[Array, Array]:
-        """The bearing of each standing obstacle, and the gap to it."""
-        rows = assessment.obstacles[~_moving(assessment.obstacles)]
+    def _bearings_and_gaps(self, assessment: Assessment) -> tuple[Array, Array]:
+        rows = assessment.obstacles
         east, north = (rows[:, :2] - assessment.state[:2]).T
         return np.arctan2(north, east), np.hypot(east, north) - rows[:, 4] - self._robot_radius
-
-
-def _moving(obstacles: Array) -> NDArray[np.bool_]:
-    return np.asarray(np.hypot(obstacles[:, 2], obstacles[:, 3]) > STILL_SPEED)

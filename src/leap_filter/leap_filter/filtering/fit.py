@@ -8,6 +8,7 @@ from leap_filter.certificate import Bundle, Certificate
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.results import Array, Assessment
+from leap_filter.obstacles import SMALLEST_WALL_RADIUS
 from leap_filter.robot import Robot
 from leap_filter.systems import Unicycle
 
@@ -15,6 +16,8 @@ _WALKING_SPEED = 1.2
 _DODGE_TIME = 0.8
 """The certificate knows no inertia, so it may count only on a speed that is gained this soon."""
 _FASTEST = 2.0
+_USUAL_RESPONSE = 0.36
+"""The shipped budgets were chosen on bases that respond this slowly, so they allow for it."""
 _LONGEST_RESPONSE = 1.0
 _LARGEST_GROWTH = 3.0
 """No robot is to be more than this many times the certificate's, in the certificate's units."""
@@ -38,7 +41,8 @@ class Fit:
 
     def __init__(self, system: Unicycle, robot: Robot) -> None:
         self._system, self._robot = system, robot
-        reach = robot.footprint.reach
+        self.radius = reach = max(robot.footprint.reach, system.robot_radius)
+        """Of the disc that stands for the robot, in metres."""
         usable = max(_DODGE_TIME * min(robot.max_accel, robot.max_decel), system.max_speed)
         self.speed = min(min(robot.max_speed, usable) / system.max_speed, _FASTEST)
         self.length = max(
@@ -49,17 +53,25 @@ class Fit:
         self.time = self.length / self.speed
         # The base's delay, and most of the time that it takes to reach a dodge's speed.
         rise = self.speed * system.max_speed / robot.max_accel
-        self.response_time = min(robot.command_delay + 0.75 * rise, _LONGEST_RESPONSE)
-        self._growth = max(reach / self.length - system.robot_radius, 0.0)
+        self._response = response = min(robot.command_delay + 0.75 * rise, _LONGEST_RESPONSE)
+        self.lookahead = min(max(2 * (response - _USUAL_RESPONSE * self.time), 0.0), response)
+        """How far ahead the scene is to be judged too, in seconds; 0 for a base that is quick."""
+        self._growth = self.radius / self.length - system.robot_radius
         self._units = np.array([self.length] * 2 + [self.speed] * 2 + [self.length])
-        self.sensing_radius = (system.sensing_radius + self._growth) * self.length
+        self.sensing_radius = (system.sensing_radius + max(self._growth, 0)) * self.length
 
     def state(self, pose: tuple[float, float, float]) -> Array:
         return np.array([pose[0] / self.length, pose[1] / self.length, pose[2]])
 
-    def obstacles(self, rows: Array) -> Array:
-        fitted = rows / self._units
-        fitted[:, 4] += self._growth
+    def obstacles(self, rows: Array, state: Array) -> Array:
+        """`state` is the robot's, in the certificate's units already."""
+        fitted: Array = rows / self._units
+        fitted[:, 4] = np.maximum(fitted[:, 4] + self._growth, 0.0)
+        if self.length > 1 and (walls := rows[:, 4] >= SMALLEST_WALL_RADIUS).any():
+            # A wall is known by its radius, so it keeps that, and its edge stays in place.
+            away, lost = fitted[walls, :2] - state[:2], rows[walls, 4:] - fitted[walls, 4:]
+            fitted[walls, :2] += lost * away / np.linalg.norm(away, axis=1, keepdims=True)
+            fitted[walls, 4] = rows[walls, 4]
         return fitted
 
     def own_command(self, command: tuple[float, float, float]) -> Vector:
@@ -85,12 +97,12 @@ class Fit:
                 f"{fastest:.2g} m/s. The robot brakes for what is faster, but may not get out of "
                 "its way."
             )
-        if robot.max_reverse_speed < 0.99 * self.speed * system.max_reverse_speed:
+        if robot.max_reverse_speed < 0.99 * (reverse := self.speed * system.max_reverse_speed):
             notes.append(
-                f"The certificate counts on reversing at {self.speed * system.max_reverse_speed:.2g}"
-                " m/s, which this robot cannot. It still brakes, but the budget promises less."
+                f"The certificate counts on reversing at {reverse:.2g} m/s, "
+                "which this robot cannot. It still brakes, but the budget promises less."
             )
-        if self.response_time == _LONGEST_RESPONSE:
+        if self._response == _LONGEST_RESPONSE:
             notes.append(
                 "The certificate knows no inertia, and this robot is slow to respond. It still "
                 "brakes in time, but may dodge too late."

@@ -6,7 +6,7 @@ times faster than arrays.
 
 import math
 from collections.abc import Sequence
-from operator import mul, truediv
+from operator import gt, mul, truediv
 
 import numpy as np
 import osqp
@@ -16,8 +16,9 @@ Vector = list[float]
 
 FARTHEST_NOMINAL = 10.0
 """A nominal command counts as at most this many ranges from zero, to keep the QP well scaled."""
-_SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
-_TOLERANCE = 1e-6
+_LARGEST_SHORTFALL = 1e-6
+_TOLERANCE = 1e-8
+_FIRST_RHO = 1.0
 _UNBOUNDED = osqp.constant("OSQP_INFTY")
 
 
@@ -57,8 +58,9 @@ class CommandQP:
             verbose=False,
             polishing=True,
             warm_starting=False,  # No step may depend on, or be poisoned by, an earlier one.
-            adaptive_rho=False,
-            rho=3.0,
+            adaptive_rho=True,
+            adaptive_rho_interval=20,  # By default it would depend on the time taken.
+            rho=_FIRST_RHO,
             scaling=0,
             eps_abs=_TOLERANCE,
             eps_rel=_TOLERANCE,
@@ -75,22 +77,30 @@ class CommandQP:
         if not all(map(math.isfinite, nominal)):
             return None
         clipped = clip(nominal, low, high)
-        scaled = []
+        if all(meets(row, clipped) for row in rows):
+            return clipped
+        scaled, least, most = [], list(low), list(high)
         for row in rows:
             corners = list(map(mul, row, low)), list(map(mul, row, high))
             # Decided here, as OSQP's verdict is only as sharp as its tolerance.
-            if not 0 <= sum(map(max, *corners)) - row[-1] < math.inf:
+            if not 0 <= (spare := sum(map(max, *corners)) - row[-1]) < math.inf:
                 return None
             if sum(map(min, *corners)) < row[-1]:
                 scaled.append(self._scaled(row, low, high))
-        if all(meets(row, clipped) for row in rows):
-            return clipped
+                # OSQP crawls where a row all but misses the box, unless the box is cut down to it.
+                for axis, gain in enumerate(row[:-1]):
+                    if gain > 0:
+                        least[axis] = max(least[axis], high[axis] - spare / gain)
+                    elif gain < 0:
+                        most[axis] = min(most[axis], low[axis] - spare / gain)
+        if any(map(gt, least, most)):
+            return None
         target, lower, upper = (
             list(map(truediv, vector, self._ranges))
-            for vector in (clip(nominal, *self._farthest), low, high)
+            for vector in (clip(nominal, *self._farthest), least, most)
         )
         point = self._by_osqp(target, scaled, lower, upper)
-        return point and clip(list(map(mul, point, self._ranges)), low, high)
+        return point and clip(list(map(mul, point, self._ranges)), least, most)
 
     def _scaled(self, row: Vector, low: Vector, high: Vector) -> Vector:
         """Of unit length. A command that the box pins is a constant, and must not set the scale."""
@@ -114,4 +124,10 @@ class CommandQP:
         entries = [entry for column in columns for entry in (*column, 1.0)]
         solver.update_data_mat(P_x=None, P_i=None, A_x=np.array([*entries, 1.0]), A_i=None)
         solver.solve()
-        return solver.solution.x.tolist()[:-1] if solver.info.status_val == _SOLVED else None
+        if solver.info.rho_updates:
+            solver.update_rho(_FIRST_RHO)
+        # Its status is not enough: out of iterations, it mostly has a point that will do.
+        point = clip(solver.solution.x.tolist(), lower, upper)
+        return (
+            point if all(dot(row, point) >= row[-1] - _LARGEST_SHORTFALL for row in rows) else None
+        )

@@ -17,12 +17,13 @@ from leap_filter.filtering.arguments import (
     narrowed,
 )
 from leap_filter.filtering.coverage import coverage_warning
-from leap_filter.filtering.effort import STATE_NOISE, EffortEstimator
+from leap_filter.filtering.effort import EffortEstimator
 from leap_filter.filtering.escape import Escape
 from leap_filter.filtering.laws import BELOW_BUDGET, HOLDING, Decision, Laws
 from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.results import Action, Assessment, FilterResult
-from leap_filter.filtering.settings import DEAD_BAND, is_resting, updated
+from leap_filter.filtering.settings import is_resting, updated
+from leap_filter.settings import DEAD_BAND, STATE_NOISE
 
 Idle = Literal["hold", "evade"]
 _WARM_UP_STEPS = 4

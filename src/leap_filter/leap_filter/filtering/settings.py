@@ -9,9 +9,6 @@ from leap_filter.errors import ConfigError
 from leap_filter.filtering.qp import Vector
 from leap_filter.systems import System
 
-DEAD_BAND = 0.05
-"""A joystick at rest sends up to about this share of its limits."""
-
 
 def is_resting(command: Sequence[float], low: Vector, high: Vector, dead_band: float) -> bool:
     """Whether a command is zero, give or take that share of each limit."""

@@ -26,6 +26,7 @@ _WIDEST_TURN = 1.0  # Further round than this, in radians, a tangent says nothin
 _EXTRA_ROOM = 0.02
 _RELEVANT = 0.3  # What passes further off than this, in metres, gets no row.
 _SOFTNESS = 0.015  # Returns within about this of the nearest share in its row, against noise.
+_ROUNDING = 1e-6
 _OVERLAP = 0.3  # The arc is followed until a point is this share of the robot's reach deep in it.
 
 
@@ -70,8 +71,68 @@ def _gap(
     return gap - near[2] - (0.0 if near[3] else radius), normal, point - gap * normal
 
 
+@jit()
+def _tangents(
+    rows: Floats,
+    near: Floats,
+    corners: Points,
+    radius: float,
+    speed: complex,
+    turn: float,
+    taken_at: float,
+    time: float,
+    room: float,
+) -> int:
+    """Fill `rows` with one for each quarter of the robot that has something near; say how many.
+
+    Each keeps `room`, at `time`, to the tangent that the robot faces at the time `taken_at`.
+    """
+    facing, place, _ = _arc(turn, taken_at)
+    last_facing, last_place, bend = _arc(turn, time)
+    # Weighted sums: how far the robot closes for each unit of a command, then in all; the weight.
+    sums, least = np.zeros((_QUARTERS, 5)), np.full(_QUARTERS, _RELEVANT)
+    places, normals = np.zeros(_QUARTERS, np.complex128), np.zeros(_QUARTERS, np.complex128)
+    for row in near:
+        gap, normal, part = _gap(row, corners, radius, speed * place, facing)
+        toward = (complex(row[0], row[1]) - speed * place) * facing.conjugate()
+        quarter = 2 * (toward.real < 0) + (toward.imag < 0)
+        if gap > min(least[quarter] + 4 * _SOFTNESS, _RELEVANT):
+            continue
+        if gap < least[quarter]:
+            sums[quarter] *= math.exp((gap - least[quarter]) / _SOFTNESS)
+            least[quarter], places[quarter], normals[quarter] = (
+                gap,
+                toward - row[2] * normal,
+                normal,
+            )
+        weight = math.exp((least[quarter] - gap) / _SOFTNESS)
+        inward = weight * (normal * facing).conjugate()
+        moved = speed * (last_place - place) + part * (last_facing - facing)
+        sums[quarter, 0] += (inward * last_place).real
+        sums[quarter, 1] += (inward * last_place * 1j).real
+        sums[quarter, 2] += (inward * (speed * bend + 1j * time * part * last_facing)).real
+        sums[quarter, 3] += (inward * moved).real
+        sums[quarter, 4] += weight
+
+    # The room to keep grows with the speed, so a narrow gap is taken slowly.
+    growth = MARGIN_GROWTH * time * speed * (1 / (length(speed) + 1e-9))
+    nearest, used = least.argmin(), 0
+    for quarter in range(_QUARTERS):
+        # More of the nearest wall would only add a row that faces the wrong way.
+        beyond = ((places[quarter] - places[nearest]) * normals[nearest].conjugate()).real
+        same_wall = beyond > -2 * _SOFTNESS and least[quarter] > least[nearest] + _SOFTNESS
+        if sums[quarter, 4] and not same_wall:
+            by_forward, by_left, by_turn, closed = sums[quarter, :4] / sums[quarter, 4]
+            spent = by_forward * speed.real + by_left * speed.imag + by_turn * turn
+            spare = max(least[quarter] - closed + spent - room, _ROUNDING)
+            rows[used] = -by_forward - growth.real, -by_left - growth.imag, -by_turn, -spare
+            used += 1
+    return used
+
+
 @jit(
-    "f8[:, ::1](UniTuple(f8[:, ::1], 2), UniTuple(f8, 3), Tuple((c16[::1], f8, f8)), c16, f8, f8, f8)"
+    "f8[:, ::1](UniTuple(f8[:, ::1], 2), UniTuple(f8, 3), Tuple((c16[::1], f8, f8)),"
+    " c16, f8, f8, f8)"
 )
 def _rows(
     groups: tuple[Floats, Floats],
@@ -93,9 +154,7 @@ def _rows(
             if length(point - middle) < within + row[4]:
                 near[count] = point.real, point.imag, row[4], float(kind)
                 count += 1
-    near, rows = near[:count], np.zeros((MOST_ROWS, 4))
-    if not count:
-        return rows[:0]
+    near = near[:count]
 
     # Beyond its first contact the arc would pass through things, and see them from behind.
     pace, contact = length(speed) + (reach - radius) * abs(turn) + 1e-9, 0.0
@@ -109,45 +168,11 @@ def _rows(
             break
         contact = min(contact + max(depth / pace, horizon / 30), horizon)
 
-    along, used = speed * (1 / (length(speed) + 1e-9)), 0
+    rows, used = np.zeros((MOST_ROWS, 4)), 0
     for moment in range(1, _MOMENTS + 1):
         # Each tangent is taken before the contact, and must hold for the whole horizon.
-        time = horizon * moment / _MOMENTS
-        facing, place, _ = _arc(turn, contact * moment / _MOMENTS)
-        last_facing, last_place, bend = _arc(turn, time)
-        sums, least = np.zeros((_QUARTERS, 5)), np.full(_QUARTERS, _RELEVANT)
-        for row in near:
-            gap, normal, part = _gap(row, corners, radius, speed * place, facing)
-            toward = complex(row[0], row[1]) - speed * place
-            toward *= facing.conjugate()
-            quarter = 2 * (toward.real < 0) + (toward.imag < 0)
-            if gap > min(least[quarter] + 4 * _SOFTNESS, _RELEVANT):
-                continue
-            if gap < least[quarter]:
-                sums[quarter] *= math.exp((gap - least[quarter]) / _SOFTNESS)
-                least[quarter] = gap
-            weight = math.exp((least[quarter] - gap) / _SOFTNESS)
-            inward = (normal * facing).conjugate()
-            moved = speed * (last_place - place) + part * (last_facing - facing)
-            sums[quarter, 0] += weight * (last_place * inward).real
-            sums[quarter, 1] += weight * (1j * last_place * inward).real
-            sums[quarter, 2] += (
-                weight * ((speed * bend + 1j * time * part * last_facing) * inward).real
-            )
-            sums[quarter, 3] += weight * (moved * inward).real
-            sums[quarter, 4] += weight
-        for quarter in range(_QUARTERS):
-            if sums[quarter, 4]:
-                by_forward, by_left, by_turn, closed = sums[quarter, :4] / sums[quarter, 4]
-                spent = by_forward * speed.real + by_left * speed.imag + by_turn * turn
-                spare = least[quarter] - closed + spent - room
-                # The room to keep grows with the speed, so a narrow gap is taken slowly.
-                growth = MARGIN_GROWTH * time * along
-                rows[used] = (
-                    -by_forward - growth.real,
-                    -by_left - growth.imag,
-                    -by_turn,
-                    -max(spare, 1e-6),
-                )
-                used += 1
+        share = moment / _MOMENTS
+        used += _tangents(
+            rows[used:], near, corners, radius, speed, turn, share * contact, share * horizon, room
+        )
     return rows[:used]

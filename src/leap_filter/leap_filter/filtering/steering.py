@@ -34,10 +34,10 @@ class Steering:
             # Nothing that stands still is a reason to flee, so staying put must always do.
             threat = Threat([*gain, min(least_rate, 0.0)], "", False)
         objects = least_rate > -math.inf and not meets(threat.row, asked)
-        box = self._box(asked, around.sight, threat.moves and (objects or bool(threat.fallback)))
+        speeds_up = threat.moves and self._authority == "evade"
         if not threat.fallback:
             rows = [threat.row] if least_rate > -math.inf else []
-            command = self._nearest(asked, rows, around, box)
+            command = self._nearest(asked, rows, around, asked, speeds_up and objects)
             if command == asked or not (command or threat.moves):
                 return Decision(asked, Action.PASS)  # If OSQP gave up, the brakes still hold.
             if command:
@@ -45,24 +45,29 @@ class Steering:
         # Where the rows conflict the budget gives way, but what is fixed binds the fallback too.
         if not (wanted := fallback()):
             return _UNUSABLE
-        box = self._box(asked, around.sight, dodging=True)
-        allowed, why = clip(wanted, *box), threat.fallback or laws.NO_COMMAND
+        allowed = clip(wanted, *self._box(asked, around.sight, speeds_up))
+        why = threat.fallback or laws.NO_COMMAND
         if math.dist(allowed, wanted) > 1e-6:
             why += laws.HELD_BACK
-        return Decision(self._nearest(allowed, [], around, box) or allowed, Action.FALLBACK, why)
+        command = self._nearest(allowed, [], around, asked, speeds_up)
+        return Decision(command or allowed, Action.FALLBACK, why)
 
     def _nearest(
-        self, target: Vector, rows: list[Vector], around: Snapshot, box: tuple[Vector, Vector]
+        self, target: Vector, rows: list[Vector], around: Snapshot, asked: Vector, speeds_up: bool
     ) -> Vector | None:
         rows = rows + sliding_rows(self._robot, self._margin, around, target)
         if all(meets(row, target) for row in rows):
             return target
-        return self._qp.solve(target, rows, *box)
+        command = self._qp.solve(target, rows, *self._box(asked, around.sight, speeds_up))
+        speed = math.hypot(*asked[:2])
+        if command and not speeds_up and (total := math.hypot(*command[:2])) > speed:
+            # The box bounds each axis alone, so a sidestep could add to the speed.
+            command[:2] = [part * speed / total for part in command[:2]]
+        return command
 
-    def _box(self, asked: Vector, sight: Sight, dodging: bool) -> tuple[Vector, Vector]:
+    def _box(self, asked: Vector, sight: Sight, speeds_up: bool) -> tuple[Vector, Vector]:
         """The lowest and highest command. Only a dodge adds speed, and never to a blind side."""
         (forward, left, _), low, high = asked, self._robot.low, self._robot.high
-        speeds_up = dodging and self._authority == "evade"
         if not speeds_up:
             speed = math.hypot(forward, left)
             low[1], high[1] = max(low[1], -speed), min(high[1], speed)

@@ -1,7 +1,6 @@
 """Shows the certificate the surroundings, and finds what it demands of the next command."""
 
 import math
-import os
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from leap_filter.sensing.surroundings import Snapshot
 from leap_filter.sensing.walls import covering_walls
 from leap_filter.settings import NodeSettings
 
-_CRAMPED = float(os.environ.get("CR", 1.2))
+_CRAMPED = 1.2
 """Where what stands still holds the value under this many budgets, the movers are judged alone."""
 
 
@@ -41,7 +40,7 @@ class Threats:
         self._system = unicycle_of(certificate, settings.certificate)
         self._reach, self._distant_walls = robot.footprint.reach, settings.distant_walls
         self.fit = Fit(self._system, robot)
-        self._lookahead = self.fit.response_time if foresees else 0.0
+        self._lookahead = self.fit.lookahead if foresees else 0.0
         self.safety = SafetyFilter(
             certificate, state_noise=settings.pose_noise, credit_effort=settings.credit_effort
         )
@@ -58,12 +57,12 @@ class Threats:
             # Walls matter to a dodge. Otherwise they are for the QP's own rows and the brakes.
             rows = np.concatenate([rows, self._walls(around, rows, position)])
         moving, state = are_moving(rows), fit.state(around.pose)
-        self._scene = state, fitted = state, fit.obstacles(rows)
+        self._scene = state, fitted = state, fit.obstacles(rows, state)
         self._fallback: Vector | None = None
         shown = np.ones(len(rows), dtype=bool)
-        if moves and not moving.all():
-            if laws.evaluate(state, fitted[~moving]).value <= _CRAMPED * self.safety.budget:
-                shown = moving
+        mixed = moves and not moving.all()
+        if mixed and laws.evaluate(state, fitted[~moving]).value <= _CRAMPED * self.safety.budget:
+            shown = moving
         assessment = self.safety.assess(
             state,
             fitted[shown],
@@ -99,7 +98,7 @@ class Threats:
         near = fence_reach(position, discs, self._reach, fit.speed * system.top_speed)
         fence = around.fence[edge_distances(around.fence, position) <= near]
         # The fence bounds the centre, so the body may reach beyond it.
-        fence[:, 4] -= max(self._reach, fit.length * system.robot_radius)
+        fence[:, 4] -= fit.radius
         if not len(around.walls):
             return fence
         reach = fit.sensing_radius if self._distant_walls else float(near) + self._reach

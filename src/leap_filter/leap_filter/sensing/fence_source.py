@@ -1,4 +1,4 @@
-"""The geofence as a source of obstacles: placed in the odometry's frame, and lost if that resets."""
+"""The geofence as a source: placed in the odometry's frame, and lost if that resets."""
 
 import numpy as np
 

@@ -1,6 +1,7 @@
 """Remembers the fixed returns that a lidar can no longer see."""
 
 import numpy as np
+from scipy import ndimage
 
 from leap_filter.plane import Mask, Points
 from leap_filter.robot import Robot
@@ -14,6 +15,7 @@ TRUSTED_TRAVEL = 3.0
 
 _SPARE_RANGE = 0.7
 _SAME_SURFACE = 0.05
+_NEAR_WINDOWS = 18  # In a full turn.
 _GRID = 0.01
 _STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
 _MOST_POINTS = 4000
@@ -47,7 +49,13 @@ class Memory:
         cell = view.cell_toward(np.zeros(1, dtype=np.intp), np.angle(offsets))
         ranges = view.ranges[0, cell]
         hidden = (ranges < distance - _SAME_SURFACE) | ~working[cell]
-        hidden |= distance < range_min + _SAME_SURFACE
+        if (too_near := distance < range_min + _SAME_SURFACE).any():
+            # So near, a small error of the pose is a wide angle, and silence is what is expected.
+            returns = np.where(view.hit[0], view.ranges[0], 0.0)
+            nearest = ndimage.minimum_filter1d(
+                returns, view.cells // _NEAR_WINDOWS + 1, mode="wrap"
+            )
+            hidden |= too_near & (nearest[cell] < distance + _SAME_SURFACE)
         lost = ~hidden & ~np.isfinite(ranges)
         self._doubts[1] += lost * min(max(view.time - self._time, 0), PATIENCE / 2)
         self._time = view.time

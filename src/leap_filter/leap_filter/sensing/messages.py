@@ -8,6 +8,10 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + 1e-9 * stamp.nanosec)
 
 
+def frame_of(message: Any) -> str:
+    return str(message.header.frame_id or "")
+
+
 def yaw(rotation: Any) -> float:
     """Where the x axis points, seen from above; NaN if the quaternion is all zeros."""
     x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w

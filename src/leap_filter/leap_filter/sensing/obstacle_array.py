@@ -4,7 +4,7 @@ from typing import Any
 
 from leap_filter.sensing.discs import DiscSource
 from leap_filter.sensing.inputs import Instant
-from leap_filter.sensing.messages import seconds
+from leap_filter.sensing.messages import frame_of, seconds
 
 MAX_MESSAGE_OBSTACLES = 1000
 TOO_MANY_OBSTACLES = f"holds more than the limit of {MAX_MESSAGE_OBSTACLES:,} obstacles"
@@ -21,4 +21,4 @@ class ObstacleArraySource(DiscSource):
         for obstacle in message.obstacles:
             at, moving = obstacle.position, obstacle.velocity
             rows.append((at.x, at.y, at.z, moving.x, moving.y, moving.z, obstacle.radius))
-        self.take(message.header.frame_id, rows, seconds(message.header.stamp), now)
+        self.take(frame_of(message), rows, seconds(message.header.stamp), now)

@@ -9,12 +9,13 @@ from leap_filter.robot import Robot
 from leap_filter.sensing.discs import LARGEST_NUMBER
 from leap_filter.sensing.frames import Frames, RobotReading
 from leap_filter.sensing.inputs import NOT_FINITE, Input, Instant
-from leap_filter.sensing.messages import planar_pose, seconds
+from leap_filter.sensing.messages import frame_of, planar_pose, seconds
 from leap_filter.sensing.source import Jump
 
 _IMPOSSIBLE = 10  # A twist of this many times the robot's limits is a glitch, not a motion.
 _SLOWEST_LIMIT = 0.3  # Even a very slow robot's twist wobbles.
 _JUMP = 0.15  # A pose this far from any that the robot could reach, in m or rad, has jumped.
+_ORIGIN = 0.03
 _OVERSPEED = 1.5
 _WINDOW = 0.1  # The pose's own rate is taken over at least this many seconds.
 _NOISE_DEVIATIONS = 3.0
@@ -44,8 +45,8 @@ class RobotOdometry(Input[RobotReading]):
         stamp, frames = seconds(message.header.stamp), self._frames
         reading = RobotReading(
             min(stamp, now.clock),
-            message.header.frame_id,
-            message.child_frame_id,
+            frame_of(message),
+            str(message.child_frame_id or ""),
             pose,
             self._believable(rates),
         )
@@ -81,6 +82,8 @@ class RobotOdometry(Input[RobotReading]):
             slack = max(_JUMP, 2 * self._noise)
             return math.dist(pose[:2], reading.pose[:2]) < travel + slack and turned < turn + slack
 
+        if math.hypot(*reading.pose) < _ORIGIN:  # This is where a restarted driver begins.
+            speed = turn_rate = 0.0
         return reading.frame == last.frame and (
             near(last.pose, speed, turn_rate) or near(last.advanced(last.stamp + elapsed), 0, 0)
         )

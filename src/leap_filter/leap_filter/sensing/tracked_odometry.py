@@ -4,7 +4,7 @@ from typing import Any
 
 from leap_filter.sensing.discs import DiscSource
 from leap_filter.sensing.inputs import Instant
-from leap_filter.sensing.messages import seconds, world_velocity
+from leap_filter.sensing.messages import frame_of, seconds, world_velocity
 
 
 class TrackedOdometrySource(DiscSource):
@@ -17,4 +17,4 @@ class TrackedOdometrySource(DiscSource):
     def receive(self, message: Any, now: Instant) -> None:
         position = message.pose.pose.position
         row = (position.x, position.y, position.z, *world_velocity(message), 0.0, self._radius)
-        self.take(message.header.frame_id, row, seconds(message.header.stamp), now)
+        self.take(frame_of(message), row, seconds(message.header.stamp), now)

@@ -54,7 +54,7 @@ class Tracks:
     @property
     def alive(self) -> Mask:
         """The slots in use, whether or not they are confirmed yet."""
-        return self._time - self._seen <= COAST_TIME
+        return np.asarray(self._time - self._seen <= COAST_TIME)
 
     def update(self, view: View, clusters: Indices) -> Mask:
         """Take in a view's moving clusters; return the cells that confirmed discs now cover."""

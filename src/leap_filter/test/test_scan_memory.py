@@ -1,0 +1,107 @@
+"""What a lidar's source remembers, and whom it gives more room, through `VelocityFilter`."""
+
+import math
+
+import numpy as np
+import pytest
+
+from leap_filter import VelocityFilter
+from leap_filter.simulation.messages import laser_scan, odometry, twist
+
+ROBOT = {"robot_radius": 0.2, "max_decel": 1.0, "command_delay": 0.1, "scan_topics": ["scan"]}
+
+
+class Bench:
+    """A robot in a round hall of radius 5 m, which may hold discs. The test moves both."""
+
+    def __init__(self, view=360, range_min=0.1, silence=math.inf, hall=5.0, **parameters):
+        self.guard, self.time = VelocityFilter(ROBOT | {"authority": "brake"} | parameters), 100.0
+        self.bearings = np.radians(np.arange(view) - (view - 1) / 2)
+        self.range_min, self.silence, self.hall, self.origin = range_min, silence, hall, 0.0
+
+    def see(self, x, heading=0.0, discs=(), asked=0.0):
+        self.time += 0.1
+        beams = np.exp(1j * (heading + self.bearings))
+        ranges = np.sqrt(self.hall**2 - (x * beams.imag) ** 2) - x * beams.real
+        for centre, radius in discs:
+            along = (centre - x) / beams
+            hit = (along.real > 0) & (np.abs(along.imag) < radius)
+            chord = np.sqrt(np.maximum(radius**2 - along.imag**2, 0))
+            ranges = np.where(hit, np.minimum(ranges, along.real - chord), ranges)
+        ranges[(ranges < self.range_min) | (ranges > 8)] = self.silence
+        pose, now = (x - self.origin, 0, heading), self.time
+        self.guard.receive("odom", odometry(now, "odom", "base", pose, (0, 1e-9, 0)), now)
+        scan = laser_scan(now, "base", self.bearings, ranges, self.range_min, 8.0)
+        self.guard.receive("scan", scan, now)
+        self.guard.receive("cmd_vel_in", twist(asked, 0, 0), now)
+        return self.guard.tick(now)
+
+    def stay(self, seconds, *place, **options):
+        return [self.see(*place, **options) for _ in range(round(10 * seconds))][-1]
+
+    def knows(self, place, within=0.12):
+        fixed = self.guard.around.fixed
+        return bool((np.abs(fixed[:, 0] + self.origin + 1j * fixed[:, 1] - place) < within).any())
+
+
+@pytest.mark.parametrize("silence", [math.inf, math.nan, 0.0])
+def test_a_post_that_has_passed_into_the_blind_sector_still_stops_a_reverse(silence):
+    bench, post = Bench(view=180, silence=silence), [(0.35, 0.1)]
+    for heading in np.linspace(0, math.pi, 22):
+        bench.see(0, heading, post)
+    assert -0.15 < bench.stay(5, 0, math.pi, post, asked=-0.3).command[0] < 0
+    assert bench.stay(1, 0, math.pi, post, asked=0.3).command[0] == 0.3
+
+
+@pytest.mark.parametrize("silence", [math.inf, math.nan, 0.0])
+def test_what_has_come_inside_range_min_is_remembered_even_across_a_reset(silence):
+    bench, post = Bench(range_min=0.5, silence=silence), [(0.8, 0.1)]
+    for x in np.linspace(0, 0.485, 12):
+        bench.see(x, 0, post)
+    assert bench.stay(5, 0.485, 0, post, asked=0.5).command == (0, 0, 0)
+    bench.origin = 0.485
+    assert bench.stay(1, 0.485, 0, post, asked=0.5).command == (0, 0, 0)
+
+
+def test_a_point_is_forgotten_once_a_beam_sees_past_it():
+    bench = Bench()
+    bench.see(0, 0, [(0.7, 0.1)])
+    assert bench.knows(0.6)
+    bench.see(0)
+    assert not bench.knows(0.6)
+
+
+@pytest.mark.parametrize("silence", [math.inf, math.nan, 0.0])
+def test_a_lost_beam_proves_nothing_at_once_but_open_space_holds_no_ghost(silence):
+    bench, landmark = Bench(hall=20.0, silence=silence), (3j, 0.2)
+    bench.see(0, 0, [(0.7, 0.1), landmark])
+    bench.stay(0.4, 0, 0, [landmark])
+    assert bench.knows(0.6)
+    bench.stay(0.4, 0, 0, [landmark])
+    assert not bench.knows(0.6)
+
+
+def test_a_point_is_forgotten_when_the_odometry_has_gone_too_far_to_place_it():
+    bench = Bench(view=180)
+    for heading in np.linspace(math.pi, 0, 22):
+        bench.see(0, heading, [(-0.7, 0.1)])
+    shuttle = np.abs(np.arange(130) % 20 - 10) * -0.04 + 0.4
+    known = [bench.see(x) and bench.knows(-0.6) for x in shuttle]
+    assert known[60] and not known[-1]  # After 2.4 m and 5.2 m.
+
+
+@pytest.mark.parametrize("silence", [math.inf, math.nan, 0.0])
+def test_once_someone_has_walked_by_whoever_stands_gets_more_room(silence):
+    bench, bystander = Bench(hall=20.0, silence=silence), (0.49, 0.2)
+    assert bench.stay(1, 0, 0, [bystander], asked=0.1).command[0] == 0.1
+    for step in range(12):
+        bench.see(0, 0, [bystander, (-2 + 0.1j * step, 0.2)])
+    assert len(bench.guard.around.discs) == 1
+    assert bench.stay(2, 0, 0, [bystander], asked=0.1).command[0] == 0
+
+
+@pytest.mark.parametrize(("range_min", "passes"), [(0.1, True), (0.4, False)])
+def test_minus_infinity_stops_the_robot_unless_it_can_only_be_the_robot_itself(range_min, passes):
+    bench = Bench(range_min=range_min, silence=-math.inf)
+    verdict = bench.stay(0.3, 0, 0, [(0.75 * range_min, 0.02)], asked=0.3)
+    assert verdict.command[0] == 0.3 * passes
