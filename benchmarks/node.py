@@ -35,7 +35,7 @@ from leap_filter.sensing.messages import seconds
 PEERS = [sys.executable, str(Path(__file__).with_name("node_peers.py"))]
 LEAP = [sys.executable, "-c", "from leap_filter.cli import main; main()"]
 NOMINAL = (0.55, 0.0)
-CLUTTER = "clutter"
+WALKERS = {"clutter": 0, "clutter_and_walkers": 2}
 Rows = list[list[float]]
 Ticks = list[tuple[float, str, float]]
 
@@ -87,10 +87,10 @@ def filter_node(name: str, certificate: str, rows: Rows, rate: int, feed: int) -
 
 
 @contextmanager
-def node_in_clutter(name: str, certificate: str) -> Iterator[int]:
+def node_in_clutter(name: str, certificate: str, walkers: int) -> Iterator[int]:
     settings = read_parameters("jackal") | {"enable_stamped_cmd_vel": True}
     with (
-        process([*PEERS, "lidar"], name),
+        process([*PEERS, "lidar", str(walkers)], name),
         process([*LEAP, "node"], name, certificate=certificate, **settings) as pid,
     ):
         yield pid
@@ -171,8 +171,8 @@ class Bench:
         names = [f"{action}_{kind}" for kind in ("filter", "default", "events")]
         drivers, ticks = [Driver(self.node, name) for name in names], self.statuses(names[0])
         with ExitStack() as stack:
-            if action == CLUTTER:
-                pid = stack.enter_context(node_in_clutter(names[0], self.name))
+            if action in WALKERS:
+                pid = stack.enter_context(node_in_clutter(names[0], self.name, WALKERS[action]))
             else:
                 rows = scene_for(self.certificate, action, 4)
                 pid = stack.enter_context(filter_node(names[0], self.name, rows, 50, 50))
@@ -186,14 +186,14 @@ class Bench:
             # Uneven pauses, so that commands do not lock onto one phase of the filter's tick.
             random, began, used = np.random.default_rng(0), time.monotonic(), cpu_seconds(pid)
             for pauses in random.uniform(0.005, 0.015, (rounds, 3)):
-                command = random.uniform((0.3, -1), (1.5, 1)) if action == CLUTTER else NOMINAL
+                command = random.uniform((0.3, -1), (1.5, 1)) if action in WALKERS else NOMINAL
                 for driver, pause in zip(drivers, pauses, strict=True):
                     driver.send(command)
                     self.wait(pause)
             load = (cpu_seconds(pid) - used) / (time.monotonic() - began)
         ours, default, events = (1e3 * np.percentile(each.delays, [50, 99]) for each in drivers)
         actions = Counter(tick[1] for tick in ticks)
-        expected = ("adjust", "brake", "fallback") if action == CLUTTER else (action,)
+        expected = ("adjust", "brake", "fallback") if action in WALKERS else (action,)
         share = sum(actions[each] for each in expected) / len(ticks)
         self.report(
             f"{action} ({'/'.join(expected)} in {share:.0%} of ticks): "
@@ -201,7 +201,7 @@ class Bench:
             f"{ours[1]:.2f} ms; bare relay {default[0]:.2f} and {default[1]:.2f} ms; ratio "
             f"{ours[0] / default[0]:.2f} (target 1.25); to a relay on the events executor "
             f"{ours[0] / events[0]:.2f}",
-            ours[0] <= 1.25 * default[0] and share > 0.9,
+            ours[0] <= 1.25 * default[0] and share > (0.5 if action in WALKERS else 0.9),
         )
         self.report(f"{action}: the node takes {load:.0%} of a core (target 25%)", load < 0.25)
 
@@ -258,7 +258,7 @@ def main() -> None:
         bench.soak(options.soak)
     else:
         bench.start()
-        for action in (CLUTTER, "pass", "adjust", "fallback"):
+        for action in (*WALKERS, "pass", "adjust", "fallback"):
             bench.latency(action)
         bench.rate()
     print(f"{len(os.sched_getaffinity(0))} cores, load average {os.getloadavg()[0]:.1f}")

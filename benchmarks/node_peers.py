@@ -54,14 +54,14 @@ def sensors(rate: float, rows: list[list[float]]) -> Node:
     return node
 
 
-def lidar() -> Node:
-    """A robot at the origin of a room with 60 posts and two walkers: 1,080 beams at 40 Hz."""
+def lidar(walkers: int) -> Node:
+    """A robot in a room with 60 posts, and up to two walkers round it: 1,080 beams at 40 Hz."""
     node, random, sensor = Node("sensors"), np.random.default_rng(0), Lidar(resolution=1 / 3)
     posts = random.uniform(0.65, 2.9, 60) * np.exp(1j * random.uniform(0, math.tau, 60))
-    walls, radii = rectangle(-3 - 3j, 3 + 3j), np.r_[np.full(60, 0.03), 0.2, 0.2]
+    walls, radii = rectangle(-3 - 3j, 3 + 3j), np.r_[np.full(60, 0.03), [0.2] * walkers]
     scans = []
     for phase in np.exp(1j * np.linspace(0, math.tau, 400, endpoint=False)):
-        discs = np.r_[posts, 1.4 * phase, 2.0 / phase]
+        discs = np.r_[posts, [1.4 * phase, 2.0 / phase][:walkers]]
         scan = LaserScan(
             angle_min=float(sensor.bearings[0]),
             angle_increment=math.radians(sensor.resolution),
@@ -97,6 +97,6 @@ if __name__ == "__main__":
     elif sys.argv[1] == "relay":
         run_node(relay)
     elif sys.argv[1] == "lidar":
-        run_node(lidar)
+        run_node(lambda: lidar(int(sys.argv[2])))
     else:
         run_node(lambda: sensors(float(sys.argv[2]), json.loads(sys.argv[3])))

@@ -30,7 +30,7 @@ setup(
             "gazebo_supervisor = leap_filter.simulation.gazebo.gazebo_node:main",
             "leap = leap_filter.cli:main",
             "pursuit = leap_filter.nodes.pursuit_node:main",
-            "safety_filter = leap_filter.nodes.filter_node:main",
+            "safety_filter = leap_filter.nodes.filter_main:main",
             "simulator = leap_filter.simulation.simulator_node:main",
             "waypoints = leap_filter.nodes.waypoint_node:main",
         ],

@@ -42,7 +42,7 @@ def gap_and_normal(corners: Points, radius: float, point: complex) -> tuple[floa
     return gap, away * (1 / gap)
 
 
-@jit("f8[::1](c16[::1], f8, c16[::1])")
+@jit("f8[::1](c16[::1], f8, c16[::1])", allocates=True)
 def _gaps(corners: Points, radius: float, points: Points) -> Floats:
     gaps = np.empty(len(points))
     for index in range(len(points)):

@@ -12,8 +12,11 @@ from numba.extending import is_jitted
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def jit(signature: str | None = None) -> Callable[[Function], Function]:
-    """Give a signature to what Python calls: it then compiles at import, never while driving."""
+def jit(signature: str | None = None, allocates: bool = False) -> Callable[[Function], Function]:
+    """Give a signature to what Python calls: it then compiles at import, never while driving.
+
+    Unless a function `allocates`, its arrays' references go uncounted, which halves its time.
+    """
 
     def compiled(function: Function) -> Function:
         # numba's cache misses changes to a callee in another file, so those go into its key.
@@ -22,8 +25,8 @@ def jit(signature: str | None = None) -> Callable[[Function], Function]:
         sources = b"".join(Path(file).read_bytes() for file in files)
         function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:8]}"
         try:
-            return cast(Function, numba.njit(signature, cache=True)(function))
+            return cast(Function, numba.njit(signature, cache=True, _nrt=allocates)(function))
         except RuntimeError:  # There is no folder to keep a cache in.
-            return cast(Function, numba.njit(signature)(function))
+            return cast(Function, numba.njit(signature, _nrt=allocates)(function))
 
     return compiled

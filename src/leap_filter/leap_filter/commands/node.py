@@ -3,6 +3,7 @@
 import typer
 
 from leap_filter.errors import LeapError
+from leap_filter.nodes.filter_main import main
 
 
 def node(context: typer.Context) -> None:
@@ -15,10 +16,9 @@ def node(context: typer.Context) -> None:
             f"Unexpected argument '{context.args[0]}'. Parameters and remaps follow --ros-args."
         )
     try:
-        from leap_filter.nodes.filter_node import main
+        main(["leap", *context.args])
     except ModuleNotFoundError as error:
         raise LeapError(
             f"The node needs ROS 2 and leap_msgs, but '{error.name}' is missing. Source a "
             "workspace that has them, or use './run leap node' in a checkout."
         ) from error
-    main(["leap", *context.args])

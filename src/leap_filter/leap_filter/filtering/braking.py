@@ -1,19 +1,20 @@
 """The braking check: it slows any command after which the robot could no longer stop in time."""
 
-from collections import deque
+import math
 
 import numpy as np
 
 from leap_filter.filtering.clearance import MARGIN_GROWTH, MOVER_SPREAD, fixed_slack, mover_slack
 from leap_filter.filtering.qp import Vector
+from leap_filter.filtering.sent import SentCommands
 from leap_filter.filtering.stopping import (
     MOST_STEPS,
     TIME,
     TRAVEL,
+    Command,
     Response,
     X,
     Y,
-    ramped,
     stopping_path,
 )
 from leap_filter.jit import jit
@@ -31,8 +32,8 @@ _REASONS = {
     _MOVER: "the robot could not stop before something that moves reaches it",
 }
 _NOISE = 0.003  # A measured velocity's noise alone moves a path by this much, in metres.
-_BEYOND_SAVING = 0.03  # If even a stop loses this much of the margin, nothing else will do.
-_HALVINGS = 6
+_BEYOND_SAVING = 0.5  # If even a stop loses this share of the margin, nothing else will do.
+_RESOLUTION = 1 / 64
 _SPLITS = ((1, 0), (0.5, 0.5), (0, 1), (0, 0))  # Shares of the delay: dead time, and lag.
 
 # What a check looks at: three kinds of rows; the outline; and how the robot has moved and may.
@@ -61,26 +62,18 @@ class BrakingCheck:
                 *((dead * delay, lag * delay, *rates, False) for dead, lag in _SPLITS),
             ]
         )
-        self._weights = 1 / np.array(robot.ranges)
-        self._sent: deque[tuple[float, ...]] = deque()
+        self._ranges = np.array(robot.ranges)
+        self._sent = SentCommands(robot)
+        self._around: Snapshot | None = None
+        self._starts = np.zeros((2, 7))
+        self._last: tuple[Snapshot, tuple[Vector, bool], tuple[Vector, str]] | None = None
         self._paths = np.empty((2, MOST_STEPS, TRAVEL + 1))
 
-    def note_sent(
-        self, command: tuple[float, float, float] | None, time: float, around: Snapshot | None
-    ) -> None:
-        """Tell it of all that goes to the robot. After silence, someone else may be driving."""
-        sent, robot = self._sent, self._robot
-        if command is None or (sent and time < sent[-1][0]):
-            sent.clear()
-        if command is not None and not sent:
-            sent.append((time, *command, *(around.odometry.twist if around else (0.0,) * 3)))
-        elif command is not None and sent[-1][1:4] != command:
-            last, elapsed = sent[-1], time - sent[-1][0]
-            rises = [elapsed * robot.max_accel] * 2 + [elapsed * robot.max_turn_accel]
-            falls = [elapsed * robot.max_decel] * 2 + rises[2:]
-            sent.append((time, *command, *map(ramped, last[4:], last[1:4], rises, falls)))
-        while len(sent) > 1 and sent[1][0] < time - self._robot.command_delay - 0.5:
-            sent.popleft()
+    def note_sent(self, command: Command | None, time: float, around: Snapshot | None) -> None:
+        """Tell it of all that goes to the robot."""
+        if self._last and command != tuple(self._last[2][0]):
+            self._last = None
+        self._sent.add(command, time, around.odometry.twist if around else (0.0, 0.0, 0.0))
 
     def slowed(
         self, command: Vector, around: Snapshot, time: float, keep_path: bool
@@ -91,21 +84,27 @@ class BrakingCheck:
         """
         if not any(command):
             return command, ""
-        odometry, late = around.odometry, max(time - around.time, 0.0)
-        starts = np.array(
-            [
-                (0.0, *around.pose, *command),
-                (min(odometry.stamp - around.time, 0.0), *odometry.pose, *odometry.twist),
-            ]
-        )
-        sent = np.array(self._sent).reshape(-1, 7)
-        sent[:, 0] -= time
+        # A dodge asks for the same command again, which stays good until the next tick.
+        if not (self._last and self._last[0] is around and self._last[1] == (command, keep_path)):
+            self._last = around, (command, keep_path), self._check(command, around, time, keep_path)
+        return self._last[2]
+
+    def _check(
+        self, command: Vector, around: Snapshot, time: float, keep_path: bool
+    ) -> tuple[Vector, str]:
+        if around is not self._around:
+            odometry = around.odometry
+            self._starts[0, 1:4] = around.pose
+            self._starts[1] = min(odometry.stamp - around.time, 0), *odometry.pose, *odometry.twist
+            movers = np.concatenate([around.discs, around.suspects])
+            self._around, self._rows = around, (around.fixed, around.fence, movers)
+        hold = self._hold + max(time - around.time, 0.0)
         speed, turn, why = _shares(
-            np.array(command),
-            (around.fixed, around.fence, np.concatenate([around.discs, around.suspects])),
+            (command[0], command[1], command[2]),
+            self._rows,
             self._shape,
-            (starts, sent, self._bases, self._paths, self._hold + late),
-            self._weights,
+            (self._starts, self._sent.rows(time), self._bases, self._paths, hold),
+            self._ranges,
             keep_path,
         )
         if why == _CLEAR:
@@ -124,78 +123,96 @@ def _slack(kind: int, path: Floats, row: Floats, shape: Shape) -> float:
 
 
 @jit()
-def _objection(command: Floats, rows: Rows, shape: Shape, motion: Motion) -> int:
-    """The kind of obstacle that rules the command out, if any does."""
+def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: Motion) -> int:
+    """The kind of obstacle that rules the command out for one of the bases, if any does."""
     starts, sent, bases, paths, hold = motion
     _, radius, swing, margin = shape
-    for index in range(len(bases)):
-        dead_time, lag, accel, decel, turn_accel, keeps_curve = bases[index]
-        start, lasts = starts[min(index, 1)], hold
-        if index == 0:
-            start[4:], lasts, dead_time = command, hold + dead_time, 0.0
-        base = Response(dead_time, lag, accel, decel, turn_accel, keeps_curve > 0)
-        path = paths[0, : stopping_path(paths[0], start, sent, command, lasts, base, swing)]
-        if not len(path):
-            return _FIXED
-        braking = paths[1, :0]
-        reach = radius + swing + margin + (1 + MARGIN_GROWTH) * path[-1, TRAVEL]
-        for kind in (_FIXED, _FENCE, _MOVER):
-            group = rows[kind - 1]
-            for number in range(len(group)):
-                east, north = group[number, 0] - path[0, X], group[number, 1] - path[0, Y]
-                furthest = reach + group[number, 4]
-                if kind == _MOVER:
-                    speed = abs(group[number, 2]) + abs(group[number, 3]) + MOVER_SPREAD
-                    furthest += speed * path[-1, TIME]
-                if east**2 + north**2 > furthest**2:
-                    continue
-                slack = _slack(kind, path, group[number], shape)
-                if slack > -1e-9:
-                    continue
-                if index == 0 or (kind != _MOVER and slack < -_BEYOND_SAVING):
-                    return kind
-                # What the commands on their way have lost already is not this one's fault.
-                if not len(braking):
-                    steps = stopping_path(paths[1], start, sent, 0 * command, lasts, base, swing)
-                    braking = paths[1, :steps]
-                if not len(braking) or slack < _slack(kind, braking, group[number], shape) - _NOISE:
-                    return kind
+    start, figures = starts[min(index, 1)], bases[index]
+    dead_time = figures[0]
+    if index == 0:
+        start[4], start[5], start[6] = command
+        hold, dead_time = hold + dead_time, 0.0
+    base = Response(dead_time, figures[1], figures[2], figures[3], figures[4], figures[5] > 0)
+    path = paths[0, : stopping_path(paths[0], start, sent, command, hold, base, swing)]
+    if not len(path):
+        return _FIXED
+    west, east, south, north = path[0, X], path[0, X], path[0, Y], path[0, Y]
+    for pose in path:
+        west, east = min(west, pose[X]), max(east, pose[X])
+        south, north = min(south, pose[Y]), max(north, pose[Y])
+    reach, braking = radius + swing + margin + MARGIN_GROWTH * path[-1, TRAVEL], paths[1, :0]
+    for kind in (_FIXED, _FENCE, _MOVER):
+        for row in rows[kind - 1]:
+            furthest = reach + row[4]
+            if kind == _MOVER:
+                furthest += (abs(row[2]) + abs(row[3]) + MOVER_SPREAD) * path[-1, TIME]
+            if max(west - row[0], row[0] - east, south - row[1], row[1] - north) > furthest:
+                continue
+            slack = _slack(kind, path, row, shape)
+            if slack > -1e-9:
+                continue
+            if index == 0 or (kind != _MOVER and slack < -_BEYOND_SAVING * margin):
+                return kind
+            # What the commands on their way have lost already is not this one's fault.
+            if not len(braking):
+                steps = stopping_path(paths[1], start, sent, (0.0, 0.0, 0.0), hold, base, swing)
+                braking = paths[1, :steps]
+            if not len(braking) or slack < _slack(kind, braking, row, shape) - _NOISE:
+                return kind
     return _CLEAR
 
 
 @jit()
-def _furthest(known: Floats, goal: Floats, rows: Rows, shape: Shape, motion: Motion) -> float:
-    """How much of the way from a command that passes to one that may not is found to pass."""
-    if _objection(goal, rows, shape, motion) == _CLEAR:
-        return 1.0
-    share, step = 0.0, 0.5
-    for _ in range(_HALVINGS):
-        if _objection(known + (share + step) * (goal - known), rows, shape, motion) == _CLEAR:
-            share += step
-        step /= 2
-    return share
+def _between(known: Command, goal: Command, share: float) -> Command:
+    return (
+        known[0] + share * (goal[0] - known[0]),
+        known[1] + share * (goal[1] - known[1]),
+        known[2] + share * (goal[2] - known[2]),
+    )
+
+
+@jit()
+def _furthest(
+    known: Command, goal: Command, rows: Rows, shape: Shape, motion: Motion
+) -> tuple[float, int]:
+    """How much of the way from a command that passes to another passes, and why not all."""
+    share, why, index, content = 1.0, _CLEAR, 0, 0
+    # Each base in turn lowers the share to one that it passes, until all pass the same one.
+    while content < len(motion[2]) and share > 0:
+        objection = _objection(index, _between(known, goal, share), rows, shape, motion)
+        if objection != _CLEAR:
+            fails, share, why, content = share, 0.0, why or objection, 0
+            while fails - share > _RESOLUTION:
+                middle = (share + fails) / 2
+                if _objection(index, _between(known, goal, middle), rows, shape, motion):
+                    fails = middle
+                else:
+                    share = middle
+        index, content = (index + 1) % len(motion[2]), content + 1
+    return share, why
 
 
 @jit(
-    "Tuple((f8, f8, i8))(f8[::1], UniTuple(f8[:, ::1], 3), Tuple((c16[::1], f8, f8, f8)),"
+    "Tuple((f8, f8, i8))(UniTuple(f8, 3), UniTuple(f8[:, ::1], 3), Tuple((c16[::1], f8, f8, f8)),"
     " Tuple((f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, ::1], f8)), f8[::1], b1)"
 )
 def _shares(
-    command: Floats, rows: Rows, shape: Shape, motion: Motion, weights: Floats, keep_path: bool
+    command: Command, rows: Rows, shape: Shape, motion: Motion, ranges: Floats, keep_path: bool
 ) -> tuple[float, float, int]:
     """The shares of the speed and of the turn rate that pass, and what objects to the whole."""
-    why = _objection(command, rows, shape, motion)
-    if why == _CLEAR:
-        return 1.0, 1.0, why
-    both = _furthest(0 * command, command, rows, shape, motion)
-    if keep_path:
+    forward, left, turn = command
+    both, why = _furthest((0.0, 0.0, 0.0), command, rows, shape, motion)
+    if why == _CLEAR or keep_path or not (turn and (forward or left)):
         return both, both, why
     # A robot that may not go on may still turn, and one that may not turn may still go on.
-    known, turning, going = both * command, both * command, command.copy()
-    turning[2], going[2] = command[2], known[2]
-    turn = _furthest(known, turning, rows, shape, motion)
-    speed = _furthest(known, going, rows, shape, motion) if command[2] else 0.0
-    weighted = weights * command
-    if turn * abs(weighted[2]) >= speed * np.hypot(weighted[0], weighted[1]):
-        return both, both + turn * (1 - both), why
-    return both + speed * (1 - both), both, why
+    known = both * forward, both * left, both * turn
+    turning = _furthest(known, (known[0], known[1], turn), rows, shape, motion)[0]
+    speed, gained = (
+        math.hypot(forward / ranges[0], left / ranges[1]),
+        turning * abs(turn) / ranges[2],
+    )
+    if turning < 1:
+        going = _furthest(known, (forward, left, known[2]), rows, shape, motion)[0]
+        if going * speed > gained:
+            return both + going * (1 - both), both, why
+    return both, both + turning * (1 - both), why

@@ -13,8 +13,8 @@ MOVER_SPREAD = 0.4
 """A mover may stray from its course at this speed, in m/s."""
 CREEP = 0.04
 """Closing on a mover more slowly than this, in m/s, counts as being at rest."""
-_BEARING_SLACK = 0.1
-_WIDEST_SLACK = 0.5
+_PLACE_DOUBT = 0.1  # In metres.
+_WIDEST_DOUBT = 0.5  # Of a bearing, as a sine.
 
 
 @jit()
@@ -41,14 +41,18 @@ def fixed_slack(path: Floats, row: Floats, corners: Points, radius: float, margi
 @jit()
 def mover_slack(path: Floats, row: Floats, corners: Points, radius: float, margin: float) -> float:
     """At most 0. Only the moments count at which the robot is closing on the mover."""
-    slack = math.inf
+    slack, room, measured_at = 0.0, -math.inf, 0.0
+    fastest = length(complex(row[2], row[3])) + MOVER_SPREAD
     for step in range(len(path)):
         pose = path[step]
         time = pose[TIME]
+        if room - (pose[TRAVEL] + fastest * time - measured_at) >= slack:
+            continue
+        measured_at = pose[TRAVEL] + fastest * time
         place = _seen_from(pose, row[0] + time * row[2], row[1] + time * row[3])
         gap, normal = gap_and_normal(corners, radius, place)
         room = gap - row[4] - margin - MOVER_SPREAD * time
-        if room < min(slack, 0.0):
+        if room < slack:
             speed = complex(pose[FORWARD], pose[LEFT])
             nearest_part = speed + 1j * pose[TURN] * (place - gap * normal)
             closing = max(
@@ -56,9 +60,7 @@ def mover_slack(path: Floats, row: Floats, corners: Points, radius: float, margi
                 (speed * place.conjugate()).real / (length(place) + 1e-9),
             )
             # Where on the robot a contact would come is as unsure as where the mover is.
-            closing += length(speed) * min(
-                (_BEARING_SLACK + MOVER_SPREAD * time) / (length(place) + 1e-9), _WIDEST_SLACK
-            )
-            if closing > CREEP:
+            doubt = (_PLACE_DOUBT + MOVER_SPREAD * time) / (length(place) + 1e-9)
+            if closing + length(speed) * min(doubt, _WIDEST_DOUBT) > CREEP:
                 slack = room
-    return min(slack, 0.0)
+    return slack

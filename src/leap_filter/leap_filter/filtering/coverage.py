@@ -13,19 +13,16 @@ _SPEED_ALLOWANCE = 0.1
 _RADIUS_ALLOWANCE = 0.1
 
 
-def coverage_warning(system: System, state: Array, obstacles: Array, speed: float = 1.0) -> str:
-    """What in sensing range lies outside the training range, in words that do not vary.
-
-    `speed` is what the certificate's 1 m/s stands for.
-    """
-    if not isinstance(system, AmongDiscs) or not _untrained(system, obstacles, speed):
+def coverage_warning(system: System, state: Array, obstacles: Array) -> str:
+    """What in sensing range lies outside the training range."""
+    if not isinstance(system, AmongDiscs) or not untrained_warning(system, obstacles):
         return ""
     seen = system.visible(Scene(torch.from_numpy(state), torch.from_numpy(obstacles))).numpy()
-    problems = " or ".join(sorted(_untrained(system, obstacles[seen], speed)))
-    return problems and f"The certificate was not trained for {problems}."
+    return untrained_warning(system, obstacles[seen])
 
 
-def _untrained(system: AmongDiscs, obstacles: Array, speed: float) -> set[str]:
+def untrained_warning(system: AmongDiscs, obstacles: Array, speed: float = 1.0) -> str:
+    """In words that do not vary. `speed` is what the certificate's 1 m/s stands for."""
     fastest = system.obstacle_speed * (1 + _SPEED_ALLOWANCE) + 1e-3
     usual = system.obstacle_radius
     problems = set()
@@ -38,4 +35,4 @@ def _untrained(system: AmongDiscs, obstacles: Array, speed: float) -> set[str]:
                 problems.add("walls (wall_share is 0)")
         elif not system.odd_size_share and abs(radius / usual - 1) > _RADIUS_ALLOWANCE:
             problems.add(f"radii other than {usual:g} m (odd_size_share is 0)")
-    return problems
+    return f"The certificate was not trained for {' or '.join(sorted(problems))}." * bool(problems)

@@ -33,6 +33,8 @@ class EffortEstimator:
 
     def __init__(self, system: System, state_noise: ArrayLike = STATE_NOISE) -> None:
         self._system = system
+        self.period = 0.0
+        """Samples are pooled until they span this many seconds, which is cheaper and coarser."""
         size = len(system.state_names)
         try:
             self._noise = np.broadcast_to(np.array(state_noise, dtype=np.float64), size)
@@ -44,11 +46,15 @@ class EffortEstimator:
                 f"Filter settings: 'state_noise' is {state_noise!r}: must be a number of at "
                 f"least 0, or one for each of {', '.join(system.state_names)}."
             )
+        self._pooled: list[tuple[float, Vector]] = []
+        self._times = np.zeros(0)
         self.restart()
 
     def restart(self, state: Array | None = None) -> None:
         """Count from zero, at `state` or else at the next update's."""
-        self._state = state
+        self._state, self._pooled = state, []
+        if len(self._times) == 1:  # Nothing has been counted, as on most ticks.
+            return
         channels = self._system.robot_disturbances
         self._times, self._bounds = np.zeros(1), np.zeros((1, 2))
         self._impulses, self._blur = np.zeros((1, channels)), np.zeros((1, channels))
@@ -62,8 +68,13 @@ class EffortEstimator:
         if self._state is None or command is None or elapsed is None or elapsed > _LONGEST_GAP:
             self.restart(state)
         elif elapsed > 0:
-            impulse, blur = self._unexplained(self._state, state, command, elapsed)
-            self._state = state
+            self._pooled.append((elapsed, command))
+            durations, commands = zip(*self._pooled, strict=True)
+            if (elapsed := sum(durations)) < self.period:
+                return
+            mean = np.average(commands, 0, durations).tolist()
+            impulse, blur = self._unexplained(self._state, state, mean, elapsed)
+            self._state, self._pooled = state, []
             self._extend(self._times[-1] + elapsed, self._impulses[-1] + impulse, blur)
 
     @torch.no_grad()

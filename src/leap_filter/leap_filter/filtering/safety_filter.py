@@ -55,7 +55,7 @@ class SafetyFilter:
         self.certificate = certificate
         self._system = certificate.system
         self.laws = Laws(certificate, credit_effort)
-        self._effort = EffortEstimator(self._system, state_noise)
+        self.effort = EffortEstimator(self._system, state_noise)
         self.configure(budget=budget, alpha=alpha, mode=mode)
         self.idle = idle
         self._escape = Escape(certificate) if escape else None
@@ -107,14 +107,14 @@ class SafetyFilter:
                 f"certificate's cap of {self._system.cap:g}, or no state would count as safe."
             )
         if (settings.budget, settings.mode) != (self.budget, self.mode):
-            self._effort.restart()
+            self.effort.restart()
         self.laws.settings = settings
 
     def reset(self) -> None:
         """Forget the past: call it when the pose jumps, or a new run starts."""
         self._time: float | None = None
         self._command: Vector | None = None
-        self._effort.restart()
+        self.effort.restart()
         if self._escape:
             self._escape.reset()
 
@@ -161,10 +161,11 @@ class SafetyFilter:
         elapsed = None if time is None or last is None or time < last else time - last
         if self.mode == "budget_qp":
             if assessment.value < self.budget:
-                self._effort.update(assessment.state, self._command, elapsed)
+                self.effort.update(assessment.state, self._command, elapsed)
             else:
-                self._effort.restart(assessment.state)  # The whole budget is covered afresh.
-            assessment = replace(assessment, effort=self._effort.bounds)
+                self.effort.restart(assessment.state)  # The whole budget is covered afresh.
+            if (bounds := self.effort.bounds) != assessment.effort:
+                assessment = replace(assessment, effort=bounds)
         if self._escape:
             waited = self._system.dt if elapsed is None else elapsed
             self._escape.observe(assessment, self.budget, waited)

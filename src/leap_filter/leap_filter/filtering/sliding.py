@@ -26,6 +26,7 @@ _WIDEST_TURN = 1.0  # Further round than this, in radians, a tangent says nothin
 _EXTRA_ROOM = 0.02
 _RELEVANT = 0.3  # What passes further off than this, in metres, gets no row.
 _SOFTNESS = 0.015  # Returns within about this of the nearest share in its row, against noise.
+_SPACING = 0.03  # A return this near the one before adds only time, in metres.
 _ROUNDING = 1e-6
 _OVERLAP = 0.3  # The arc is followed until a point is this share of the robot's reach deep in it.
 
@@ -71,12 +72,11 @@ def _gap(
     return gap - near[2] - (0.0 if near[3] else radius), normal, point - gap * normal
 
 
-@jit()
+@jit(allocates=True)
 def _tangents(
     rows: Floats,
     near: Floats,
-    corners: Points,
-    radius: float,
+    shape: tuple[Points, float, float],
     speed: complex,
     turn: float,
     taken_at: float,
@@ -87,16 +87,20 @@ def _tangents(
 
     Each keeps `room`, at `time`, to the tangent that the robot faces at the time `taken_at`.
     """
+    corners, radius, reach = shape
     facing, place, _ = _arc(turn, taken_at)
     last_facing, last_place, bend = _arc(turn, time)
     # Weighted sums: how far the robot closes for each unit of a command, then in all; the weight.
     sums, least = np.zeros((_QUARTERS, 5)), np.full(_QUARTERS, _RELEVANT)
     places, normals = np.zeros(_QUARTERS, np.complex128), np.zeros(_QUARTERS, np.complex128)
     for row in near:
-        gap, normal, part = _gap(row, corners, radius, speed * place, facing)
         toward = (complex(row[0], row[1]) - speed * place) * facing.conjugate()
         quarter = 2 * (toward.real < 0) + (toward.imag < 0)
-        if gap > min(least[quarter] + 4 * _SOFTNESS, _RELEVANT):
+        furthest = min(least[quarter] + 4 * _SOFTNESS, _RELEVANT)
+        if length(toward) - row[2] - reach > furthest:
+            continue
+        gap, normal, part = _gap(row, corners, radius, speed * place, facing)
+        if gap > furthest:
             continue
         if gap < least[quarter]:
             sums[quarter] *= math.exp((gap - least[quarter]) / _SOFTNESS)
@@ -132,7 +136,8 @@ def _tangents(
 
 @jit(
     "f8[:, ::1](UniTuple(f8[:, ::1], 2), UniTuple(f8, 3), Tuple((c16[::1], f8, f8)),"
-    " c16, f8, f8, f8)"
+    " c16, f8, f8, f8)",
+    allocates=True,
 )
 def _rows(
     groups: tuple[Floats, Floats],
@@ -148,10 +153,12 @@ def _rows(
     within = reach + _RELEVANT + (0.5 + MARGIN_GROWTH) * horizon * length(speed)
     back = complex(math.cos(pose[2]), -math.sin(pose[2]))
     near, count = np.empty((len(groups[0]) + len(groups[1]), 4)), 0
+    last = complex(math.inf, 0)
     for kind in range(2):
         for row in groups[kind]:
             point = complex(row[0] - pose[0], row[1] - pose[1]) * back
-            if length(point - middle) < within + row[4]:
+            if length(point - middle) < within + row[4] and length(point - last) > _SPACING:
+                last = point
                 near[count] = point.real, point.imag, row[4], float(kind)
                 count += 1
     near = near[:count]
@@ -162,7 +169,8 @@ def _rows(
         facing, place, _ = _arc(turn, contact)
         depth = math.inf
         for row in near:
-            depth = min(depth, _gap(row, corners, radius, speed * place, facing)[0])
+            if length(complex(row[0], row[1]) - speed * place) - row[2] - reach < depth:
+                depth = min(depth, _gap(row, corners, radius, speed * place, facing)[0])
         depth += _OVERLAP * reach
         if depth < 0.01:
             break
@@ -173,6 +181,6 @@ def _rows(
         # Each tangent is taken before the contact, and must hold for the whole horizon.
         share = moment / _MOMENTS
         used += _tangents(
-            rows[used:], near, corners, radius, speed, turn, share * contact, share * horizon, room
+            rows[used:], near, shape, speed, turn, share * contact, share * horizon, room
         )
     return rows[:used]

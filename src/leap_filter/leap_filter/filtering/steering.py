@@ -12,6 +12,7 @@ from leap_filter.filtering.threats import Threat
 from leap_filter.robot import Robot
 from leap_filter.sensing.surroundings import Sight, Snapshot
 
+_TOLERANCE = 3e-5  # Of a command's range: far finer than any base can follow.
 _SLIDING = "the command leads too near an obstacle"
 _UNUSABLE = Decision([0.0] * 3, Action.STOP, laws.UNUSABLE)
 
@@ -19,7 +20,8 @@ _UNUSABLE = Decision([0.0] * 3, Action.STOP, laws.UNUSABLE)
 class Steering:
     def __init__(self, robot: Robot, authority: str, margin: float) -> None:
         self._robot, self._authority, self._margin = robot, authority, margin
-        self._qp = CommandQP(robot.ranges, 1 + MOST_ROWS)
+        self._qp = CommandQP(robot.ranges, 1 + MOST_ROWS, _TOLERANCE)
+        self._last_dodge: tuple[Snapshot, tuple[Vector, Vector], Vector] | None = None
 
     def propose(
         self, asked: Vector, around: Snapshot, threat: Threat, fallback: Callable[[], Vector]
@@ -45,12 +47,16 @@ class Steering:
         # Where the rows conflict the budget gives way, but what is fixed binds the fallback too.
         if not (wanted := fallback()):
             return _UNUSABLE
-        allowed = clip(wanted, *self._box(asked, around.sight, speeds_up))
+        box = self._box(asked, around.sight, speeds_up)
+        allowed = clip(wanted, *box)
         why = threat.fallback or laws.NO_COMMAND
         if math.dist(allowed, wanted) > 1e-6:
             why += laws.HELD_BACK
-        command = self._nearest(allowed, [], around, asked, speeds_up)
-        return Decision(command or allowed, Action.FALLBACK, why)
+        last = self._last_dodge
+        if not (last and last[0] is around and last[1] == box):
+            command = self._nearest(allowed, [], around, asked, speeds_up) or allowed
+            last = self._last_dodge = around, box, command
+        return Decision(last[2], Action.FALLBACK, why)
 
     def _nearest(
         self, target: Vector, rows: list[Vector], around: Snapshot, asked: Vector, speeds_up: bool

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats
@@ -20,6 +18,8 @@ _WIDEST_TURN = 0.15
 _LONGEST_STEP = 0.02
 _STEPS_OF_DELAY = 300
 _SETTLED = 0.001  # A lag never ends, so a path does when this many metres of it are left.
+
+Command = tuple[float, float, float]
 
 
 class Response(NamedTuple):
@@ -67,7 +67,10 @@ def _ramp_at(sent: Floats, when: float, measured: Floats, base: Response) -> tup
     """What a lagging base is heading for, which only the commands that it was sent can tell."""
     if not base.lag or not len(sent) or sent[0, 0] > when:
         return complex(measured[0], measured[1]), measured[2]
-    row = sent[np.searchsorted(sent[:, 0], when, side="right") - 1]
+    latest = len(sent) - 1
+    while sent[latest, 0] > when:
+        latest -= 1
+    row = sent[latest]
     wanted = complex(row[1], row[2])
     return _follow(complex(row[4], row[5]), row[6], wanted, row[3], base, when - row[0])
 
@@ -77,7 +80,7 @@ def stopping_path(
     path: Floats,
     start: Floats,
     sent: Floats,
-    command: Floats,
+    command: Command,
     hold: float,
     base: Response,
     swing: float,

@@ -40,6 +40,7 @@ def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> No
                 check_sections_apply(args, node.get_fully_qualified_name())
                 # A full collection would walk all of torch's objects, and miss several ticks.
                 gc.freeze()
+                gc.enable()
                 spin([node], until=interrupted)
             finally:
                 node.destroy_node()

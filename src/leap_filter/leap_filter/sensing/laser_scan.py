@@ -8,21 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leap_filter.errors import InputError
+from leap_filter.footprint import gap_and_normal
+from leap_filter.jit import jit
 from leap_filter.obstacles import point_rows
-from leap_filter.plane import as_pairs, as_points
+from leap_filter.plane import Floats, Points, as_pairs, as_points
 from leap_filter.robot import Robot
 from leap_filter.sensing.blind_spots import BlindSpots, Mount
 from leap_filter.sensing.frames import Frames, Transform, check_level
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.memory import Memory
 from leap_filter.sensing.messages import frame_of, seconds
-from leap_filter.sensing.scan import read_scan
+from leap_filter.sensing.scan import MAX_SCAN_POINTS, read_scan
 from leap_filter.sensing.scan_tracker import ScanTracker, Tracked
 from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
 
 _DEEPEST_MEMORY = 0.03
 """A remembered point that lies deeper than this in the robot is not there."""
 _BYSTANDER_GRID = 0.1
+_DIGEST_PERIOD = 0.09
+_FASTEST_SCANS = 0.002  # Stamps nearer together than this say nothing of the lidar's rate.
 COMPANY_TIME = 30.0
 """For this many seconds after something has moved, what stands still may be a person too."""
 _DEGREES = np.radians(np.arange(360))
@@ -48,8 +52,9 @@ class LaserScanSource(Source[Beams]):
         self._robot, self._personal_space = robot, personal_space
         self._mover_seen_at = -math.inf
         self._memory, self._tracker = Memory(robot), ScanTracker()
-        self._digested: Beams | None = None
+        self._latest: Beams | None = None
         self._observation = Observation()
+        self._whole, self._digested_at = NO_ROWS, -math.inf
         self._blind_spots = BlindSpots(robot.footprint)
 
     def receive(self, message: Any, now: Instant) -> None:
@@ -58,9 +63,9 @@ class LaserScanSource(Source[Beams]):
         self.put(beams, seconds(message.header.stamp), now)
 
     def restart(self, jump: Jump) -> None:
-        self._tracker = ScanTracker()
+        self._tracker, self._digested_at = ScanTracker(), -math.inf
         self._memory.move(jump)
-        if self._digested:
+        if self._latest:
             # Placed afresh by the new pose, the same scan would be off by the motion since.
             old = self._observation
             fixed = old.fixed.copy()
@@ -71,14 +76,15 @@ class LaserScanSource(Source[Beams]):
 
     def observe(self, frames: Frames, now: Instant) -> Observation:
         beams = self.get(now)
-        if beams is not self._digested:
+        if beams is not self._latest:
             placement = frames.locate_sensor(beams.frame, self.stamp, self.topic)
             try:
-                self._digest(beams, placement, frames)
+                if not self._glance(beams, placement, frames):
+                    self._digest(beams, placement, frames)
             except InputError as error:
                 self.refuse(f"is unusable: {error}")
                 raise InputError(self.problem(now)) from error
-            self._digested = beams
+            self._latest = beams
         if self._tracker.latest is None:
             return self._observation
         tracks = self._tracker.latest.tracks
@@ -89,6 +95,25 @@ class LaserScanSource(Source[Beams]):
             discs=rows[tracks.confirmed],
             suspects=np.concatenate([self._observation.suspects, rows[alive & ~tracks.confirmed]]),
         )
+
+    def _glance(self, beams: Beams, placement: Transform, frames: Frames) -> bool:
+        """Add a fast lidar's returns to the last digest, if that will do. Tracking is costly."""
+        ranges = np.asarray(beams.ranges, dtype=np.float64)
+        recent = _FASTEST_SCANS < self.stamp - self._digested_at < _DIGEST_PERIOD
+        if not recent or ranges.ndim != 1 or len(ranges) > MAX_SCAN_POINTS:
+            return False
+        sense, (x, y, heading) = math.copysign(1, placement[2, 2]), frames.pose_at(self.stamp)
+        yaw, footprint = math.atan2(placement[1, 0], placement[0, 0]), self._robot.footprint
+        rows = _returns(
+            np.ascontiguousarray(ranges),
+            (beams.range_min, beams.range_max),
+            complex(placement[0, 3], placement[1, 3]),
+            yaw + sense * beams.angle_min,
+            sense * beams.angle_increment + frames.path[-1].twist[2] * beams.time_increment,
+            (complex(x, y), cmath.rect(1, heading), footprint.corners, footprint.radius),
+        )
+        self._observation = self._observation._replace(fixed=np.concatenate([rows, self._whole]))
+        return len(rows) > 0
 
     def _digest(self, beams: Beams, placement: Transform, frames: Frames) -> None:
         check_level(placement, f"its frame '{beams.frame}'")
@@ -133,6 +158,7 @@ class LaserScanSource(Source[Beams]):
             seen=(working & view.known[0])[around],
         )
         self._observation = self._with_bystanders(seen, tracked)
+        self._whole, self._digested_at = self._observation.fixed, self.stamp
         self.warning = ""
         if beams.range_max < self._robot.stopping_distance + footprint.reach:
             self.warning = f"{self.topic} sees less far than the robot needs to stop from top speed"
@@ -152,3 +178,29 @@ class LaserScanSource(Source[Beams]):
         bystanders = point_rows(places[spread_out])
         bystanders[:, 4] = self._personal_space
         return seen._replace(suspects=bystanders)
+
+
+@jit(
+    "f8[:, ::1](f8[::1], UniTuple(f8, 2), c16, f8, f8, Tuple((c16, c16, c16[::1], f8)))",
+    allocates=True,
+)
+def _returns(
+    ranges: Floats,
+    limits: tuple[float, float],
+    origin: complex,
+    first_bearing: float,
+    step: float,
+    robot: tuple[complex, complex, Points, float],
+) -> Floats:
+    """Obstacle rows for the valid returns outside a robot's `position, facing, corners, radius`."""
+    position, facing, corners, radius = robot
+    rows, count = np.zeros((len(ranges), 5)), 0
+    ray, turn = cmath.rect(1.0, first_bearing), cmath.rect(1.0, step)
+    for distance in ranges:
+        if limits[0] <= distance <= limits[1] and 0 < distance < math.inf:
+            point = origin + distance * ray
+            if gap_and_normal(corners, radius, (point - position) * facing.conjugate())[0] > 0:
+                rows[count, 0], rows[count, 1] = point.real, point.imag
+                count += 1
+        ray *= turn
+    return rows[:count]
