@@ -79,7 +79,9 @@ def test_colcon_installs_every_data_file(package):
         for file in home.glob(pattern)
     }
     files = {file for file in folder.rglob("*") if file.is_file()}
-    assert {file for file in files if file.suffix not in (".py", ".pyc")} <= listed
+    assert {
+        file for file in files if file.suffix != ".py" and "__pycache__" not in file.parts
+    } <= listed
 
 
 @pytest.mark.parametrize("package", PACKAGES)

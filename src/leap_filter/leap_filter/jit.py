@@ -1,15 +1,21 @@
 """Compiles the geometry that runs for every command, with numba."""
 
 import hashlib
-import inspect
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _fingerprint() -> str:
+    """numba's cache misses changes to another file's functions and constants, so this keys it."""
+    texts = (file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(b"".join(text for text in texts if b"@jit(" in text)).hexdigest()[:8]
 
 
 def jit(signature: str | None = None, allocates: bool = False) -> Callable[[Function], Function]:
@@ -19,11 +25,7 @@ def jit(signature: str | None = None, allocates: bool = False) -> Callable[[Func
     """
 
     def compiled(function: Function) -> Function:
-        # numba's cache misses changes to a callee in another file, so those go into its key.
-        known = filter(is_jitted, list(function.__globals__.values()))
-        files = sorted({inspect.getfile(callee.py_func) for callee in known})
-        sources = b"".join(Path(file).read_bytes() for file in files)
-        function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:8]}"
+        function.__qualname__ += f"_{_fingerprint()}"
         try:
             return cast(Function, numba.njit(signature, cache=True, _nrt=allocates)(function))
         except RuntimeError:  # There is no folder to keep a cache in.

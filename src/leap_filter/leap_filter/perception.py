@@ -1,6 +1,6 @@
 """Turns laser scans and geofences into obstacle rows, without ROS.
 
-Every array may have leading batch axes, so evaluation runs the code that the node runs.
+These are the parts of `sensing` that work on plain arrays, which may have leading batch axes.
 """
 
 from leap_filter.sensing.geofence import Geofence, fence_reach

@@ -117,3 +117,16 @@ def test_a_robot_whose_brakes_are_far_worse_than_described_does_crash():
         robot = replace(guard.robot, max_decel=true_decel)
         crashed.append(run_room(robot, room, lambda *_: (1.5, 0.0, 0.0), guard).crashed)
     assert crashed == [False, True]
+
+
+def test_the_qp_slides_the_robot_along_a_wall_at_which_the_brakes_alone_stop_it():
+    figures = {"footprint": [0.3, 0.2, -0.3, 0.2, -0.3, -0.2, 0.3, -0.2], "max_decel": 1.5}
+    room = Layout(Pose(0j, 0.4), SECONDS, np.array([[-2 + 0.8j, 9 + 0.8j]]))
+    reached = {}
+    for authority in ("brake", "steer"):
+        guard = VelocityFilter(figures | {"authority": authority} | filter_parameters())
+        run = run_room(guard.robot, room, lambda *_: (0.6, 0.0, 0.0), guard)
+        assert not run.collided
+        reached[authority] = run.path[-1].position.real
+    # The wall is met after 1.1 m, and the open floor would give 4.4 m.
+    assert reached["brake"] < 1.3 and reached["steer"] > 3.8

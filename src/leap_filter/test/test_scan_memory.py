@@ -19,8 +19,8 @@ class Bench:
         self.bearings = np.radians(np.arange(view) - (view - 1) / 2)
         self.range_min, self.silence, self.hall, self.origin = range_min, silence, hall, 0.0
 
-    def see(self, x, heading=0.0, discs=(), asked=0.0):
-        self.time += 0.1
+    def see(self, x, heading=0.0, discs=(), asked=0.0, after=0.1):
+        self.time += after
         beams = np.exp(1j * (heading + self.bearings))
         ranges = np.sqrt(self.hall**2 - (x * beams.imag) ** 2) - x * beams.real
         for centre, radius in discs:
@@ -105,3 +105,36 @@ def test_minus_infinity_stops_the_robot_unless_it_can_only_be_the_robot_itself(r
     bench = Bench(range_min=range_min, silence=-math.inf)
     verdict = bench.stay(0.3, 0, 0, [(0.75 * range_min, 0.02)], asked=0.3)
     assert verdict.command[0] == 0.3 * passes
+
+
+def test_what_was_inside_range_min_is_forgotten_once_beams_return_from_beyond_it():
+    bench = Bench(range_min=0.3)
+    assert bench.stay(0.3, 0, 0, [(0.43, 0.1)], asked=0.5).command[0] < 0.4
+    assert bench.stay(0.2, 0, 0, asked=0.5).command[0] == 0.5
+
+
+def test_a_fast_lidars_every_scan_reaches_the_brakes():
+    bench = Bench()
+    assert bench.see(0, asked=0.5).command[0] == 0.5
+    assert bench.see(0, 0, [(0.31, 0.1)], asked=0.5, after=0.025).command[0] == 0
+
+
+def test_a_covered_lidar_stops_the_robot_but_a_mast_does_not():
+    mast, hand = [(0.17, 0.05)], [(0.15, 0.04)]
+    assert Bench().stay(0.3, 0, 0, mast, asked=0.3).command[0] == 0.3
+    bench = Bench()
+    bench.see(0)
+    assert bench.stay(0.3, 0, 0, hand, asked=0.3).command[0] == 0
+    assert "the lidar is covered" in Bench(hall=0.15).see(0, asked=0.3).reason
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.2, 0.3, 0.5])
+def test_a_wall_adds_no_speed_merely_because_someone_walks_away_far_off(gap):
+    guard = VelocityFilter(ROBOT | {"tracked_odom_topics": ["walker"]})
+    bearings = np.radians(np.arange(-180, 180))
+    ranges = (0.2 + gap) / np.maximum(np.cos(bearings), 1e-3)
+    guard.receive("odom", odometry(9.0, "odom", "base", (0, 0, 0), (0, 0, 0)), 9.0)
+    guard.receive("walker", odometry(9.0, "odom", "", (-2.9, 0, math.pi), (1, 0, 0)), 9.0)
+    guard.receive("scan", laser_scan(9.0, "base", bearings, ranges, 0.1, 8.0), 9.0)
+    guard.receive("cmd_vel_in", twist(0.3, 0, 0), 9.0)
+    assert 0 <= guard.tick(9.0).command[0] <= 0.3

@@ -25,7 +25,9 @@ from leap_filter.settings import NodeSettings
 
 _CRAMPED = 1.2
 """Where what stands still holds the value under this many budgets, the movers are judged alone."""
-_CRAMPED_PERIOD = 0.2
+_STANDING_PERIOD = 0.2
+_OWN_SHARE = 0.9
+"""Movers are to blame only if they bring the value under this share of what it is without them."""
 _REPORTING_PERIOD = 0.25  # Of the effort spent, where it is only reported and steers nothing.
 
 
@@ -35,7 +37,7 @@ class Threat(NamedTuple):
     fallback: str
     """Why the fallback must steer; empty if it need not."""
     moves: bool
-    """Whether something that moves is in range."""
+    """Whether something that moves is to blame for the value."""
 
 
 class Threats:
@@ -55,7 +57,7 @@ class Threats:
         self.assessment: Assessment | None = None
         self.warning = ""
         self._covered: tuple[Points, Array] = NO_POINTS, NO_ROWS
-        self._cramped, self._cramped_at = False, -math.inf
+        self._standing, self._standing_at = math.inf, -math.inf
 
     def assess(self, around: Snapshot, applied: tuple[float, float, float] | None) -> Threat:
         """`applied` is the command that the robot has had, if this filter gave it one."""
@@ -70,12 +72,15 @@ class Threats:
         if len(rows) > MAX_OBSTACLES:
             raise InputError(f"{len(rows)} obstacles exceed the limit of {MAX_OBSTACLES}.")
         shown = whole = fit.obstacles(rows, state)
+        standing = math.inf
         if moves and not (moving := are_moving(rows)).all():
-            if not 0 <= around.time - self._cramped_at < _CRAMPED_PERIOD:
-                standing = laws.evaluate(state, whole[~moving]).value
-                self._cramped = standing <= _CRAMPED * self.safety.budget
-                self._cramped_at = around.time
-            shown = whole[moving] if self._cramped else whole
+            if not 0 <= around.time - self._standing_at < _STANDING_PERIOD:
+                self._standing = laws.evaluate(state, whole[~moving]).value
+                self._standing_at = around.time
+            if self._standing > _CRAMPED * self.safety.budget:
+                standing = self._standing
+            else:
+                shown = whole[moving]
         self.warning = untrained_warning(self._system, shown, fit.speed)
         assessment = self.safety.adopt(
             laws.evaluate(state, shown),
@@ -91,7 +96,11 @@ class Threats:
         self.assessment, self._scene = assessment, (state, whole)
         self._fallback: Vector | None = None
         least_rate, why = laws.demand(assessment)
-        return Threat([*fit.gain(assessment), least_rate], why, moves)
+        return Threat(
+            [*fit.gain(assessment), least_rate],
+            why,
+            moves and assessment.value < _OWN_SHARE * standing,
+        )
 
     def fallback(self) -> Vector:
         """The fallback's command in the scene last assessed; empty if it is not finite."""

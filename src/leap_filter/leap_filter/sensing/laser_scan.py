@@ -98,9 +98,13 @@ class LaserScanSource(Source[Beams]):
 
     def _glance(self, beams: Beams, placement: Transform, frames: Frames) -> bool:
         """Add a fast lidar's returns to the last digest, if that will do. Tracking is costly."""
-        ranges = np.asarray(beams.ranges, dtype=np.float64)
-        recent = _FASTEST_SCANS < self.stamp - self._digested_at < _DIGEST_PERIOD
-        if not recent or ranges.ndim != 1 or len(ranges) > MAX_SCAN_POINTS:
+        if not _FASTEST_SCANS < self.stamp - self._digested_at < _DIGEST_PERIOD:
+            return False
+        try:
+            ranges = np.asarray(beams.ranges, dtype=np.float64)
+        except (TypeError, ValueError):
+            return False  # The digest says what is wrong.
+        if ranges.ndim != 1 or len(ranges) > MAX_SCAN_POINTS:
             return False
         sense, (x, y, heading) = math.copysign(1, placement[2, 2]), frames.pose_at(self.stamp)
         yaw, footprint = math.atan2(placement[1, 0], placement[0, 0]), self._robot.footprint
