@@ -16,6 +16,7 @@ _WALKING_SPEED = 1.2
 _DODGE_TIME = 0.8
 """The certificate knows no inertia, so it may count only on a speed that is gained this soon."""
 _FASTEST = 2.0
+_WIDEST_TURNS = 1.15
 _USUAL_RESPONSE = 0.36
 """The shipped budgets were chosen on bases that respond this slowly, so they allow for it."""
 _LONGEST_RESPONSE = 1.0
@@ -44,7 +45,9 @@ class Fit:
         self.radius = reach = max(robot.footprint.reach, system.robot_radius)
         """Of the disc that stands for the robot, in metres."""
         usable = max(_DODGE_TIME * min(robot.max_accel, robot.max_decel), system.max_speed)
-        self.speed = min(min(robot.max_speed, usable) / system.max_speed, _FASTEST)
+        # Wider turns would make the robot flee sooner and further than its speed is worth.
+        nimble = max(_WIDEST_TURNS * robot.max_turn_rate / system.max_turn_rate, 1.0)
+        self.speed = min(min(robot.max_speed, usable) / system.max_speed, nimble, _FASTEST)
         self.length = max(
             1.0,
             self.speed * system.max_turn_rate / robot.max_turn_rate,
