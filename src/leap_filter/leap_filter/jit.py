@@ -21,7 +21,7 @@ def _fingerprint() -> str:
 def jit(signature: str | None = None, allocates: bool = False) -> Callable[[Function], Function]:
     """Give a signature to what Python calls: it then compiles at import, never while driving.
 
-    Unless a function `allocates`, its arrays' references go uncounted, which halves its time.
+    Unless a function `allocates`, its arrays' references go uncounted, which saves time.
     """
 
     def compiled(function: Function) -> Function:

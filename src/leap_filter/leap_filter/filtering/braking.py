@@ -51,7 +51,7 @@ class BrakingCheck:
 
     def __init__(self, robot: Robot, margin: float, hold: float) -> None:
         """`hold` is the longest time until the next check."""
-        self._robot, self._hold = robot, hold
+        self._hold = hold
         footprint, delay = robot.footprint, robot.command_delay
         self._shape = footprint.corners, footprint.radius, footprint.swing, margin
         rates = robot.max_accel, robot.max_decel, robot.max_turn_accel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leap_filter.obstacles import STILL_SPEED, edge_distances, wall_rows
+from leap_filter.obstacles import are_moving, edge_distances, wall_rows
 from leap_filter.plane import (
     Floats,
     Mask,
@@ -34,8 +34,7 @@ def fence_reach(
     and it would get nothing done. But a dodge needs to know where the corners are.
     """
     gaps = edge_distances(obstacles, position) - robot_radius
-    moving = np.linalg.norm(obstacles[..., 2:4], axis=-1) > STILL_SPEED
-    chased = (moving & (gaps < _CALM_LOOKAHEAD * top_speed)).any(-1)
+    chased = (are_moving(obstacles) & (gaps < _CALM_LOOKAHEAD * top_speed)).any(-1)
     return top_speed * np.where(chased, _CHASED_LOOKAHEAD, _CALM_LOOKAHEAD)
 
 
