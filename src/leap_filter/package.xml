@@ -24,14 +24,17 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
+  <exec_depend>python3-jinja2</exec_depend>
+  <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- Ubuntu 24.04 has no osqp or torch, and no recent llvmlite, numba, pydantic or typer, so these
-       come from pip. Gazebo is optional: backend:=gazebo says how to install it. -->
+  <!-- Ubuntu 24.04 has no backports.zstd, osqp, rosbags or torch, and no recent llvmlite, numba,
+       pydantic or typer, so these come from pip. Gazebo is optional: backend:=gazebo says how to
+       install it. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -18,7 +18,7 @@ setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(include=[f"{NAME}*"]),
-    package_data={NAME: ["py.typed", "models/*/*", "models/*/*/*"]},
+    package_data={NAME: ["py.typed", "models/*/*", "models/*/*/*", "replay/page/*.*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -37,6 +37,7 @@ setup(
         "leap.commands": [
             "demo = leap_filter.commands.demo:demo",
             "node = leap_filter.commands.node:node",
+            "replay = leap_filter.commands.replay:replay",
         ],
     },
 )

@@ -1,0 +1,1 @@
+"""`leap replay`: a bag goes in; a report and a parameter file come out."""
