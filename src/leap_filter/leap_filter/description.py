@@ -16,7 +16,7 @@ _LIMITS = ("max_speed", "max_reverse_speed", "max_turn_rate")
 def completed(settings: NodeSettings, system: Unicycle, defaults: FilterDefaults) -> NodeSettings:
     """`settings`, with the certificate's figure or a cautious one wherever the user gave none."""
     own = defaults.model_dump() | system.model_dump() | {"tracked_radius": system.obstacle_radius}
-    own |= CAUTIOUS
+    own |= CAUTIOUS | {"min_height": None}
     if settings.footprint:
         own["robot_radius"] = Footprint.polygon(settings.footprint).reach
     return settings.model_copy(

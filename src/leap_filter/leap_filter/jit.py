@@ -1,6 +1,7 @@
 """Compiles the geometry that runs for every command, with numba."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,12 +11,16 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_IMPORT = re.compile(r"^from leap_filter\.([\w.]+) import", re.MULTILINE)
+
 
 @cache
-def _fingerprint() -> str:
+def _fingerprint(module: str) -> str:
     """numba's cache misses changes to another file's functions and constants, so this keys it."""
-    texts = (file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in texts if b"@jit(" in text)).hexdigest()[:8]
+    file = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py")
+    text = file.read_text("utf-8") if file.is_file() else ""
+    imported = map(_fingerprint, _IMPORT.findall(text)) if "@jit(" in text else []
+    return hashlib.sha256("".join([text, *imported]).encode()).hexdigest()[:8]
 
 
 def jit(signature: str | None = None, allocates: bool = False) -> Callable[[Function], Function]:
@@ -25,7 +30,7 @@ def jit(signature: str | None = None, allocates: bool = False) -> Callable[[Func
     """
 
     def compiled(function: Function) -> Function:
-        function.__qualname__ += f"_{_fingerprint()}"
+        function.__qualname__ += f"_{_fingerprint(function.__module__.partition('.')[2])}"
         try:
             return cast(Function, numba.njit(signature, cache=True, _nrt=allocates)(function))
         except RuntimeError:  # There is no folder to keep a cache in.

@@ -46,6 +46,18 @@ def _flat_corners(value: object) -> object:
     return corners
 
 
+def _polygons(value: object) -> object:
+    """A list of polygons or a single one, either of which may be text."""
+    try:
+        given = json.loads(value.strip() or "[]") if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError("must be a list of polygons, each '[[x0, y0], [x1, y1], ...]'") from None
+    if not (isinstance(given, list | tuple) and given) or isinstance(first := given[0], str):
+        return given
+    # A number, or a pair of them, is a corner: no polygon is that short.
+    return given if isinstance(first, list | tuple) and len(first) != 2 else [given]
+
+
 Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
 Unsigned = Annotated[Number, BeforeValidator(_unsigned)]
 Corners = Annotated[tuple[Number, ...], BeforeValidator(_flat_corners)]
@@ -110,6 +122,18 @@ class NodeSettings(StrictModel):
 
     scan_topics: Topics = ()
     """LaserScan topics."""
+    cloud_topics: Topics = ()
+    """PointCloud2 topics, of 3-D lidars and depth cameras."""
+    range_topics: Topics = ()
+    """Range topics, of sonar and infrared."""
+    min_height: Number | None = None
+    """Points lower than this, in metres above the odometry's child frame, are no obstacles."""
+    max_height: Number = 2.0
+    """Nor are points higher than this. Set it a little above the robot's top."""
+    exclusion_zones: Annotated[tuple[Corners, ...], BeforeValidator(_polygons)] = ()
+    """Polygons on the robot, each written as `footprint` is, whose returns are its own."""
+    empty_scan: Literal["by_spelling", "clear", "fault"] = "by_spelling"
+    """How to read a sensor that has never had a return. By spelling, only +∞ is clear."""
     distant_walls: bool = True
     """If false, a dodge takes a scan's walls into account only as near as a geofence's edges."""
     obstacle_topics: Topics = ()
@@ -129,12 +153,24 @@ class NodeSettings(StrictModel):
     """How often the certificate is evaluated and the command checked again, in Hz."""
     source_timeout: Number = Field(0.5, gt=0, le=10)
     """Odometry or obstacles older than this stop the robot, in seconds."""
+    source_timeouts: dict[str, Annotated[Number, Field(gt=0, le=10)]] = Field(default_factory=dict)
+    """Another time-out for `odom` or for one source, by its name in these parameters."""
+    follow_clock_offset: bool = False
+    """Run on stamps that are steadily ahead of or behind this node's clock."""
     command_timeout: Number = Field(0.5, gt=0, le=10)
     """A command is held no longer than this, in seconds."""
     enable_stamped_cmd_vel: bool = False
     """Use TwistStamped in place of Twist, for both input and output."""
     autostart: bool = True
     """Configure and activate at once, with no lifecycle manager."""
+
+    @property
+    def source_topics(self) -> tuple[str, ...]:
+        ranging = *self.scan_topics, *self.cloud_topics, *self.range_topics
+        return *self.tracked_odom_topics, *self.obstacle_topics, *ranging
+
+    def timeout_of(self, topic: str) -> float:
+        return self.source_timeouts.get(topic, self.source_timeout)
 
     @model_validator(mode="before")
     @classmethod
@@ -157,4 +193,15 @@ class NodeSettings(StrictModel):
     def _ticks_outpace_the_timeouts(self) -> Self:
         if self.rate * min(self.source_timeout, self.command_timeout) < 2:
             raise ValueError("source_timeout and command_timeout must be at least 2 / rate")
+        for topic, timeout in self.source_timeouts.items():
+            if topic not in (topics := ("odom", *self.source_topics)):
+                raise ValueError(f"source_timeouts names '{topic}', not one of {', '.join(topics)}")
+            if self.rate * timeout < 2:
+                raise ValueError(f"source_timeouts.{topic} must be at least 2 / rate")
+        return self
+
+    @model_validator(mode="after")
+    def _some_height_counts(self) -> Self:
+        if self.min_height is not None and self.min_height >= self.max_height:
+            raise ValueError("min_height must be less than max_height")
         return self

@@ -20,6 +20,7 @@ from leap_filter.filtering.results import Assessment
 from leap_filter.filtering.settings import is_resting
 from leap_filter.filtering.steering import Steering
 from leap_filter.filtering.threats import Threats
+from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
 from leap_filter.sensing.frames import Lookup
 from leap_filter.sensing.inputs import ClockWatch, Instant
@@ -57,13 +58,19 @@ class VelocityFilter:
         self.robot = robot = described_robot(given, settings, system)
 
         self._clock = ClockWatch(settings.source_timeout)
-        self._commands = CommandInput(resolve("cmd_vel_in"), settings.command_timeout)
-        self._surroundings = Surroundings(settings, robot, resolve, lookup)
+        self._commands = CommandInput("cmd_vel_in", settings.command_timeout)
+        self._surroundings = Surroundings(settings, robot, lookup)
         self._threats = Threats(self.certificate, robot, settings, given.command_delay is not None)
         self._steering = Steering(robot, settings.authority, settings.margin)
         self._braking = BrakingCheck(robot, settings.margin, hold=2 / settings.rate)
 
         inputs = [self._commands, *self._surroundings.inputs]
+        for each in inputs:
+            each.topic = resolve(each.topic)
+        if settings.follow_clock_offset:
+            odometry = inputs[1].clock_offset = ClockOffset(inputs[1].timeout)
+            for each in (inputs[0], *inputs[2:]):
+                each.clock_offset = ClockOffset(each.timeout, reference=odometry)
         self.inputs = {each.topic: each for each in inputs}
         """By topic."""
         if len(self.inputs) < len(inputs):

@@ -159,6 +159,9 @@ def test_configure_refuses_all_changes_if_one_is_bad(bad):
     assert bench.command(0, 0.4).command[0] == pytest.approx(0.1, abs=1e-3)
 
 
+UNSET = {"min_height": "just above the floor", "source_timeouts.TOPIC": "`source_timeout`"}
+
+
 def reference_rows():
     def shown(default):
         if default is None:
@@ -170,9 +173,10 @@ def reference_rows():
         return f"`{default:g}`" if isinstance(default, float) else f"`{default or repr(default)}`"
 
     fields = {name: each for name, each in NodeSettings.model_fields.items() if name != "frames"}
+    fields["source_timeouts.TOPIC"] = fields.pop("source_timeouts")
     fields |= {f"frames.NAME.{name}": each for name, each in FramePose.model_fields.items()}
     for name, field in fields.items():
-        default = shown(CAUTIOUS.get(name, field.default))
+        default = UNSET.get(name) or shown(CAUTIOUS.get(name, field.default))
         yield f"| `{name}` | {default} | {'yes' * (name in CHANGEABLE)} | {field.description} |"
 
 

@@ -77,5 +77,5 @@ def _flattened(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any
                     yield from _flattened(inner, f"{prefix}{name}.{key}.")
                 else:
                     yield f"{prefix}{name}.{key}", plain[name][key], field.description or ""
-        else:
+        elif value is not None:  # A file dumped with an unset parameter would not load again.
             yield prefix + name, plain[name], field.description or ""

@@ -24,10 +24,12 @@ class CommandInput(Input[Velocity]):
         velocity: Any = tuple(
             map(float, (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z))
         )
-        if all(map(math.isfinite, velocity)):
-            self.put(velocity, stamp or now.clock, now)
-        else:
+        if not all(map(math.isfinite, velocity)):
             self.refuse(NOT_FINITE)
+        elif stamp:
+            self.put(velocity, stamp, now)
+        else:
+            self._reading, self.stamp = velocity, now.clock
 
     def has_ceased(self, now: Instant) -> bool:
-        return not 0 <= now.steady - self.heard_at <= self._timeout
+        return not 0 <= now.steady - self.heard_at <= self.timeout

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leap_filter.plane import Floats
+from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.inputs import NOT_FINITE, Instant
 from leap_filter.sensing.source import Observation, Source
+from leap_filter.settings import NodeSettings
 
 FASTEST_OBSTACLE = 10.0
 """A reported speed above this, in m/s, is taken for a tracker's glitch."""
@@ -23,6 +25,9 @@ class Discs(NamedTuple):
 
 
 class DiscSource(Source[Discs]):
+    def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
+        super().__init__(topic, settings.timeout_of(topic))
+
     def take(self, frame: str, values: ArrayLike, stamp: float, now: Instant) -> None:
         table = np.array(values, dtype=np.float64).reshape(-1, 7)
         self.warning = ""

@@ -32,6 +32,8 @@ class RobotReading(NamedTuple):
     pose: tuple[float, float, float]
     twist: tuple[float, float, float]
     """Forward speed, sideways speed and turn rate, in the body's frame."""
+    tilt: tuple[float, float] = (0.0, 0.0)
+    """The body's roll and pitch."""
 
     def advanced(self, time: float) -> tuple[float, float, float]:
         (x, y, heading), (forward, left, turn_rate) = self.pose, self.twist

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from leap_filter.errors import InputError
+from leap_filter.sensing.clock_offset import ClockOffset
 
 Reading = TypeVar("Reading")
 
@@ -25,10 +26,12 @@ class Input(ABC, Generic[Reading]):
 
     def __init__(self, topic: str, timeout: float) -> None:
         self.topic = topic
-        self._timeout = timeout
+        self.timeout = timeout
         self._reading: Reading | None = None
-        self._problem = f"nothing received on {topic}"
+        self._problem = ""
         self.stamp = -math.inf
+        self.clock_offset: ClockOffset | None = None
+        """If the stamps may be on another clock."""
         self.warning = ""
         """What is doubtful about the newest reading, though it is used; empty if nothing."""
 
@@ -38,14 +41,21 @@ class Input(ABC, Generic[Reading]):
 
     def put(self, reading: Reading, stamp: float, now: Instant) -> bool:
         """Keep the reading, unless its stamp is too far from the present."""
+        if self.clock_offset and stamp:
+            if (local := self.clock_offset.local(stamp, now.clock)) is None:
+                self.refuse("is stamped on another clock, whose offset is being measured")
+                return False
+            stamp = local
         offset = stamp - now.clock
-        if abs(offset) > self._timeout:
+        if abs(offset) > self.timeout:
             side = "ahead of" if offset > 0 else "behind"
             when = f"is stamped {abs(offset):.2f} s {side} this node's clock"
-            self.refuse(
-                f"{when if stamp else 'has a stamp of zero'}: give both nodes the same "
-                "use_sim_time, and synchronise the computers' clocks"
-            )
+            remedy = "give both nodes the same use_sim_time, and synchronise the computers' clocks"
+            if stamp and self.clock_offset:
+                remedy = "that is on top of its steady offset, so it is late or its clock was set"
+            elif stamp:
+                remedy += ". If the offset is steady, follow_clock_offset runs on it"
+            self.refuse(f"{when if stamp else 'has a stamp of zero'}: {remedy}")
             return False
         # A stamp from the future must not buy extra life.
         self._reading, self.stamp = reading, min(stamp, now.clock)
@@ -56,18 +66,20 @@ class Input(ABC, Generic[Reading]):
         self._reading, self._problem = None, f"{self.topic} {problem}"
 
     def forget(self) -> None:
+        if self.clock_offset:
+            self.clock_offset.restart()
         if self._reading is not None:
             self.refuse("has sent nothing since the clock jumped or paused")
 
     def expired(self, now: Instant) -> bool:
-        return self._reading is not None and now.clock - self.stamp > self._timeout
+        return self._reading is not None and now.clock - self.stamp > self.timeout
 
     def problem(self, now: Instant) -> str:
         """Why there is no reading to trust; empty if there is one."""
         if self._reading is None:
-            return self._problem
+            return self._problem or f"nothing received on {self.topic}"
         if self.expired(now):
-            return f"{self.topic} is stale: no data from the last {self._timeout:g} s"
+            return f"{self.topic} is stale: no data from the last {self.timeout:g} s"
         return ""
 
     def get(self, now: Instant) -> Reading:

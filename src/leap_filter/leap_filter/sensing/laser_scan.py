@@ -21,6 +21,7 @@ from leap_filter.sensing.messages import frame_of, seconds
 from leap_filter.sensing.scan import MAX_SCAN_POINTS, read_scan
 from leap_filter.sensing.scan_tracker import ScanTracker, Tracked
 from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
+from leap_filter.settings import NodeSettings
 
 _DEEPEST_MEMORY = 0.03
 """A remembered point that lies deeper than this in the robot is not there."""
@@ -47,9 +48,9 @@ class LaserScanSource(Source[Beams]):
 
     message_type = "sensor_msgs/LaserScan"
 
-    def __init__(self, topic: str, timeout: float, robot: Robot, personal_space: float) -> None:
-        super().__init__(topic, timeout)
-        self._robot, self._personal_space = robot, personal_space
+    def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
+        super().__init__(topic, settings.timeout_of(topic))
+        self._robot, self._personal_space = robot, settings.personal_space
         self._mover_seen_at = -math.inf
         self._memory, self._tracker = Memory(robot), ScanTracker()
         self._latest: Beams | None = None

@@ -20,6 +20,13 @@ def yaw(rotation: Any) -> float:
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
+def tilt(rotation: Any) -> tuple[float, float]:
+    """The roll and pitch that go with `yaw`."""
+    x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
+    left, up = 2 * (w * x + y * z), w * w - x * x - y * y + z * z
+    return math.atan2(left, up), math.atan2(2 * (w * y - x * z), math.hypot(left, up))
+
+
 def planar_pose(message: Any) -> tuple[float, float, float]:
     """An Odometry's `x, y, heading`, in the message's frame."""
     pose = message.pose.pose

@@ -9,7 +9,7 @@ from leap_filter.robot import Robot
 from leap_filter.sensing.discs import LARGEST_NUMBER
 from leap_filter.sensing.frames import Frames, RobotReading
 from leap_filter.sensing.inputs import NOT_FINITE, Input, Instant
-from leap_filter.sensing.messages import frame_of, planar_pose, seconds
+from leap_filter.sensing.messages import frame_of, planar_pose, seconds, tilt
 from leap_filter.sensing.source import Jump
 
 _IMPOSSIBLE = 10  # A twist of this many times the robot's limits is a glitch, not a motion.
@@ -44,14 +44,16 @@ class RobotOdometry(Input[RobotReading]):
             return
         stamp, frames = seconds(message.header.stamp), self._frames
         reading = RobotReading(
-            min(stamp, now.clock),
+            stamp,
             frame_of(message),
             str(message.child_frame_id or ""),
             pose,
             self._believable(rates),
+            tilt(message.pose.pose.orientation),
         )
         if not self.put(reading, stamp, now):
             return
+        reading = reading._replace(stamp=self.stamp)
         jumped = bool(frames.path) and not self._follows(frames.path[-1], reading)
         if jumped:
             self.jumps.append(_jump(frames.path[-1], reading))

@@ -19,9 +19,11 @@ from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
 from leap_filter.sensing.tracked_odometry import TrackedOdometrySource
 from leap_filter.settings import NodeSettings
 
+Kind = Callable[[str, Robot, NodeSettings], Source[Any]]
+
 NO_SOURCE = (
     "no obstacle source is configured, so nothing can be avoided: set scan_topics, "
-    "obstacle_topics, tracked_odom_topics or geofence"
+    "cloud_topics, range_topics, obstacle_topics, tracked_odom_topics or geofence"
 )
 _SIDES = np.rint(np.degrees(CONE) + np.array([[0], [90], [180], [270]])).astype(np.intp) % 360
 
@@ -56,24 +58,19 @@ class Surroundings:
         self,
         settings: NodeSettings,
         robot: Robot,
-        resolve: Callable[[str], str] = str,
         lookup: Lookup | None = None,
     ) -> None:
-        """`resolve` gives a topic's full name, and `lookup` asks tf2."""
-        timeout, radius = settings.source_timeout, settings.tracked_radius or 0.0
+        """`lookup` asks tf2."""
         self._frames = frames = Frames(settings.frames, lookup)
-        self._odometry = RobotOdometry(resolve("odom"), timeout, robot, frames, settings.pose_noise)
-        self._sources: list[Source[Any]] = [
-            *(
-                TrackedOdometrySource(resolve(name), timeout, radius)
-                for name in settings.tracked_odom_topics
-            ),
-            *(ObstacleArraySource(resolve(name), timeout) for name in settings.obstacle_topics),
-            *(
-                LaserScanSource(resolve(name), timeout, robot, settings.personal_space)
-                for name in settings.scan_topics
-            ),
+        self._odometry = RobotOdometry(
+            "odom", settings.timeout_of("odom"), robot, frames, settings.pose_noise
+        )
+        kinds: list[tuple[Kind, tuple[str, ...]]] = [
+            (TrackedOdometrySource, settings.tracked_odom_topics),
+            (ObstacleArraySource, settings.obstacle_topics),
+            (LaserScanSource, settings.scan_topics),
         ]
+        self._sources = [kind(name, robot, settings) for kind, names in kinds for name in names]
         self.inputs: list[Input[Any]] = [self._odometry, *self._sources]
         self.fence = None
         if settings.geofence:

@@ -2,17 +2,19 @@
 
 from typing import Any
 
+from leap_filter.robot import Robot
 from leap_filter.sensing.discs import DiscSource
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.messages import frame_of, seconds, world_velocity
+from leap_filter.settings import NodeSettings
 
 
 class TrackedOdometrySource(DiscSource):
     message_type = "nav_msgs/Odometry"
 
-    def __init__(self, topic: str, timeout: float, radius: float) -> None:
-        super().__init__(topic, timeout)
-        self._radius = radius
+    def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
+        super().__init__(topic, robot, settings)
+        self._radius = settings.tracked_radius or 0.0
 
     def receive(self, message: Any, now: Instant) -> None:
         position = message.pose.pose.position

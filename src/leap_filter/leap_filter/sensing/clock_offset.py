@@ -1,0 +1,48 @@
+"""Moves a topic's stamps from its sender's clock onto the node's."""
+
+import math
+from typing import Self
+
+LEARNING_TIME = 1.0
+_DRIFT = 5e-4
+"""The most by which two clocks' rates differ. Data that falls behind faster is going stale."""
+_AHEAD = 0.1  # A stamp further ahead than this is not on the clock in question.
+
+
+class ClockOffset:
+    """The offset is that of the quickest message, so each later one shows its true extra age."""
+
+    def __init__(self, timeout: float, reference: Self | None = None) -> None:
+        """Stamps that can be on the clock of the `reference` keep their timing relative to it."""
+        self._timeout, self._reference = timeout, reference
+        self.restart()
+
+    def restart(self) -> None:
+        self.seconds = math.nan
+        """How far the stamps are ahead of the node's clock; NaN until that is known."""
+        self._own = -math.inf
+        self._first = self._last = self._ahead_since = math.nan
+
+    def local(self, stamp: float, now: float) -> float | None:
+        """The stamp on the node's clock; None while the offset is being measured."""
+        lead = stamp - now
+        if math.isnan(self._first):
+            self._first = now
+        if learning := now - self._first < LEARNING_TIME:
+            self._own = max(self._own, lead)
+        elif lead < self._own + self._timeout:
+            drift = _DRIFT * (now - self._last)
+            self._own += min(max(lead - self._own, -drift), max(drift, (lead - self._own) / 10))
+            self._ahead_since = math.nan
+        elif math.isnan(self._ahead_since):
+            self._ahead_since = now
+        elif now - self._ahead_since > LEARNING_TIME:
+            self.restart()  # No delay makes a stamp newer, so the sender's clock has been set.
+            return None
+        self._last = now
+        shared = self._reference.seconds if self._reference else math.nan
+        known = [each for each in (shared, 0.0) if -self._timeout < self._own - each < _AHEAD]
+        if learning and not known:
+            return None
+        self.seconds = known[0] if known else self._own
+        return stamp - self.seconds

@@ -1,0 +1,123 @@
+"""What the sources share that measure points round the robot: tracking, and personal space."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from leap_filter.errors import InputError
+from leap_filter.obstacles import point_rows
+from leap_filter.plane import Mask, Points, as_pairs, as_points
+from leap_filter.robot import Robot
+from leap_filter.sensing.frames import Frames, Transform
+from leap_filter.sensing.inputs import Instant, Reading
+from leap_filter.sensing.messages import frame_of, seconds
+from leap_filter.sensing.own_body import OwnBody
+from leap_filter.sensing.scan import Scan
+from leap_filter.sensing.scan_tracker import ScanTracker
+from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
+from leap_filter.settings import NodeSettings
+
+TRACKING_PERIOD = 0.09
+"""Readings that come faster than this need not all be tracked."""
+COMPANY_TIME = 30.0
+"""For this many seconds after something has moved, what stands still may be a person too."""
+_BYSTANDER_GRID = 0.1
+
+
+class RangingSource(Source[Reading]):
+    """A reading waits for the next tick, when the robot's pose is sure to exist.
+
+    A subclass's `digest` calls `track`, may ask what is `moving`, and returns an `observation`.
+    """
+
+    def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
+        super().__init__(topic, settings.timeout_of(topic))
+        self.robot, self.own_body = robot, OwnBody(robot.footprint, settings.exclusion_zones)
+        self._personal_space = settings.personal_space
+        self._tracker, self._mover_seen_at = ScanTracker(), -math.inf
+        self._frame = ""
+        self._digested: Reading | None = None
+        self._observation = Observation()
+
+    @abstractmethod
+    def read(self, message: Any) -> Reading:
+        """Keep what `digest` needs, quickly. An `InputError` refuses the message, and says why."""
+
+    @abstractmethod
+    def digest(self, reading: Reading, placement: Transform, frames: Frames) -> Observation:
+        """Called at most once for each reading, with where the sensor was. It may refuse too."""
+
+    def receive(self, message: Any, now: Instant) -> None:
+        self._frame = frame_of(message)
+        try:
+            self.put(self.read(message), seconds(message.header.stamp), now)
+        except InputError as error:
+            self.refuse(f"is unusable: {error}")
+
+    def observe(self, frames: Frames, now: Instant) -> Observation:
+        reading = self.get(now)
+        if reading is not self._digested:
+            placement = frames.locate_sensor(self._frame, self.stamp, self.topic)
+            try:
+                self._observation = self.digest(reading, placement, frames)
+            except InputError as error:
+                self.refuse(f"is unusable: {error}")
+                raise InputError(self.problem(now)) from error
+            self._digested = reading
+        if self._tracker.latest is None:
+            return self._observation
+        tracks = self._tracker.latest.tracks
+        if not (alive := tracks.alive).any():
+            return self._observation
+        rows = tracks.rows(now.clock)
+        return self._observation._replace(
+            discs=rows[tracks.confirmed],
+            suspects=np.concatenate([self._observation.suspects, rows[alive & ~tracks.confirmed]]),
+        )
+
+    def restart(self, jump: Jump) -> None:
+        """A subclass also moves what it remembers."""
+        self._tracker = ScanTracker()
+        # Placed afresh by the new pose, the same reading would be off by the motion since.
+        old = self._observation
+        fixed = old.fixed.copy()
+        fixed[:, :2] = as_pairs(jump.apply(as_points(fixed)))
+        self._observation = old._replace(fixed=fixed, suspects=NO_ROWS, walls=jump.apply(old.walls))
+
+    def track(self, scan: Scan, pose: tuple[float, float, float]) -> None:
+        """Look for movers in the reading, flattened to a `scan` from the sensor's `pose`."""
+        self._tracker.update(scan, pose, self.stamp)
+        assert self._tracker.latest
+        if self._tracker.latest.tracks.confirmed.any():
+            self._mover_seen_at = self.stamp
+
+    def moving(self, points: Points) -> Mask:
+        """Which of the reading's points belong to a mover, and so are not to be remembered."""
+        if self._tracker.latest is None:
+            return np.zeros(len(points), dtype=bool)
+        tracks = self._tracker.latest.tracks
+        discs = tracks.rows(self.stamp)[tracks.confirmed]
+        return np.asarray((np.abs(points[:, None] - as_points(discs)) < discs[:, 4]).any(1))
+
+    def observation(self, returns: Points, recalled: Points, seen: Mask) -> Observation:
+        """From the reading's `returns` and the points `recalled` from before, both as placed."""
+        still = ~self.moving(returns)
+        fixed = point_rows(np.concatenate([returns, recalled]))
+        result = Observation(fixed, walls=np.concatenate([returns[still], recalled]), seen=seen)
+        if not self._personal_space or abs(self.stamp - self._mover_seen_at) > COMPANY_TIME:
+            return result
+        if self._tracker.latest is None:
+            return result
+        view, _, _, small_cells = self._tracker.latest
+        cells = view.cell_toward(np.zeros(1, dtype=np.intp), np.angle(returns - view.origin[0]))
+        small = small_cells[0, cells]
+        # A lidar sees a person's shins or waist, but not their feet and elbows.
+        fixed[np.flatnonzero(small), 4] = self._personal_space
+        # And whoever stands may take a step.
+        places = returns[small & still]
+        spread_out = np.unique(np.rint(places / _BYSTANDER_GRID), return_index=True)[1]
+        bystanders = point_rows(places[spread_out])
+        bystanders[:, 4] = self._personal_space
+        return result._replace(suspects=bystanders)
