@@ -142,6 +142,33 @@ def test_a_users_robot_runs_on_the_rooms_sensors_and_the_report_says_so(brief, t
     assert "a fault stopped" not in page
 
 
+def test_a_real_lidars_habits_reach_the_filter_and_the_zones(brief, monkeypatch, tmp_path):
+    counts, message = set(), Lidar.message
+
+    def counted(lidar, ranges, time):
+        counts.add(len(ranges))
+        return message(lidar, ranges, time)
+
+    monkeypatch.setattr(Lidar, "message", counted)
+    assert evaluate("--lidar", "lds02", "--seeds", 1) == 0
+    assert "lds02" in (tmp_path / "results/rooms_lds02/report.html").read_text()
+    assert counts >= {259, 260, 261} and 360 not in counts
+
+
+def test_an_unknown_lidar_is_refused_with_the_known_ones(brief, capsys):
+    assert evaluate("--lidar", "sonar") == 2
+    assert "rplidar, lds02" in capsys.readouterr().err
+
+
+def test_the_zones_follow_a_turned_lidar_and_take_zero_for_no_return():
+    lidar, ranges = Lidar(yaw=90), np.zeros(360)
+    guard = ZoneGuard(Zones("box", 0.3, 1.0, 0.5), lidar, 0.2)
+    guard.receive("cmd_vel_in", twist(0.6, 0.0, 0.0), 1.0)
+    ranges[88:92] = 1.0  # To the lidar's right, which is ahead.
+    guard.receive("scan", lidar.message(ranges, 1.0), 1.0)
+    assert guard.tick(1.0).command == (0.3, 0, 0)
+
+
 def test_a_filter_that_only_stops_the_robot_does_not_pass_for_safe(brief, monkeypatch, capsys):
     monkeypatch.setattr(Lidar, "measure", lambda *_: np.full(360, np.nan))
     assert evaluate("--params", "jackal", "--seeds", 1) == 0

@@ -36,15 +36,21 @@ def odometry(
 
 
 def laser_scan(
-    time: float, frame: str, bearings: Floats, ranges: Floats, range_min: float, range_max: float
+    time: float,
+    frame: str,
+    bearings: Floats,
+    ranges: Floats,
+    range_min: float,
+    range_max: float,
+    time_increment: float = 0.0,
 ) -> Message:
-    """A scan whose evenly spaced beams were all measured at once."""
+    """A scan of evenly spaced beams."""
     return Message(
         header=_header(time, frame),
         angle_min=float(bearings[0]),
         angle_max=float(bearings[-1]),
         angle_increment=float(bearings[1] - bearings[0]),
-        time_increment=0.0,
+        time_increment=time_increment,
         scan_time=0.0,
         range_min=range_min,
         range_max=range_max,

@@ -34,6 +34,13 @@ def evaluate(
             help="Run the rooms with your own robot: its parameter file, or a shipped name.",
         ),
     ] = None,
+    lidar: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODEL",
+            help="Give the rooms' lidar the habits of rplidar, lds02, neato, hokuyo or urg04.",
+        ),
+    ] = None,
     budget: Annotated[
         str | None, typer.Option(help="One for --check, or a list like 0.5,1,2 for --tune.")
     ] = None,
@@ -93,6 +100,7 @@ def evaluate(
             job="check" if check else "tune" if tune else "compare",
             bundle=bundle,
             params=params,
+            lidar=lidar,
             budgets=budgets,
             alphas=alphas,
             mode=mode,

@@ -15,6 +15,7 @@ from rich.text import Text
 
 from leap_filter.errors import ConfigError, LeapError
 from leap_filter.parameter_file import read_parameters
+from leap_filter.simulation.rooms.lidar_models import lidar_model
 from leap_training.evaluation.check import Variant, check, tune
 from leap_training.evaluation.methods import Method, Setting, method_on_trial
 from leap_training.evaluation.report import Section, cell, columns, write_report
@@ -44,13 +45,16 @@ class Order:
     variant: Variant = "plain"
     out: Path | None = None
     ray_address: str | None = None
+    lidar: str | None = None
+    """For the rooms: the name of a real lidar whose habits to simulate."""
 
 
 def carry_out(order: Order) -> None:
     _refuse_unknown(order)
     torch.set_num_threads(1)
-    # One robot's report must not replace another's.
+    # One robot's or lidar's report must not replace another's.
     name = f"{order.task}_{Path(order.params).stem}" if order.params else order.task
+    name += f"_{order.lidar}" if order.lidar else ""
     out = order.out or (Path("results", name) if order.job == "compare" else None)
     if out:
         _prepare(out)
@@ -78,6 +82,10 @@ def _refuse_unknown(order: Order) -> None:
         raise ConfigError("--selection-seeds is only for a whole sweep. Use --seeds.")
     if order.params is not None and order.task != "rooms":
         raise ConfigError("--params is only for the task rooms.")
+    if order.lidar is not None:
+        if order.task != "rooms":
+            raise ConfigError("--lidar is only for the task rooms.")
+        lidar_model(order.lidar)
     plain = Order(order.task, seeds=order.seeds, out=order.out)
     if order.task == "double_integrator" and order != plain:
         raise ConfigError("double_integrator uses exact certificates: give only --seeds and --out.")
@@ -120,10 +128,11 @@ def _rooms(order: Order, runner: Runner) -> Iterator[Section]:
     from leap_training.evaluation.rooms.subject import Subject
 
     if order.params is None:
-        subject, report = Subject.reference(order.bundle), reference_report
+        subject, report = Subject.reference(order.bundle, order.lidar), reference_report
     else:
         parameters = read_parameters(order.params)
-        subject, report = Subject.described_by(parameters, order.bundle), own_robot_report
+        subject = Subject.described_by(parameters, order.bundle, order.lidar)
+        report = own_robot_report
     if order.job == "tune":
         yield tuning(runner, subject, order.seeds, order.budgets, order.alphas)
     else:

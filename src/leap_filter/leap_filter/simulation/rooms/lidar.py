@@ -1,41 +1,58 @@
 """A planar lidar that casts its beams at wall segments and discs."""
 
-import cmath
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.random import Generator
 
-from leap_filter.plane import Floats, Points, cross, dot
+from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
 from leap_filter.simulation.messages import Message, laser_scan
 from leap_filter.simulation.rooms.body import Pose
+from leap_filter.simulation.rooms.habits import Failure, Ghosts, Losses, Spelling, Timing
+from leap_filter.simulation.rooms.history import Poses
 from leap_filter.simulation.rooms.layouts import room_scale
+from leap_filter.simulation.rooms.rays import Hits, cast
 
 TOPIC = "scan"
 FRAME = "laser"
+POST_RADIUS = 0.005
 
 
 @dataclass(frozen=True)
 class Lidar:
     field_of_view: float = 360
-    """In degrees, centred ahead."""
+    """In degrees, centred on the way that it faces."""
     resolution: float = 1.0
     """Degrees between beams."""
     noise: float = 0.01
     """The standard deviation of a range, in metres."""
     dropout: float = 0.01
-    """The share of readings that come back as NaN."""
+    """The share of readings that are lost, each by itself."""
     range_min: float = 0.1
     range_max: float = 8.0
     period: float = 0.1
     """Seconds between scans."""
     latency: float = 0.05
-    """Seconds from a scan's stamp to its arrival."""
+    """Seconds from the end of a sweep to its arrival."""
     mount: complex = 0j
-    """Where it sits on the robot, facing ahead."""
+    """Where it sits on the robot."""
+    yaw: float = 0.0
+    """Which way it faces, in degrees. A sweep all round begins and ends opposite."""
+    beam_spread: int = 0
+    """Each scan has up to so many beams more or fewer."""
+    posts: tuple[complex, ...] = ()
+    """Where thin posts of the chassis stand in its view, on the robot."""
+    legs: bool = False
+    """It sees each walker as two swinging legs, and not as one disc."""
+    spelling: Spelling = field(default_factory=Spelling)
+    losses: Losses = field(default_factory=Losses)
+    ghosts: Ghosts = field(default_factory=Ghosts)
+    timing: Timing = field(default_factory=Timing)
+    failure: Failure = field(default_factory=Failure)
 
     @classmethod
     def for_robot(cls, robot: Robot, mount: complex = 0j) -> Self:
@@ -49,42 +66,57 @@ class Lidar:
 
     @cached_property
     def _beams(self) -> Points:
-        return np.asarray(np.exp(1j * self.bearings))
+        return np.asarray(np.exp(1j * self.robot_bearings))
+
+    @property
+    def robot_bearings(self) -> Floats:
+        """The `bearings` from the robot's heading, and not from the lidar's."""
+        return self.bearings + math.radians(self.yaw)
 
     @property
     def parameters(self) -> dict[str, object]:
         """What tells a `VelocityFilter` of this lidar."""
-        xyz = [self.mount.real, self.mount.imag, 0.0]
-        return {"scan_topics": [TOPIC], "frames": {FRAME: {"xyz": xyz}}}
+        frame = {"xyz": [self.mount.real, self.mount.imag, 0.0]}
+        if self.yaw:
+            frame["rpy"] = [0.0, 0.0, math.radians(self.yaw)]
+        return {"scan_topics": [TOPIC], "frames": {FRAME: frame}}
+
+    def for_one_scan(self, rng: Generator) -> Self:
+        """This lidar, with the number of beams that its motor's speed gives it this time."""
+        if not self.beam_spread:
+            return self
+        beams = len(self.bearings) + int(rng.integers(-self.beam_spread, self.beam_spread + 1))
+        return replace(self, resolution=self.field_of_view / beams, beam_spread=0)
 
     def measure(
-        self, pose: Pose, walls: Points, discs: Points, radii: Floats, rng: Generator
+        self, pose: Pose | Poses, walls: Points, discs: Points, radii: Floats, rng: Generator
     ) -> Floats:
-        """Ranges by REP 117 from a robot at `pose`, to walls (k, 2) and discs."""
-        turn = cmath.rect(1, -pose.heading)
-        ends = (walls - pose.position) * turn - self.mount
-        centres = (discs - pose.position) * turn - self.mount
-        ranges = np.minimum(self._to_walls(ends), self._to_discs(centres, radii))
-        ranges += self.noise * rng.standard_normal(len(ranges))
-        ranges[ranges > self.range_max] = np.inf
-        ranges[ranges < self.range_min] = -np.inf
-        ranges[rng.random(len(ranges)) < self.dropout] = np.nan
+        """Ranges as the driver spells them, from a robot at `pose`, to walls (k, 2) and discs.
+
+        In a sweep, each of the n beams has a pose of its own, and the discs are (m, n).
+        """
+        hits = self._cast(pose, walls, discs, radii)
+        true = hits.ranges + self.noise * rng.standard_normal(len(hits.ranges))
+        lost = rng.random(len(true)) < self.dropout
+        lost |= self.losses.draw(hits, self.range_max, rng)
+        self.ghosts.haunt(true, self.range_min, self.range_max, rng)
+        ranges = np.where(true > self.range_max, self.spelling.no_return, true)
+        ranges[true < self.range_min] = self.spelling.too_near
+        ranges[lost] = self.spelling.lost
+        ranges[self.ghosts.stray_beams(len(ranges), rng)] = -np.inf
         return ranges
 
     def message(self, ranges: Floats, time: float) -> Message:
-        return laser_scan(time, FRAME, self.bearings, ranges, self.range_min, self.range_max)
+        limits = self.spelling.claimed_limits or (self.range_min, self.range_max)
+        increment = self.timing.time_increment(len(ranges))
+        return laser_scan(time, FRAME, self.bearings, ranges, *limits, increment)
 
-    def _to_walls(self, ends: Points) -> Floats:
-        # A beam that meets a wall is a positive mix of its ends; the weights add up to 1 / range.
-        area = cross(ends[:, :1], ends[:, 1:])
-        area[area == 0] = np.inf
-        first = cross(self._beams, ends[:, 1:] / area)
-        second = cross(ends[:, :1] / area, self._beams)
-        nearness = ((first + second) * (np.minimum(first, second) >= 0)).max(0, initial=0)
-        return np.asarray(1 / np.maximum(nearness, 1e-9))
-
-    def _to_discs(self, centres: Points, radii: Floats) -> Floats:
-        ahead = dot(centres[:, None], self._beams)
-        tangents = np.sqrt(np.maximum(np.abs(centres) ** 2 - radii**2, 0))[:, None]
-        chords = np.sqrt(np.maximum(ahead**2 - tangents**2, 0))
-        return np.asarray(np.where(ahead > tangents, ahead - chords, np.inf).min(0, initial=np.inf))
+    def _cast(self, pose: Pose | Poses, walls: Points, discs: Points, radii: Floats) -> Hits:
+        turn = np.exp(-1j * np.atleast_1d(pose.heading))
+        ends = (walls[..., None] - pose.position) * turn - self.mount
+        centres = ((discs[:, None] if discs.ndim == 1 else discs) - pose.position) * turn
+        if self.posts:
+            posts = np.repeat(np.array(self.posts)[:, None], centres.shape[1], 1)
+            centres = np.concatenate([centres, posts])
+            radii = np.append(radii, [POST_RADIUS] * len(posts))
+        return cast(self._beams, ends, centres - self.mount, radii)

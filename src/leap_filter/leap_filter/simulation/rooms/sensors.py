@@ -1,13 +1,16 @@
 """All that a guard may know of a room: late, noisy scans and noisy odometry, as ROS messages."""
 
+import math
 from collections import deque
 
 from numpy.random import Generator
 
 from leap_filter.plane import Points
 from leap_filter.simulation.messages import CLOCK_START, Message, odometry
-from leap_filter.simulation.rooms.body import Body
+from leap_filter.simulation.rooms.body import Body, Pose
+from leap_filter.simulation.rooms.history import History, Poses
 from leap_filter.simulation.rooms.layouts import Layout
+from leap_filter.simulation.rooms.legs import Legs
 from leap_filter.simulation.rooms.lidar import TOPIC, Lidar
 
 RATE = 20.0
@@ -26,19 +29,26 @@ def filter_parameters(lidar: Lidar | None = None) -> dict[str, object]:
 class Sensors:
     def __init__(self, layout: Layout, lidar: Lidar, odometry_noise: float, rng: Generator) -> None:
         self._layout, self._lidar, self._noise, self._rng = layout, lidar, odometry_noise, rng
+        self._legs = Legs(layout) if lidar.legs else None
+        self._radii = self._legs.radii if self._legs else layout.radii
+        self._history = History(math.ceil(abs(lidar.timing.sweep) * RATE) + 2)
         self._scans: deque[tuple[float, Message]] = deque()
         # The robot stood still before the start, so that a scan is there for the first tick.
         self._next_scan = CLOCK_START - lidar.latency
 
     def arrivals(self, body: Body, discs: Points, now: float) -> list[tuple[str, Message]]:
         """The messages that reach the guard at this tick, with their topics."""
-        messages = []
+        messages, sweeps = [], bool(self._lidar.timing.sweep)
+        discs = self._legs.follow(discs) if self._legs else discs
+        if sweeps:
+            self._history.record(now, body.pose, discs)
         while self._next_scan <= now + _ROUNDING:
-            stamp = now
-            if self._next_scan < CLOCK_START - _ROUNDING:
-                stamp = self._next_scan
-                messages.append(("odom", self._odometry(body, stamp)))
-            self._scans.append((stamp + self._lidar.latency, self._scan(body, discs, stamp)))
+            before_the_start = self._next_scan < CLOCK_START - _ROUNDING
+            end = self._next_scan if sweeps or before_the_start else now
+            if before_the_start:
+                messages.append(("odom", self._odometry(body, end)))
+            if scan := self._scan(body, discs, end):
+                self._scans.append((end + self._lidar.latency, scan))
             self._next_scan += self._lidar.period
         messages.append(("odom", self._odometry(body, now)))
         while self._scans and self._scans[0][0] <= now + _ROUNDING:
@@ -49,9 +59,15 @@ class Sensors:
         position, heading = body.pose
         x, y, turn = self._rng.normal(0, self._noise, 3).tolist()
         pose = position.real + x, position.imag + y, heading + turn
-        return odometry(time, "odom", "base_link", pose, body.velocity)
+        stamp = time + self._lidar.timing.clock_ahead
+        return odometry(stamp, "odom", "base_link", pose, body.velocity)
 
-    def _scan(self, body: Body, discs: Points, time: float) -> Message:
-        walls, radii = self._layout.walls, self._layout.radii
-        ranges = self._lidar.measure(body.pose, walls, discs, radii, self._rng)
-        return self._lidar.message(ranges, time)
+    def _scan(self, body: Body, discs: Points, end: float) -> Message | None:
+        """The scan whose sweep is over at `end`, unless the lidar has fallen silent."""
+        lidar = self._lidar.for_one_scan(self._rng)
+        pose: Pose | Poses = body.pose
+        if lidar.timing.sweep:
+            pose, discs = self._history.at(lidar.timing.beam_times(end, len(lidar.bearings)))
+        measured = lidar.measure(pose, self._layout.walls, discs, self._radii, self._rng)
+        ranges = lidar.failure.spoil(measured, lidar.robot_bearings, end - CLOCK_START)
+        return None if ranges is None else lidar.message(ranges, lidar.timing.stamp(end, self._rng))

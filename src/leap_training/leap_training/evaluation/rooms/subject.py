@@ -7,6 +7,7 @@ from typing import Any, Self
 from leap_filter.robot import Robot
 from leap_filter.settings import NodeSettings
 from leap_filter.simulation.rooms.lidar import Lidar
+from leap_filter.simulation.rooms.lidar_models import lidar_model
 from leap_filter.simulation.rooms.sensors import RATE, filter_parameters
 from leap_filter.velocity_filter import VelocityFilter
 from leap_training.evaluation.methods import Method
@@ -50,15 +51,20 @@ class Subject:
     """In words, where the trial departs from the user's parameters."""
 
     @classmethod
-    def reference(cls, bundle: str | None = None) -> Self:
+    def reference(cls, bundle: str | None = None, model: str | None = None) -> Self:
         """It follows commands with a first-order lag, and has no other inertia."""
-        own = cls.described_by(REFERENCE, bundle)
+        own = cls.described_by(REFERENCE, bundle, model)
         robot = replace(own.robot, max_accel=_INSTANT, max_decel=_INSTANT, max_turn_accel=_INSTANT)
-        return replace(own, robot=robot, lag_share=1.0, changes=())
+        return replace(own, robot=robot, lag_share=1.0, changes=_habits(model))
 
     @classmethod
-    def described_by(cls, parameters: Mapping[str, Any], bundle: str | None = None) -> Self:
-        """A robot that moves just as the node's parameters say, with half its delay as a lag."""
+    def described_by(
+        cls, parameters: Mapping[str, Any], bundle: str | None = None, model: str | None = None
+    ) -> Self:
+        """A robot that moves just as the node's parameters say, with half its delay as a lag.
+
+        `model` names a real lidar to imitate.
+        """
         given = {**parameters, "certificate": bundle} if bundle else dict(parameters)
         guard = VelocityFilter(
             # The sensors are about to be replaced, so a file need not name any.
@@ -66,11 +72,13 @@ class Subject:
         )
         settings, robot = guard.settings, guard.robot
         lidar = Lidar.for_robot(robot, _mount(settings, robot))
+        if model:
+            lidar = replace(lidar_model(model), mount=lidar.mount)
         sources = [name for name in given if name.endswith("_topics")]
         dropped = {*sources, *_LEFT_OUT, *filter_parameters(lidar)}
         kept = {name: value for name, value in given.items() if name not in dropped}
         topics = [topic for name in sources if given[name] for topic in getattr(settings, name)]
-        changes = _changes(given, topics, lidar)
+        changes = _changes(given, topics, lidar) + _habits(model)
         return cls(kept, Method.copy_of(settings.certificate), robot, 0.5, lidar, changes)
 
     def guard(self) -> VelocityFilter:
@@ -78,7 +86,8 @@ class Subject:
         return VelocityFilter(parameters, self.method.bundle)
 
     def with_blind_rear(self) -> Self:
-        return replace(self, lidar=replace(self.lidar, field_of_view=270))
+        view = min(self.lidar.field_of_view, 270)
+        return replace(self, lidar=replace(self.lidar, field_of_view=view, yaw=0.0))
 
     def with_parameters(self, **changes: object) -> Self:
         return replace(self, parameters={**self.parameters, **changes})
@@ -89,6 +98,13 @@ def _mount(settings: NodeSettings, robot: Robot) -> complex:
     frames = [pose for name, pose in settings.frames.items() if name != settings.geofence_frame]
     place = complex(*frames[0].xyz[:2]) if len(frames) == 1 else 0j
     return place if abs(place) <= robot.footprint.reach + _LONGEST_BRACKET else 0j
+
+
+def _habits(model: str | None) -> tuple[str, ...]:
+    if not model:
+        return ()
+    view = lidar_model(model).field_of_view
+    return (f"The lidar has the habits of the model '{model}', and sees {view:g}° at most.",)
 
 
 def _changes(given: Mapping[str, Any], topics: list[str], lidar: Lidar) -> tuple[str, ...]:

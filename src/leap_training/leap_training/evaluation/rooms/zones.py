@@ -1,10 +1,12 @@
 """Stop and slow-down zones, as Nav2's collision monitor has them, to compare the filter with."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from leap_filter.plane import Floats
 from leap_filter.simulation.messages import Message
 from leap_filter.simulation.rooms.body import STILL, Velocity
 from leap_filter.simulation.rooms.lidar import TOPIC, Lidar
@@ -49,23 +51,30 @@ class ZoneGuard:
     """Scales the whole command by the innermost zone that holds enough returns."""
 
     def __init__(self, zones: Zones, lidar: Lidar, robot_radius: float) -> None:
-        reaches = np.array([[zones.stop], [zones.slow]])
-        self._edges = robot_radius + reaches
-        if zones.shape == "box":
-            # A box reaches half as far beyond the body to each side as it does ahead.
-            cos, sin = np.cos(lidar.bearings), np.abs(np.sin(lidar.bearings))
-            self._edges = (cos > 0) / np.maximum(
-                cos / self._edges, sin / (robot_radius + reaches / 2)
-            )
-        self._ratio, self._scale, self._asked = zones.ratio, 0.0, STILL
+        self._zones, self._yaw, self._radius = zones, math.radians(lidar.yaw), robot_radius
+        self._scale, self._asked = 0.0, STILL
 
     def receive(self, topic: str, message: Message, now: float) -> None:
         if topic == TOPIC:
-            stop, slow = (message.ranges < self._edges).sum(-1) >= _POINTS_TO_TRIGGER
-            self._scale = 0.0 if stop else self._ratio if slow else 1.0
+            ranges = message.ranges
+            bearings = self._yaw + np.linspace(message.angle_min, message.angle_max, len(ranges))
+            # A range of 0 is some drivers' word for no return.
+            inside = (ranges < self._edges(bearings)) & (ranges != 0)
+            stop, slow = inside.sum(-1) >= _POINTS_TO_TRIGGER
+            self._scale = 0.0 if stop else self._zones.ratio if slow else 1.0
         elif topic == "cmd_vel_in":
             self._asked = message.linear.x, message.linear.y, message.angular.z
 
     def tick(self, now: float) -> Scaled:
         forward, left, turn = (self._scale * part for part in self._asked)
         return Scaled((forward, left, turn))
+
+    def _edges(self, bearings: Floats) -> Floats:
+        """How far each of the two zones reaches along each bearing."""
+        reaches = np.array([[self._zones.stop], [self._zones.slow]])
+        ahead = self._radius + reaches
+        if self._zones.shape != "box":
+            return np.asarray(ahead)
+        # A box reaches half as far beyond the body to each side as it does ahead.
+        cos, sin = np.cos(bearings), np.abs(np.sin(bearings))
+        return np.asarray((cos > 0) / np.maximum(cos / ahead, sin / (self._radius + reaches / 2)))
