@@ -1,0 +1,32 @@
+"""The message types that a replay reads."""
+
+from typing import Any
+
+ODOMETRY = "nav_msgs/Odometry"
+TWIST, STAMPED_TWIST = COMMANDS = "geometry_msgs/Twist", "geometry_msgs/TwistStamped"
+SCAN, CLOUD, RANGE = "sensor_msgs/LaserScan", "sensor_msgs/PointCloud2", "sensor_msgs/Range"
+OBSTACLES = "leap_msgs/ObstacleArray"
+TRANSFORMS = "tf2_msgs/TFMessage"
+TEXT = "std_msgs/String"
+CLOCK = "rosgraph_msgs/Clock"
+
+RANGING = SCAN, CLOUD, RANGE
+SOURCES = {
+    "scan_topics": SCAN,
+    "cloud_topics": CLOUD,
+    "range_topics": RANGE,
+    "obstacle_topics": OBSTACLES,
+    "tracked_odom_topics": ODOMETRY,
+}
+"""The type of the topics in each of the filter's parameters."""
+
+
+def short(type_name: str) -> str:
+    return type_name.rpartition("/")[2]
+
+
+def velocity_of(message: Any) -> tuple[float, float, float]:
+    """`forward, left, turn`, from a Twist, a TwistStamped or an Odometry."""
+    while hasattr(message, "twist"):
+        message = message.twist
+    return message.linear.x, message.linear.y, message.angular.z

@@ -1,0 +1,64 @@
+"""One tick of a replay, and what the filter did to the command in it."""
+
+import math
+from typing import NamedTuple
+
+from leap_filter.sensing.surroundings import Snapshot
+from leap_filter.velocity_filter import VelocityFilter
+from leap_filter.verdict import Verdict, as_command
+
+Triple = tuple[float, float, float]
+
+EFFECTS = SLOWED, STEERED, DODGED, STOPPED = "slowed", "steered", "dodged", "stopped"
+_NOTICED_SPEED, _NOTICED_TURN = 0.01, 0.03
+"""Smaller changes, in m/s and rad/s, are no intervention."""
+
+
+class Change(NamedTuple):
+    effect: str = ""
+    """One of `EFFECTS`; empty if the command was at most held to the robot's limits."""
+    size: float = 0.0
+    """In shares of the robot's limits."""
+
+
+class Moment(NamedTuple):
+    time: float
+    """Seconds since the replay's start."""
+    verdict: Verdict
+    change: Change
+    pose: Triple
+    measured: Triple
+    around: Snapshot | None
+    """During a fault, the last before it."""
+
+    @property
+    def asked(self) -> Triple:
+        return as_command(self.verdict.asked)
+
+    @property
+    def filtered(self) -> Triple:
+        return as_command(self.verdict.filtered)
+
+    @property
+    def is_driving(self) -> bool:
+        return bool(self.change.effect) or any(self.asked)
+
+
+def change_in(verdict: Verdict, guard: VelocityFilter) -> Change:
+    if verdict.filtered == verdict.asked:
+        return Change()
+    robot, (forward, left, turn) = guard.robot, as_command(verdict.filtered)
+    wanted = robot.limited(as_command(verdict.asked), guard.settings.authority == "brake")
+    shift, swerve = math.dist(wanted[:2], (forward, left)), abs(wanted[2] - turn)
+    if verdict.action == "limit" or (shift < _NOTICED_SPEED and swerve < _NOTICED_TURN):
+        return Change()
+    size = math.hypot(shift / robot.top_speed, swerve / robot.max_turn_rate / 2)
+    faster = math.hypot(forward, left) > math.hypot(*wanted[:2]) + _NOTICED_SPEED
+    reverses = forward * wanted[0] < 0 and abs(forward) > _NOTICED_SPEED
+    if verdict.action == "stop":
+        return Change(STOPPED, size)
+    if faster or reverses or verdict.action == "fallback":
+        return Change(DODGED, size)
+    turns_more = swerve >= _NOTICED_TURN and (abs(turn) > abs(wanted[2]) or turn * wanted[2] < 0)
+    sidesteps = abs(left) > abs(wanted[1]) + _NOTICED_SPEED
+    return Change(STEERED if turns_more or sidesteps else SLOWED, size)

@@ -1,0 +1,138 @@
+"""Turns what a bag holds, and what the user gave, into the parameters of a filter."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from typing import Any
+
+from leap_filter.config import validate
+from leap_filter.replay import kinds
+from leap_filter.replay.bag import Bag, BagError, Message
+from leap_filter.replay.bag.records import Wanted
+from leap_filter.replay.clocks import Clock, timing_parameters
+from leap_filter.replay.figures import bolder_than_shown, estimates_from, outline_from
+from leap_filter.replay.findings import Finding
+from leap_filter.replay.mounts import Rig
+from leap_filter.replay.request import Request
+from leap_filter.replay.survey import Stream, Survey
+from leap_filter.replay.text import counted, listed, span
+from leap_filter.replay.topics import choose_topics
+from leap_filter.settings import NodeSettings
+from leap_filter.velocity_filter import VelocityFilter
+
+Reading = Callable[[str, Wanted, int | None], Iterator[Message]]
+"""Goes through the bag's wanted messages, given a title for the progress and their number."""
+
+_SPARSE = 0.25
+
+
+class Plan:
+    def __init__(self, bag: Bag, request: Request, own: dict[str, Any], read: Reading) -> None:
+        """`own` are the user's parameters."""
+        self.own = own
+        self.given = given = validate(NodeSettings, own, "Parameters")
+        mounted = request.mounted_frames()
+        self.survey = survey = Survey(read("Reading the bag", Survey.wants, None))
+        self.findings = [Finding("warning", "The bag", text) for text in bag.warnings]
+        for topic, count in bag.unreadable.items():
+            text = f"{counted(count, 'message')} could not be decoded."
+            self.findings.append(Finding("warning", topic, text))
+        try:
+            self.topics = topics = choose_topics(survey, request, given)
+            self.rig = Rig(survey, topics, given.frames, mounted)
+        except BagError as error:
+            held = listed(sorted({each.topic for each in bag.channels}), most=20)
+            damage = [f"{each.subject}: {each.text}" for each in self.findings]
+            raise BagError(" ".join([str(error), f"Its topics are: {held}.", *damage])) from None
+        self.findings += self.rig.findings
+        self.clock = Clock(topics.odometry, any(each.type == kinds.CLOCK for each in bag.channels))
+
+        self.driving = [each for each in (topics.odometry, topics.commands) if each]
+        self.inputs = [*self.driving, *self.rig.sources]
+        self.unused_topics = [
+            each.topic for each in survey.streams.values() if each not in self.inputs
+        ]
+        """Those that are of a type that the filter reads."""
+        self.start = min(stream.timing.first for stream in self.inputs)
+        self.end = max(stream.timing.last for stream in self.inputs)
+        motion = read("Estimating the robot", among(self.driving), total(self.driving))
+        self.estimates = estimates_from(motion, copy(self.clock))
+        self.findings += bolder_than_shown(given, self.estimates)
+
+        self.parameters = self._with_figures(given) | self._wiring(given)
+        """For the user's robot. The replay adds only shadow mode."""
+        self._add_timing()
+        self.repeats_commands = self._are_commands_sparse(given.command_timeout)
+
+    def new_filter(self) -> VelocityFilter:
+        # Shadow mode tells the filter the truth: what went to the wheels is what was asked for.
+        # Effort is not credited, since trying other budgets restarts its count.
+        parameters = self.parameters | {"shadow": True, "credit_effort": False}
+        names = {"odom": self.topics.odometry.topic}
+        names |= {"cmd_vel_in": self.topics.commands.topic} if self.topics.commands else {}
+        guard = VelocityFilter(
+            parameters, resolve=lambda name: names.get(name, name), lookup=self.rig.tree.lookup
+        )
+        self.rig.tree.timeout = guard.settings.source_timeout
+        return guard
+
+    def _with_figures(self, given: NodeSettings) -> dict[str, Any]:
+        shown = {name: value for name, (value, _) in self.estimates.items() if value is not None}
+        outline: dict[str, Any] = {}
+        self.outline_basis = ""
+        if not given.footprint and given.robot_radius is None:
+            guess = VelocityFilter({"certificate": given.certificate}).robot.footprint.reach
+            outline, self.outline_basis = outline_from(self.rig, guess)
+        # Nav2's triples give the turn's acceleration without naming it.
+        named = {name for name in shown if name in given.model_fields_set}
+        return outline | {name: shown[name] for name in shown if name not in named} | self.own
+
+    def _wiring(self, given: NodeSettings) -> dict[str, Any]:
+        wiring: dict[str, Any] = {}
+        for key, kind in kinds.SOURCES.items():
+            used = [stream.topic for stream in self.rig.sources if stream.type == kind]
+            if used or key in self.own:
+                wiring[key] = used
+        if commands := self.topics.commands:
+            wiring["enable_stamped_cmd_vel"] = commands.type == kinds.STAMPED_TWIST
+        if given.source_timeouts:
+            names = self.topics.named | {"odom": "odom"}
+            timeouts = given.source_timeouts.items()
+            wiring["source_timeouts"] = {names[key]: time for key, time in timeouts if key in names}
+        return wiring
+
+    def _add_timing(self) -> None:
+        inputs = {"odom": self.topics.odometry} | {each.topic: each for each in self.rig.sources}
+        settings = validate(NodeSettings, self.parameters, "Parameters")
+        needed, findings = timing_parameters(inputs, self.topics.commands, settings, self.clock)
+        if "source_timeouts" in needed:
+            needed["source_timeouts"] |= settings.source_timeouts
+        self.parameters |= needed
+        self.findings += findings
+
+    def _are_commands_sparse(self, timeout: float) -> bool:
+        if not (commands := self.topics.commands):
+            text = "The robot's measured velocity stands in for them, as you asked."
+            self.findings.append(Finding("note", "Commands", text))
+            return False
+        if commands.holds.count and commands.holds.share_above(timeout) < _SPARSE:
+            return False
+        if not commands.holds.count and commands.timing.count > 2:
+            return False
+        apart = f", up to {span(commands.holds.largest)} apart" if commands.holds.count else ""
+        text = (
+            f"It has only {counted(commands.timing.count, 'command')}{apart}. The filter stops the "
+            f"robot when a command is {timeout:g} s old. The replay instead repeats each command "
+            "for as long as the robot kept moving."
+        )
+        advice = "Publish the command at 10 Hz or more, even when it does not change."
+        self.findings.append(Finding("problem", commands.topic, text, advice))
+        return True
+
+
+def among(streams: list[Stream]) -> Wanted:
+    keys = {(stream.topic, stream.type) for stream in streams}
+    return lambda channel: (channel.topic, channel.type) in keys
+
+
+def total(streams: list[Stream]) -> int:
+    return sum(stream.timing.count for stream in streams)

@@ -1,0 +1,59 @@
+"""A replay's outcome in a few sentences, for the top of the page and for the terminal."""
+
+from collections.abc import Iterator
+
+from leap_filter.replay.moment import EFFECTS, STOPPED
+from leap_filter.replay.outputs import Outputs
+from leap_filter.replay.playback import Playback
+from leap_filter.replay.proposal import launch_commands
+from leap_filter.replay.text import counted, listed, percent, span
+
+OPEN_LOOP = (
+    "A replay is open-loop: the recorded robot never obeyed the filter. It shows when and why the "
+    "filter would have stepped in, but not where the robot would then have gone, nor that it "
+    "would have been safe."
+)
+
+
+def headline(playback: Playback) -> str:
+    log = playback.interventions
+    driving, changed = log.seconds("driving"), log.seconds(*EFFECTS)
+    if not driving:
+        return "No command to move was in force, so the filter had nothing to change."
+    if not changed:
+        return f"The filter would not have stepped in during {span(driving)} of driving."
+    if log.seconds(STOPPED) > driving / 2:
+        return (
+            f"The filter would have held the robot still for {percent(log.seconds(STOPPED) / driving)} "
+            f"of {span(driving)} of driving, because it could not trust its inputs."
+        )
+    return (
+        f"The filter would have stepped in {counted(log.count, 'time')}, "
+        f"for {percent(changed / driving)} of {span(driving)} of driving."
+    )
+
+
+def guessed_figures(playback: Playback) -> list[str]:
+    """Those that neither the user nor the bag gave, and that matter."""
+    plan = playback.plan
+    outline = [] if {"footprint", "robot_radius"} & set(plan.parameters) else ["footprint"]
+    unknown = [name for name, (value, _) in plan.estimates.items() if value is None]
+    given = plan.given.model_fields_set | {"max_side_speed"}
+    return outline + [name for name in unknown if name not in given]
+
+
+def terminal_lines(playback: Playback, outputs: Outputs) -> Iterator[str]:
+    yield f"Replayed {listed(stream.topic for stream in playback.plan.inputs)}."
+    yield headline(playback)
+    yield OPEN_LOOP
+    yield ""
+    for level, subject, text, _ in playback.findings():
+        if level != "note":
+            yield f"{level.capitalize()}: {subject}: {text}"
+    if guessed := guessed_figures(playback):
+        yield f"The bag does not show {listed(guessed)}, so the replay used guesses."
+    yield ""
+    yield f"Report:     {outputs.page}"
+    yield f"Parameters: {outputs.parameters}"
+    yield "To watch it on the robot, changing nothing:"
+    yield f"  {launch_commands(playback.plan, outputs.parameters)[0]}"
