@@ -1,0 +1,222 @@
+"""Finds the floor in a sensor's clouds, and how far its returns scatter about it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from leap_filter.plane import Floats, Indices, Mask
+
+STEEPEST = math.radians(7)
+"""How far a floor may seem to tilt, beyond the tilt that the odometry reports."""
+DISTANCES = np.arange(0, 16, 0.25)
+"""From the sensor, along the floor. `Floor.clearance` has an entry for each."""
+
+_MOST_POINTS = 3000
+_PATCH = 0.15
+_HEADROOM = 0.3  # Points this far above any possible floor still show that a patch is upright.
+_FEWEST_PATCHES = 6
+_NARROWEST = 0.03  # The patches' standard deviation, across their longest axis.
+_ON_THE_PLANE = 0.025
+_LOWER_LEVEL = 0.12  # What lies further under a plane is another level, not a sign of a bad fit.
+_STEP = 0.04  # The most by which the floor may rise under the sensor from one cloud to the next.
+_PROVING_TRAVEL = 0.5
+_TRIALS = 48
+_STIFFNESS = 0.002  # In m²: a strip much narrower than its root keeps the slope known before.
+_BANDS = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 5.5, 8])
+_DEVIATIONS = 5.0
+_LEAST_CLEARANCE = 0.03 + 0.01 * DISTANCES
+_MOST_CLEARANCE = 0.12 + 0.05 * DISTANCES
+
+
+class _Patches(NamedTuple):
+    """Small squares of the ground, with heights from the sensor's."""
+
+    terms: Floats
+    """Rows of `x, y, 1`, which a plane's `slope, slope, height` turn into its heights."""
+    heights: Floats
+    """The mean of a flat patch; the lowest point of any other."""
+    flat: Mask
+    distances: Floats
+
+    def only(self, chosen: Mask) -> "_Patches":
+        return _Patches(*(part[chosen] for part in self))  # type: ignore[arg-type]
+
+    def above(self, planes: Floats) -> Floats:
+        """Over each plane (..., 3), in units of what still counts as on it."""
+        return np.asarray((self.heights - planes @ self.terms.T) / self.slack)
+
+    def on(self, plane: Floats) -> Mask:
+        return np.asarray(self.flat & (np.abs(self.above(plane)) < 1))
+
+    @property
+    def slack(self) -> Floats:
+        return _ON_THE_PLANE + 0.004 * self.distances
+
+
+class Floor:
+    """The lowest broad plane that passes under the robot. It is kept while it is out of view.
+
+    A table top or a platform is not taken for it, since the floor cannot rise at a stroke.
+    """
+
+    def __init__(self, highest: float) -> None:
+        """The floor is no higher than `highest` above the robot's origin."""
+        self._highest = highest
+        self.height: float | None = None
+        """Under the sensor, from the robot's origin; None until the floor has been found."""
+        self.in_view = False
+        self.clearance = _LEAST_CLEARANCE
+        """How far above the floor a return must be to be an obstacle, at each of `DISTANCES`."""
+        self._slope = np.zeros(2)
+        self._scatter = np.full(len(_BANDS) - 1, np.nan)
+        # The level that the robot has driven on, and the odometer when it was last on another.
+        self._driven_on, self._level_since = math.inf, 0.0
+        self._rng = np.random.default_rng(0)
+
+    @property
+    def levelling(self) -> Floats:
+        """The least rotation that makes the floor level."""
+        x, y, z = np.append(-self._slope, 1) / math.hypot(*self._slope, 1)
+        k = 1 / (1 + z)
+        return np.array(
+            [[1 - k * x * x, -k * x * y, -x], [-k * x * y, 1 - k * y * y, -y], [x, y, z]]
+        )
+
+    def update(self, offsets: Floats, sensor_height: float, tilt: float, odometer: float) -> None:
+        """`offsets` (3, n) lead from the sensor to returns, on axes that should be level."""
+        ceiling = min(self._highest - sensor_height, _STEP)
+        steepest = math.tan(STEEPEST + min(tilt, 0.5))
+        distances = np.hypot(offsets[0], offsets[1])
+        low = (distances < _BANDS[-1]) & (offsets[2] < ceiling + _HEADROOM + steepest * distances)
+        (chosen,) = low.nonzero()
+        if len(chosen) > _MOST_POINTS:
+            chosen = chosen[self._rng.integers(len(chosen), size=_MOST_POINTS)]
+        self.in_view = False
+        if len(chosen) < _FEWEST_PATCHES:
+            return
+        points = offsets[:, chosen].astype(np.float64)
+        patches, patch_of_point = _patches(points)
+        plane = self._choose(patches, sensor_height, ceiling, steepest)
+        if plane is None:
+            return
+        near = patches.flat & (np.abs(patches.above(plane)) < 2)
+        points = points[:, near[patch_of_point]]
+        # A cloud in the robot's own frame has its floor through the sensor. So has a flat scan.
+        if plane[2] > -_STEP and _is_an_outline(points):
+            return
+        height = sensor_height + plane[2] / math.hypot(*plane[:2], 1)
+        if self.height is None or abs(height - self.height) > _STEP:
+            self._level_since = odometer
+        elif odometer - self._level_since > _PROVING_TRAVEL:
+            self._driven_on = height
+        self.in_view, self.height, self._slope = True, height, plane[:2]
+        self._measure_scatter(points, plane)
+
+    def _choose(
+        self, patches: _Patches, sensor_height: float, ceiling: float, steepest: float
+    ) -> Floats | None:
+        known = math.inf if self.height is None else self.height - sensor_height
+        driven_on = self._driven_on - sensor_height
+
+        def possible(planes: Floats) -> Mask:
+            heights = planes[..., 2]
+            # After a look down a stairwell, the level that the robot drove on may come back.
+            follows = (heights < known + _STEP) | (np.abs(heights - driven_on) < _STEP)
+            gentle = np.hypot(planes[..., 0], planes[..., 1]) < steepest
+            return np.asarray(follows & gentle & (heights < ceiling))
+
+        best = None
+        while patches.flat.sum() >= _FEWEST_PATCHES:
+            planes = self._trial_planes(patches, known)
+            plane = self._fit(patches, planes[possible(planes)])
+            if plane is None or not possible(plane):
+                break
+            nearest = patches.distances[patches.on(plane)].min()
+            if best and best[1] <= nearest and _is_among(best[0][2], known, driven_on):
+                break  # The robot's own level ends at a drop.
+            best = plane, nearest
+            patches = patches.only(patches.above(plane) < -2)
+        return best[0] if best else None
+
+    def _trial_planes(self, patches: _Patches, known: float) -> Floats:
+        """Through three patches; through one, as tilted as before; through two and the known."""
+        (flat,) = patches.flat.nonzero()
+        # Sorted, since near patches are the fewest and say the most.
+        flat = flat[np.argsort(patches.distances[flat])]
+        picks = flat[(len(flat) * self._rng.random((3, _TRIALS)) ** 2).astype(np.intp)]
+        first, second, third = np.c_[patches.terms[:, :2], patches.heights][picks]
+        parallel = np.c_[np.tile(self._slope, (_TRIALS, 1)), first @ np.append(-self._slope, 1)]
+        if math.isfinite(known):
+            first[::2] = 0, 0, known
+        normals = np.cross(second - first, third - first)
+        spanning = np.abs(normals[:, 2]) > 1e-3
+        normals = normals[spanning] / normals[spanning, 2:]
+        through = np.c_[-normals[:, :2], (normals * first[spanning]).sum(1)]
+        return np.concatenate([parallel[::3], through])
+
+    def _fit(self, patches: _Patches, planes: Floats) -> Floats | None:
+        """The best of `planes`, refined; None if it has too little to rest on."""
+        if not len(planes):
+            return None
+        weights, above = 1 / (0.5 + patches.distances) ** 2, patches.above(planes)
+        under = (above < -1) & (above * patches.slack > -_LOWER_LEVEL)
+        scores = (patches.flat * np.maximum(1 - above**2, 0) - 2 * under) @ weights
+        plane: Floats = planes[scores.argmax()]
+        if scores.max() <= 0:
+            return None
+        for _ in range(3):
+            on = patches.on(plane)
+            if on.sum() < _FEWEST_PATCHES:
+                return None
+            terms, share = patches.terms[on], weights[on] / weights[on].sum()
+            stiffness = np.diag([_STIFFNESS, _STIFFNESS, 0.0])
+            plane = np.linalg.solve(
+                (share * terms.T) @ terms + stiffness,
+                (share * terms.T) @ patches.heights[on] + stiffness[:, :2] @ self._slope,
+            )
+        broad = np.linalg.eigvalsh(np.cov(terms[:, :2].T))[0] > _NARROWEST**2
+        return plane if broad and patches.on(plane).any() else None
+
+    def _measure_scatter(self, points: Floats, plane: Floats) -> None:
+        errors = np.abs(points[2] - plane[:2] @ points[:2] - plane[2])
+        bands = np.searchsorted(_BANDS, np.hypot(points[0], points[1]), "right") - 1
+        for band, before in enumerate(self._scatter):
+            if len(inside := np.sort(errors[bands == band])) >= 10:
+                deviation = inside[len(inside) // 2] / 0.6745
+                change = 0 if math.isnan(before) else 0.7 * (before - deviation)
+                self._scatter[band] = deviation + change
+        if (measured := ~np.isnan(self._scatter)).any():
+            middles = (_BANDS[:-1] + _BANDS[1:])[measured] / 2
+            scatter = np.interp(DISTANCES, middles, self._scatter[measured])
+            # A camera's grows with the distance, also beyond where it was measured.
+            scatter *= np.maximum((DISTANCES + DISTANCES[1]) / middles[-1], 1)
+            self.clearance = np.clip(_DEVIATIONS * scatter, _LEAST_CLEARANCE, _MOST_CLEARANCE)
+
+
+def _is_among(height: float, *levels: float) -> bool:
+    return any(abs(height - level) < _STEP for level in levels)
+
+
+def _is_an_outline(points: Floats) -> bool:
+    """Whether few of the points lie behind others, as seen from the sensor."""
+    sectors = (np.degrees(np.arctan2(points[1], points[0])) % 360 // 2).astype(np.intp)
+    distances, nearest = np.hypot(points[0], points[1]), np.full(181, np.inf)
+    np.minimum.at(nearest, sectors, distances)
+    return bool(np.mean(distances > 1.2 * nearest[sectors]) < 0.3)
+
+
+def _patches(points: Floats) -> tuple[_Patches, Indices]:
+    squares = np.floor(points[:2] / _PATCH)
+    _, member, sizes = np.unique(
+        squares[0] * 1000 + squares[1], return_inverse=True, return_counts=True
+    )
+    x, y, mean = (np.bincount(member, each) / sizes for each in points)
+    lowest, highest = mean.copy(), mean.copy()
+    np.minimum.at(lowest, member, points[2])
+    np.maximum.at(highest, member, points[2])
+    distances = np.hypot(x, y)
+    flat = highest - lowest < 0.09 + 0.02 * distances
+    # The lowest of many noisy points lies under the floor, which must not count against it.
+    heights = np.where(flat, mean, np.minimum(lowest + _ON_THE_PLANE, mean))
+    return _Patches(np.c_[x, y, np.ones(len(x))], heights, flat, distances), member

@@ -1,0 +1,157 @@
+"""A PointCloud2 topic, of a 3-D lidar or a depth camera."""
+
+import bisect
+import cmath
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from leap_filter.errors import InputError
+from leap_filter.plane import Floats, Points
+from leap_filter.robot import Robot
+from leap_filter.sensing.cloud_floor import DISTANCES, Floor
+from leap_filter.sensing.cloud_layout import Cloud, read_cloud
+from leap_filter.sensing.cloud_memory import MOST_STICKS, CloudMemory, Look
+from leap_filter.sensing.cloud_rays import rays_to, sample_returns
+from leap_filter.sensing.cloud_sifting import Band, Sifter
+from leap_filter.sensing.cloud_silence import MANY_RETURNS, Silence
+from leap_filter.sensing.cloud_view import GATHER_TIME, CloudView
+from leap_filter.sensing.frames import Frames, Transform
+from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
+from leap_filter.sensing.source import Jump, Observation
+from leap_filter.settings import NodeSettings
+
+_LEAST_RANGE_HEEDED = 10.0
+_HIGHEST_FLOOR = 0.05  # Above the robot's origin, which a mount that is a little off may put it.
+_NOT_METRES = 100.0
+_MOST_GATHERED = 64
+
+
+class PointCloudSource(RangingSource[Cloud]):
+    message_type = "sensor_msgs/PointCloud2"
+
+    def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
+        super().__init__(topic, robot, settings)
+        self._min_height = -math.inf if settings.min_height is None else settings.min_height
+        self._max_height = settings.max_height
+        self._range = max(_LEAST_RANGE_HEEDED, 2 * (robot.stopping_distance + self.own_body.reach))
+        # What is well above min_height is an obstacle, however much it looks like a floor.
+        given = math.inf if settings.min_height is None else settings.min_height
+        self._floor = Floor(min(given, 0.0) + _HIGHEST_FLOOR)
+        self._sifter, self._silence = Sifter(self.own_body), Silence(topic, settings.empty_scan)
+        self._view, self._memory = CloudView(), CloudMemory(robot)
+        self._gathered: deque[tuple[float, Points]] = deque(maxlen=_MOST_GATHERED)
+        self._rng = np.random.default_rng(0)
+        # The clouds' own clock, which only runs forward, whatever their stamps do.
+        self._time, self._last_stamp, self._tracked_at = 0.0, math.inf, -math.inf
+
+    def read(self, message: Any) -> Cloud:
+        return read_cloud(message)
+
+    def restart(self, jump: Jump) -> None:
+        super().restart(jump)
+        self._memory.move(jump)
+        self._gathered.clear()
+        self._tracked_at = -math.inf
+
+    def digest(self, reading: Cloud, placement: Transform, frames: Frames) -> Observation:
+        if not np.isfinite(placement).all():
+            raise InputError("The sensor's transform holds NaN or infinity.")
+        self.warning = ""
+        x, y, heading = frames.pose_at(self.stamp)
+        body = _level_pose(x, y, heading)
+        mount, tilt = np.linalg.solve(body, placement), _tilt_at(frames, self.stamp)
+        tilted = tilt @ mount
+        offsets = self._returns_off_the_robot(reading, tilted)
+        leaning = math.acos(min(tilt[2, 2], 1))
+        self._floor.update(offsets, tilted[2, 3], leaning, self._memory.odometer)
+        levelled, levelling = tilted.copy(), self._floor.levelling
+        levelled[:3, :3] = levelling @ tilted[:3, :3]
+        sifted = self._sifter.sift(reading, levelled, self._band())
+        silence = self._silence.judge(sifted.returns, sifted.invalid, self._floor.in_view)
+
+        elapsed = min(max(self.stamp - self._last_stamp, 1e-3), self.timeout)
+        self._time, self._last_stamp = self._time + elapsed, self.stamp
+        look = Look(
+            self._time,
+            elapsed,
+            complex(x, y),
+            heading,
+            complex(*levelled[:2, 3]),
+            levelled[2, 3],
+            sifted.points,
+            rays_to(levelling @ offsets),
+            true_rays=_is_placed(mount),
+            shows_floor=self._floor.height is not None,
+        )
+        self._view.update(look.rays, mount[:3, :3], elapsed, look.shows_floor)
+        self._memory.update(look, body @ tilted, self._view)
+        returns = self._gather(look.placed(sifted.nearest))
+        self._find_movers(look, returns)
+        self.warning = silence or self._doubt()
+        recalled = self._memory.recall(look, self._view, self.moving)
+        return self.observation(returns, recalled, self._view.watched)
+
+    def _returns_off_the_robot(self, cloud: Cloud, mount: Transform) -> Floats:
+        """A sample (3, n), from the sensor on the robot's axes."""
+        offsets = mount[:3, :3] @ sample_returns(cloud, self._rng)
+        if offsets.shape[1] >= MANY_RETURNS and np.abs(offsets).max(0).min() > _NOT_METRES:
+            raise InputError(f"Every return is over {_NOT_METRES:g} m away: are they in metres?")
+        own = self.own_body.holds(offsets[0] + mount[0, 3] + 1j * (offsets[1] + mount[1, 3]))
+        return offsets.compress(~own, 1)
+
+    def _band(self) -> Band:
+        lowest = np.full(len(DISTANCES), self._min_height)
+        if self._floor.height is not None:
+            lowest = np.maximum(lowest, self._floor.height + self._floor.clearance)
+        return Band(lowest, self._max_height, self._range)
+
+    def _gather(self, returns: Points) -> Points:
+        """With those of the last few clouds, if one alone leaves gaps."""
+        gathered = self._gathered
+        while gathered and (not self._view.sparse or self._time - gathered[0][0] > GATHER_TIME):
+            gathered.popleft()
+        gathered.append((self._time, returns))
+        return np.concatenate([points for _, points in gathered])
+
+    def _find_movers(self, look: Look, returns: Points) -> None:
+        if self._time - self._tracked_at < TRACKING_PERIOD:
+            return
+        self._tracked_at = self._time
+        # A ring that slides over a table top would otherwise seem to be something that moves.
+        places = np.concatenate([returns, self._memory.flat_things()])
+        origin = look.position + cmath.rect(1, look.heading) * look.sensor
+        scan = self._view.scan(look.from_sensor(places), self._range)
+        self.track(scan, (origin.real, origin.imag, look.heading))
+
+    def _doubt(self) -> str:
+        if self._memory.overflows:
+            return f"{self.topic} shows more than the {MOST_STICKS:,} places that can be remembered"
+        return ""
+
+
+def _is_placed(mount: Transform) -> bool:
+    """A cloud that was moved to the robot's own frame no longer says where its sensor is."""
+    return bool(np.abs(mount - np.eye(4)).max() > 1e-6)
+
+
+def _level_pose(x: float, y: float, heading: float) -> Transform:
+    cos, sin = math.cos(heading), math.sin(heading)
+    return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+
+def _tilt_at(frames: Frames, time: float) -> Transform:
+    """From the body's axes to level ones."""
+    index = bisect.bisect(frames.path, time, key=lambda reading: reading.stamp)
+    before, after = frames.path[max(index - 1, 0)], frames.path[min(index, len(frames.path) - 1)]
+    share = 0.0 if before is after else (time - before.stamp) / (after.stamp - before.stamp)
+    roll, pitch = (
+        a + share * math.remainder(b - a, math.tau)
+        for a, b in zip(before.tilt, after.tilt, strict=True)
+    )
+    cr, sr, cp, sp = math.cos(roll), math.sin(roll), math.cos(pitch), math.sin(pitch)
+    return np.array(
+        [[cp, sp * sr, sp * cr, 0], [0, cr, -sr, 0], [-sp, cp * sr, cp * cr, 0], [0, 0, 0, 1]]
+    )
