@@ -6,7 +6,7 @@ from types import SimpleNamespace as Message
 
 from leap_filter.plane import Floats
 
-__all__ = ["CLOCK_START", "Message", "laser_scan", "odometry", "twist"]
+__all__ = ["CLOCK_START", "Message", "laser_scan", "odometry", "range_message", "twist"]
 
 CLOCK_START = 1000.0
 """What a simulation's clock reads at first, in seconds. To ROS, a stamp of zero is no stamp."""
@@ -56,6 +56,26 @@ def laser_scan(
         range_max=range_max,
         ranges=ranges.astype("float32"),
         intensities=(),
+    )
+
+
+def range_message(
+    time: float,
+    frame: str,
+    distance: float,
+    field_of_view: float,
+    min_range: float,
+    max_range: float,
+) -> Message:
+    """One reading of a sonar or an infrared ranger."""
+    return Message(
+        header=_header(time, frame),
+        radiation_type=0,
+        field_of_view=field_of_view,
+        min_range=min_range,
+        max_range=max_range,
+        range=distance,
+        variance=0.0,
     )
 
 

@@ -1,0 +1,117 @@
+"""Remembers what one ranger has heard. Its cone is narrower than the robot, and blind close up."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from leap_filter.plane import Floats, Points, as_pairs, as_points
+from leap_filter.robot import Robot
+from leap_filter.sensing.cone import Cone
+from leap_filter.sensing.source import Jump
+
+PATIENCE = 0.6
+"""How long an echo outlives the readings that deny it, in seconds. Sonars miss many."""
+
+_DENIALS = 2
+_NOISE = 0.02
+_RECEDED = 0.1
+_SAME_THING = 0.3
+"""An echo within this many metres of the one before continues its trail."""
+_SPARE_RANGE = 0.7
+_TRUSTED_TRAVEL = 3.0
+_STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
+_DEEPEST = 0.03
+_GRID = 0.01
+_MOST_POINTS = 2000
+_POINT = np.dtype(
+    [("place", float, 3), ("trail", int), ("travel", float), ("denials", int), ("denied_at", float)]
+)
+
+
+class _Echo(NamedTuple):
+    cone: Cone
+    distance: float
+    trail: int
+
+
+class Echoes:
+    """A place is forgotten once the cone has looked past it, or the robot has left it behind.
+
+    The ends of an arc leave the cone as the robot nears them. So that a person who walks off leaves
+    none in the way, a whole trail of arcs goes if its echo does while the sensor is at rest.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        self._footprint = robot.footprint
+        self._range = robot.footprint.reach + robot.stopping_distance + _SPARE_RANGE
+        self._points = np.zeros(0, _POINT)
+        self._last: _Echo | None = None
+        self._trail, self._gone_since = 0, math.inf
+        self._anchor: complex | None = None
+
+    @property
+    def points(self) -> Points:
+        return as_points(self._points["place"])
+
+    def any_within(self, cone: Cone, distance: float) -> bool:
+        return bool(cone.holds(self._points["place"], 0, distance + _NOISE).any())
+
+    def move(self, jump: Jump) -> None:
+        self._points["place"][:, :2] = as_pairs(jump.apply(self.points))
+        self._points["denials"], self._points["denied_at"] = 0, math.inf
+        self._last, self._anchor, self._gone_since = None, None, math.inf
+
+    def deny(self, cone: Cone, blind: float, echo: float, furthest: float, time: float) -> None:
+        """The cone holds nothing from `blind` to its `echo`, or to `furthest` if that is +inf."""
+        points, blind = self._points, blind and blind + _NOISE
+        denied = cone.holds(points["place"], blind, min(echo - _NOISE, furthest))
+        points["denials"] += denied
+        points["denied_at"][denied] = np.minimum(points["denied_at"][denied], time)
+        gone = (points["denials"] >= _DENIALS) & (time - points["denied_at"] >= PATIENCE)
+
+        last = self._last
+        if last and _has_left(last, cone, blind, echo):
+            self._gone_since = min(self._gone_since, time)
+            if time - self._gone_since >= PATIENCE:
+                gone |= points["trail"] == last.trail
+                self._last, self._gone_since = None, math.inf
+        else:
+            self._gone_since = math.inf
+        self._points = points[~gone]
+
+    def add(self, cone: Cone, distance: float, arc: Floats) -> None:
+        last, leaving = self._last, self._gone_since < math.inf
+        if leaving or not last or abs(distance - last.distance) > _SAME_THING:
+            self._trail += 1
+            trail = self._trail
+        else:
+            trail = last.trail
+        # At rest the nearest echo stays the last, so that one which recedes slowly is noticed.
+        if not (last and cone.rests_at(last.cone) and distance > last.distance):
+            self._last, self._gone_since = _Echo(cone, distance, trail), math.inf
+        new = np.zeros(len(arc), _POINT)
+        new["place"], new["trail"], new["denied_at"] = arc, trail, math.inf
+        points = np.concatenate([new, self._points])
+        # The newest point of each cube stands for the others.
+        cubes = np.rint(points["place"] / _GRID) @ (1, 1e5j, 1j)
+        self._points = points[np.sort(np.unique(cubes, return_index=True)[1])[:_MOST_POINTS]]
+
+    def follow(self, position: complex, facing: complex) -> None:
+        """The robot is now here. Drop what is far off, deep inside it, or placed too long ago."""
+        stride = 0.0 if self._anchor is None else abs(position - self._anchor)
+        if self._anchor is None or stride > _STRIDE:
+            self._anchor = position
+            self._points["travel"] += stride
+        offsets = (self.points - position) / facing
+        self._points = self._points[
+            (np.abs(offsets) < self._range)
+            & (self._footprint.gaps(offsets) > -_DEEPEST)
+            & (self._points["travel"] < self._range + _TRUSTED_TRAVEL)
+        ]
+
+
+def _has_left(last: _Echo, cone: Cone, blind: float, echo: float) -> bool:
+    """Whether a resting sensor has lost what it heard, and not just to its blind zone."""
+    expected = last.distance - float((cone.apex - last.cone.apex) @ cone.axis)
+    return cone.rests_at(last.cone) and expected >= blind and echo > expected + _RECEDED
