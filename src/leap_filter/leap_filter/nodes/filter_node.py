@@ -14,8 +14,9 @@ from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import LaserScan, PointCloud2, Range
 from std_srvs.srv import SetBool
 
 from leap_filter.certificate import Certificate
@@ -29,6 +30,7 @@ from leap_filter.nodes.transforms import Transforms
 from leap_filter.nodes.wiring import wiring_problems
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.obstacle_array import MAX_MESSAGE_OBSTACLES, TOO_MANY_OBSTACLES
+from leap_filter.sensing.range_cone import MOST_WAITING
 from leap_filter.settings import CHANGEABLE, NodeSettings
 from leap_filter.velocity_filter import VelocityFilter
 from leap_filter.verdict import STILL, Velocity, Verdict
@@ -38,7 +40,11 @@ _MESSAGE_TYPES = {
     "leap_msgs/ObstacleArray": ObstacleArray,
     "nav_msgs/Odometry": Odometry,
     "sensor_msgs/LaserScan": LaserScan,
+    "sensor_msgs/PointCloud2": PointCloud2,
+    "sensor_msgs/Range": Range,
 }
+# Several rangers may share a topic, and publish all at once.
+_RECENT = QoSProfile(depth=MOST_WAITING, reliability=LATEST.reliability)
 # Each obstacle is seven doubles; the rest is room for the header.
 _LARGEST_ARRAY_BYTES = 56 * MAX_MESSAGE_OBSTACLES + 1024
 
@@ -86,7 +92,8 @@ class SafetyFilterNode(LifecycleNode):
         for topic, kind in self._input_types.items():
             receive = self._on_command if topic == self._source else partial(self._on_input, topic)
             handler = self._guarded(receive)
-            self.create_subscription(kind, topic, handler, LATEST, raw=kind is ObstacleArray)
+            qos = _RECENT if kind is Range else LATEST
+            self.create_subscription(kind, topic, handler, qos, raw=kind is ObstacleArray)
         self._wiring: list[str] = []
         self._said_sideways = False
 

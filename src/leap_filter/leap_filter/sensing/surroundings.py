@@ -14,6 +14,8 @@ from leap_filter.sensing.inputs import Input, Instant
 from leap_filter.sensing.laser_scan import LaserScanSource
 from leap_filter.sensing.obstacle_array import ObstacleArraySource
 from leap_filter.sensing.odometry import RobotOdometry
+from leap_filter.sensing.point_cloud import PointCloudSource
+from leap_filter.sensing.range_cone import RangeSource
 from leap_filter.sensing.scan_tracker import CONE, is_watched
 from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
 from leap_filter.sensing.tracked_odometry import TrackedOdometrySource
@@ -69,6 +71,8 @@ class Surroundings:
             (TrackedOdometrySource, settings.tracked_odom_topics),
             (ObstacleArraySource, settings.obstacle_topics),
             (LaserScanSource, settings.scan_topics),
+            (PointCloudSource, settings.cloud_topics),
+            (RangeSource, settings.range_topics),
         ]
         self._sources = [kind(name, robot, settings) for kind, names in kinds for name in names]
         self.inputs: list[Input[Any]] = [self._odometry, *self._sources]
