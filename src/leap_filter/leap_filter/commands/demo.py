@@ -25,6 +25,10 @@ def demo(
     speed: Annotated[float, typer.Option(help="Simulated seconds for each real one.")] = 1.0,
     out: Annotated[Path, typer.Option(help="Where the animation goes.")] = Path("leap-demo.gif"),
     ros: Annotated[bool, typer.Option(help="Run the ROS nodes, if ROS is there.")] = True,
+    bag: Annotated[
+        Path | None,
+        typer.Option(help="Save the run as a ROS 2 bag in this new folder, for leap replay."),
+    ] = None,
 ) -> None:
     """Watch a simulated Go2 dodge a drone.
 
@@ -45,7 +49,7 @@ def demo(
     try:
         from leap_filter.simulation.demo.run import run_demo
 
-        run_demo(options, seed, speed, out.expanduser(), ros)
+        run_demo(options, seed, speed, out.expanduser(), ros, bag and bag.expanduser())
     except KeyboardInterrupt:
         typer.echo("Interrupted.", err=True)
         raise typer.Exit(_INTERRUPTED) from None

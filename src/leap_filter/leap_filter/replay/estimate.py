@@ -10,6 +10,7 @@ import numpy as np
 
 from leap_filter.plane import Floats
 from leap_filter.replay import estimate_figures as figures
+from leap_filter.replay.estimate_bumps import without_bumps
 from leap_filter.replay.estimate_figures import Estimate
 from leap_filter.replay.estimate_fit import AxisFit
 from leap_filter.replay.estimate_speeds import RECEIVED, Speeds, speeds_of
@@ -27,6 +28,8 @@ _FURTHEST = 1e12
 _MOTIONS = ("driving", "sidestepping", "turning")
 _SLOWEST = (0.02, 0.02, 0.05)
 """Less than this is no motion, along each axis."""
+_HARDEST_BRAKING = (10.0, 10.0, 60.0)
+"""About as much as grip on a floor allows."""
 
 
 @dataclass
@@ -34,6 +37,7 @@ class _Axis:
     """What is kept of one axis. The pairs are for its positive and its negative direction."""
 
     slowest: float
+    hardest_braking: float
     reached: Floats = field(default_factory=lambda: np.zeros(2))
     asked: Floats = field(default_factory=lambda: np.zeros(2))
     stretches: list[tuple[float, Stretch]] = field(default_factory=list)
@@ -41,28 +45,31 @@ class _Axis:
     stops: dict[int, Stop] = field(default_factory=dict)
     """The longest in each narrow band of speeds."""
 
-    def add(self, times: Floats, commands: Floats, speeds: Speeds) -> None:
+    def add(
+        self, times: Floats, commands: Floats, rival: Floats, speeds: Speeds, overlap: float
+    ) -> None:
+        """The first `overlap` seconds were in the last stretch too."""
         if len(speeds.values) < 3:
             return
-        sustained, noise = speeds.sustained, speeds.noise
+        sustained, noise = speeds.sustained, speeds.sustained_noise
         reached = np.zeros(2)
         for index, along in enumerate((sustained, -sustained)):
-            if along.max() > max(self.slowest, 3 * noise):
+            if along.max() > max(self.slowest, 5 * noise):
                 # The middle of the plateau, since its peak is mostly noise.
-                reached[index] = np.median(along[along >= along.max() - 2 * noise])
+                reached[index] = np.median(along[along >= along.max() - 5 * noise])
         self.reached = np.maximum(self.reached, reached)
         self.asked = np.maximum(self.asked, [commands.max(initial=0), -commands.min(initial=0)])
-        stretch = stretch_of(times, commands, speeds)
+        stretch = stretch_of(times, commands, rival, speeds)
         if not (stretch and reached.any() and stretch.asked.any()):
             return
-        if np.abs(stretch.speeds.sustained).max() <= self.slowest:
-            return
-        self.stretches.append((stretch.interest, stretch))
-        self.stretches = sorted(self.stretches, key=lambda kept: -kept[0])[:_STRETCHES_KEPT]
         for stop in stretch.stops():
             band = round(20 * math.log(stop.speed))
-            rival = self.stops.get(band, stop)
-            self.stops[band] = max(stop, rival, key=lambda each: each.distance / each.speed)
+            worst = self.stops.get(band, stop)
+            self.stops[band] = max(stop, worst, key=lambda each: each.distance / each.speed)
+        stretch = without_bumps(stretch, self.hardest_braking).after(overlap)
+        if len(stretch.speeds.values) > 2 and np.abs(stretch.speeds.sustained).max() > self.slowest:
+            self.stretches.append((stretch.interest, stretch))
+            self.stretches = sorted(self.stretches, key=lambda kept: -kept[0])[:_STRETCHES_KEPT]
 
     def fit(self) -> AxisFit | None:
         return AxisFit(joined([each for _, each in self.stretches])) if self.stretches else None
@@ -78,7 +85,8 @@ class MotionLog:
     def __init__(self) -> None:
         self._commands: deque[tuple[float, ...]] = deque(maxlen=_MOST_ROWS)
         self._odometry: deque[tuple[float, ...]] = deque(maxlen=_MOST_ROWS)
-        self._axes = [_Axis(slowest) for slowest in _SLOWEST]
+        self._axes = list(map(_Axis, _SLOWEST, _HARDEST_BRAKING))
+        self._overlap = 0.0
 
     def command(self, time: float, velocity: Sequence[float]) -> None:
         """`forward, left, turn`, as the base got it, at a time on the recorder's clock."""
@@ -161,17 +169,21 @@ class MotionLog:
             self._digest(self._axes)
             odometry.clear()
             commands.clear()
+            self._overlap = 0.0
         elif odometry and now - odometry[0][RECEIVED] > _STRETCH:
             self._digest(self._axes)
             while odometry and odometry[0][RECEIVED] < now - _OVERLAP:
                 odometry.popleft()
             while len(commands) > 1 and commands[1][0] < now - _OVERLAP - LEAD_IN:
                 commands.popleft()
+            self._overlap = _OVERLAP if odometry else 0.0
 
     def _digest(self, axes: list[_Axis]) -> None:
         if len(self._odometry) < 3:
             return
         commands = np.array(self._commands, dtype=float).reshape(-1, 4)
         speeds = speeds_of(np.array(self._odometry, dtype=float))
-        for index, axis in enumerate(axes):
-            axis.add(commands[:, 0], commands[:, 1 + index], speeds[index])
+        times, forward, left, turn = commands.T
+        pairs = (forward, turn), (left, turn), (turn, np.hypot(forward, left))
+        for axis, (own, rival), measured in zip(axes, pairs, speeds, strict=True):
+            axis.add(times, own, rival, measured, self._overlap)

@@ -29,7 +29,7 @@ def speed_limit(reached: float, asked: float, motion: str, unit: str) -> Estimat
     if abs(reached - asked) <= _FOLLOWS * asked:
         return Estimate(
             float(f"{asked:.3g}"),
-            f"The fastest {motion} that was asked for, and reached; the robot may be able to do more.",
+            f"The fastest {motion} that was asked for and reached; the robot may manage more.",
         )
     if 0 < asked < reached:
         return Estimate(
@@ -51,7 +51,7 @@ def acceleration(fit: AxisFit) -> Estimate:
             None,
             "The robot was never told to start abruptly: record a step from rest to full speed.",
         )
-    if hardest < CAUTIOUS["max_accel"]:
+    if min(hardest, fit.least(ACCEL)) < CAUTIOUS["max_accel"]:
         return Estimate(
             None,
             "The starts are too brief for this odometry to time: record some to a higher speed.",
@@ -98,9 +98,7 @@ def delay(fits: dict[str, AxisFit], stops: Iterable[Stop], decel: float | None) 
         if most - likeliest > max(_VAGUEST_DELAY, likeliest / 2):
             continue
         # Doubt about a motion that the bag hardly holds should not outweigh a clear measurement.
-        if not found:
-            found.append((most, motion))
-        elif likeliest > found[0][0] and fit.least(DELAY) > found[0][0]:
+        if not found or (likeliest > found[0][0] and fit.least(DELAY) > found[0][0]):
             found.append((most, motion))
     if not found:
         return Estimate(

@@ -6,24 +6,29 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_propagation
+from scipy.ndimage import binary_propagation, uniform_filter1d
 from scipy.optimize import least_squares
 
 from leap_filter.plane import Floats, Mask
 from leap_filter.replay.estimate_base import STEP, travel
 from leap_filter.replay.estimate_stretch import Stretch
 
-DELAY, LAG_SHARE, ACCEL, DECEL, GAIN, FASTEST, FASTEST_BACK, TIMEOUT = range(8)
-"""A base's figures. The speeds are shares of the top speed, and the rates are that per second."""
+DELAY, LAG_SHARE, ACCEL, DECEL, GAIN, FASTEST, FASTEST_BACK, SHARING, TIMEOUT = range(9)
+"""A base's figures. The speeds are shares of the top speed, and the rates are that per second.
 
-_LEAST = np.array([0.005, 0.02, 0.02, 0.02, 0.2, 0.02, 0.02, 0.05])
-_MOST = np.array([2.5, 1.0, 300.0, 300.0, 2.0, 3.0, 3.0, 1000.0])
+`SHARING` is how much of the wheels' speed the greatest command along the rival axis takes up.
+"""
+
+_LEAST = np.array([0.005, 0.02, 0.02, 0.02, 0.2, 0.02, 0.02, 1e-4, 0.05])
+_MOST = np.array([2.5, 1.0, 300.0, 300.0, 2.0, 10.0, 10.0, 5.0, 1000.0])
 _TIMEOUTS = (0.15, 0.25, 0.35, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0)
 _LEAST_NOISE = 0.01  # As a share of the top speed. No model is truer than this to a real base.
 _PLAUSIBLE = 9.0  # Three standard deviations, squared.
-_RUNGS = (1.04, 1.1, 1.18, 1.3, 1.45, 1.7, 2.0, 2.5, 3.2, 4.5, 7.0, 12.0, 25.0, 60.0, 200.0)
+_LEAST_REDUNDANCY = 0.6  # Under 1, since the errors of differenced poses cancel in pairs.
+_RUNGS = (1.04, 1.1, 1.2, 1.4, 1.8, 2.5, 4.0, 8.0, 20.0, 60.0, 300.0, math.inf)
+_PRECISION = 0.09
 _BLOCKED = 0.25
-_LEAST_EXPLAINED = 0.75
+_MOST_UNEXPLAINED = 0.12  # As a share of the mean square of the speeds.
 
 
 class _Base(NamedTuple):
@@ -39,6 +44,7 @@ class AxisFit:
         speeds = stretch.speeds
         self._top = float(np.abs(speeds.sustained).max())
         self._asked, self._ages = stretch.asked / self._top, stretch.ages
+        self._rival = stretch.rival / (stretch.rival.max() or 1.0)
         self._speeds = speeds._replace(values=speeds.values / self._top)
         self._edges = np.stack([speeds.starts, speeds.ends]) / STEP
         self._noise = max(self._speeds.noise, _LEAST_NOISE)
@@ -46,6 +52,7 @@ class AxisFit:
         self._free = [DELAY, LAG_SHARE, ACCEL, DECEL, GAIN]
         self._free += [FASTEST] * bool(self._asked.max() > 0)
         self._free += [FASTEST_BACK] * bool(self._asked.min() < 0)
+        self._free += [SHARING] * bool((self._asked * self._rival).any())
 
         self._bases = [self._refined(self._first_guess(kind)) for kind in (True, False)]
         for _ in range(2):
@@ -54,7 +61,7 @@ class AxisFit:
             self._bases = [self._refined(base) for base in self._bases]
             if (before == self._used).all():
                 break
-        self._bases = [self._refined(self._crossed(base)) for base in self._bases]
+        self._bases = [self._restarted(base) for base in self._bases]
         self._limit = self._best.cost + _PLAUSIBLE * self._redundancy()
 
     @property
@@ -65,9 +72,7 @@ class AxisFit:
         if not moving.any() or self._used[moving].mean() < 0.3:
             return False
         unexplained = np.mean(errors[self._used] ** 2) - self._speeds.noise**2
-        return bool(
-            unexplained <= (1 - _LEAST_EXPLAINED) ** 2 * np.mean(values[self._used] ** 2) * 2
-        )
+        return bool(unexplained <= _MOST_UNEXPLAINED * np.mean(values[self._used] ** 2))
 
     def likeliest(self, figure: int) -> float:
         return float(self._best.figures[figure]) * self._unit(figure)
@@ -117,9 +122,9 @@ class AxisFit:
         return np.asarray(following - steps <= max(2 * self._speeds.period, 0.2))
 
     def _wanted(self, figures: Floats) -> Floats:
-        return np.asarray(
-            (figures[GAIN] * self._asked).clip(-figures[FASTEST_BACK], figures[FASTEST])
-        )
+        wanted = figures[GAIN] * self._asked
+        load = np.maximum(wanted / figures[FASTEST], wanted / -figures[FASTEST_BACK])
+        return np.asarray(wanted / np.maximum(load + figures[SHARING] * self._rival, 1.0))
 
     def _travel(self, base: _Base) -> Floats:
         delay, share, accel, decel, *_, timeout = base.figures.tolist()
@@ -147,12 +152,14 @@ class AxisFit:
         sustained = self._speeds.sustained
         fastest = np.maximum([sustained.max(), -sustained.min()], 0.05)
         gain = min(max(1 / np.abs(self._asked).max(), _LEAST[GAIN]), 1.0)
-        best = _Base(np.array([0.2, 0.5, 2.0, 2.0, gain, *fastest, _MOST[TIMEOUT]]), ramps_first)
+        figures = np.array([0.2, 0.5, 2.0, 2.0, gain, *fastest, _LEAST[SHARING], _MOST[TIMEOUT]])
+        best = _Base(figures, ramps_first)
         silence = self._ages[self._asked != 0].max(initial=0)
         rates = (0.3, 0.7, 1.5, 3.0, 7.0, 15.0)
         options = {
             TIMEOUT: (_MOST[TIMEOUT], *(each for each in _TIMEOUTS if each < silence)),
             GAIN: (1.0, gain, (1 + gain) / 2),
+            SHARING: (_LEAST[SHARING], 0.1, 0.3, 0.8),
             DELAY: (0.04, 0.1, 0.2, 0.35, 0.6, 1.0, 1.6),
             ACCEL: rates,
             DECEL: rates,
@@ -163,10 +170,17 @@ class AxisFit:
             best = min(best, *tried, key=lambda base: base.cost)
         return best
 
-    def _crossed(self, base: _Base) -> _Base:
-        """One kind of base may have found a better valley than the other."""
-        other = self._refined(self._best._replace(ramps_first=base.ramps_first))
-        return min(base, other, key=lambda each: each.cost)
+    def _restarted(self, base: _Base) -> _Base:
+        """Tries other valleys: that of the best kind of base so far, and two near it."""
+        starts = [self._best.figures, _with(self._best.figures, LAG_SHARE, 0.5)]
+        # A rate that is too high to bind gives a fit no slope to follow, so start below it.
+        for figure in (ACCEL, DECEL):
+            starts[1][figure] = 0.8 * self.hardest(figure) / self._top
+        # The top speed may be where a ramp was cut short, and no limit of the base.
+        starts.append(self._best.figures.copy())
+        starts[2][[GAIN, FASTEST, FASTEST_BACK]] = 1.0, _MOST[FASTEST], _MOST[FASTEST_BACK]
+        others = (self._refined(_Base(start, base.ramps_first)) for start in starts)
+        return min(base, *others, key=lambda each: each.cost)
 
     def _refined(self, base: _Base, held: int | None = None, steps: int = 15) -> _Base:
         times_out = base.figures[TIMEOUT] < self._ages.max()
@@ -202,33 +216,41 @@ class AxisFit:
         errors = self._errors(self._best)
         moving = self._used & (np.abs(self._speeds.values + errors) > 0.05)
         typical = 1.48 * float(np.median(np.abs(errors[moving]))) if moving.any() else 0.0
-        return max(typical, self._speeds.noise, _LEAST_NOISE)
+        return max(typical, _LEAST_NOISE)
 
     def _redundancy(self) -> float:
         """How many readings count as one, since a misfit repeats itself from each to the next."""
         residuals = self._residuals(self._best)
         moving = np.abs(self._speeds.values[self._used]) > 0.05
         size = max(round(0.4 / self._speeds.period), 1)
-        sums = np.convolve(residuals, np.ones(size), "full")
-        return max(float(sums @ sums) / size / max(int(moving.sum()), 1), 1.0)
+        sums = uniform_filter1d(residuals, size)[moving] * size
+        return max(float(sums @ sums) / size / max(len(sums), 1), _LEAST_REDUNDANCY)
 
     def _bound(self, base: _Base, figure: int, direction: int) -> float:
         """Moves one figure away by rungs, refitting the others, until the fit is lost."""
-        start = float(base.figures[figure])
+        start, end = float(base.figures[figure]), (_MOST if direction > 0 else _LEAST)[figure]
         for rung in _RUNGS:
-            value = start * rung**direction
-            if not _LEAST[figure] <= value <= _MOST[figure]:
+            lost = float(np.clip(start * rung**direction, _LEAST[figure], _MOST[figure]))
+            if (moved := self._moved(base, figure, lost)).cost > self._limit:
                 break
-            moved = _with(base.figures, figure, value)
-            if figure == DELAY:  # The added delay may be lag that the ramps hide.
-                dead_time = base.figures[DELAY] * (1 - base.figures[LAG_SHARE])
-                moved[LAG_SHARE] = max(1 - dead_time / value, _LEAST[LAG_SHARE])
-            base = self._costed(moved, base.ramps_first)
-            if base.cost > self._limit:
-                base = self._refined(base, figure, steps=8)
-            if base.cost > self._limit:
-                return value
-        return math.inf if direction > 0 else 0.0
+            if lost == end:
+                return math.inf if direction > 0 else 0.0
+            base = moved
+        while abs(math.log(lost / base.figures[figure])) > _PRECISION:
+            middle = math.sqrt(lost * base.figures[figure])
+            if (moved := self._moved(base, figure, middle)).cost > self._limit:
+                lost = middle
+            else:
+                base = moved
+        return lost
+
+    def _moved(self, base: _Base, figure: int, value: float) -> _Base:
+        figures = _with(base.figures, figure, value)
+        if figure == DELAY:  # The added delay may be lag that the ramps hide.
+            dead_time = base.figures[DELAY] * (1 - base.figures[LAG_SHARE])
+            figures[LAG_SHARE] = max(1 - dead_time / value, _LEAST[LAG_SHARE])
+        moved = self._costed(figures, base.ramps_first)
+        return moved if moved.cost <= self._limit else self._refined(moved, figure, steps=8)
 
 
 def _with(figures: Floats, figure: int, value: float) -> Floats:

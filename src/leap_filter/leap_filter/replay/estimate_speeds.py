@@ -1,5 +1,6 @@
 """Turns raw odometry into speeds on the recorder's clock, without its wild readings."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,22 +46,32 @@ class Speeds(NamedTuple):
     @property
     def sustained(self) -> Floats:
         """The values without whatever was too brief to be the robot's own motion."""
-        size = max(round(_SUSTAINED / self.period) | 1, 5)
-        return np.asarray(median_filter(self.values, size, mode="mirror"))
+        return np.asarray(median_filter(self.values, self._sustaining, mode="mirror"))
+
+    @property
+    def sustained_noise(self) -> float:
+        return 1.25 * self.noise / math.sqrt(self._sustaining)
+
+    @property
+    def _sustaining(self) -> int:
+        return max(round(_SUSTAINED / self.period) | 1, 5)
 
     def where(self, keep: Mask) -> "Speeds":
         return Speeds(self.starts[keep], self.ends[keep], self.values[keep])
 
 
 def speeds_of(odometry: Floats) -> list[Speeds]:
-    """Forward, left and turn: each from the twists, or from the poses where those disagree."""
+    """Forward, left and turn: each from the twists, or from the poses if those tell more."""
     times = _on_recorders_clock(odometry)
     ordered = np.concatenate([[True], times[1:] > np.maximum.accumulate(times)[:-1]])
     times, odometry = times[ordered], odometry[ordered]
     chosen = []
     for axis, by_pose in enumerate(_from_poses(times, odometry)):
         by_twist, by_pose = _tamed(_from_twists(times, odometry[:, TWIST + axis])), _tamed(by_pose)
-        chosen.append(by_pose if _contradicts(by_pose, by_twist) else by_twist)
+        # Twists that were differenced over jittery times are far noisier than their own poses.
+        quieter = by_pose.noise < 0.7 * by_twist.noise * math.sqrt(by_twist.period / by_pose.period)
+        better = _misses(by_twist, by_pose) or (quieter and not _misses(by_pose, by_twist))
+        chosen.append(by_pose if better else by_twist)
     return chosen
 
 
@@ -113,13 +124,13 @@ def _tamed(speeds: Speeds) -> Speeds:
     return speeds.where(np.abs(speeds.values - usual) <= allowed)
 
 
-def _contradicts(by_pose: Speeds, by_twist: Speeds) -> bool:
-    """Whether the poses show motion that the twists miss, as when a driver leaves those at zero."""
-    if not len(by_pose.values) or not len(by_twist.values):
-        return bool(len(by_pose.values))
-    posed = by_pose.sustained
-    moving = np.abs(posed) > max(3 * by_pose.noise, 0.3 * np.abs(posed).max(), 0.01)
+def _misses(speeds: Speeds, witness: Speeds) -> bool:
+    """Whether `witness` shows motion that `speeds` lacks, as when twists are left at zero."""
+    if not len(speeds.values) or not len(witness.values):
+        return bool(len(witness.values))
+    seen = witness.sustained
+    moving = np.abs(seen) > max(5 * witness.sustained_noise, 0.3 * np.abs(seen).max(), 0.01)
     if moving.sum() < 3:
         return False
-    shares = np.interp(by_pose.times[moving], by_twist.times, by_twist.sustained) / posed[moving]
-    return bool(np.mean(np.abs(shares - 1) > 0.4) > 0.3)
+    shares = np.interp(witness.times[moving], speeds.times, speeds.sustained) / seen[moving]
+    return bool(np.mean(shares < 0.6) > 0.3)

@@ -1,6 +1,7 @@
 """A stretch of a recording, along one axis: what was asked, what followed, and what that shows."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +22,14 @@ class Stop(NamedTuple):
 
     speed: float
     distance: float
-    """The least that the readings allow."""
+    """Less what the noise could have added."""
 
 
 class Stretch(NamedTuple):
     asked: Floats
     """The latest command at each `STEP`."""
+    rival: Floats
+    """The size of that command along the axis that shares the wheels with this one."""
     ages: Floats
     """The seconds since that command came."""
     speeds: Speeds
@@ -44,11 +47,15 @@ class Stretch(NamedTuple):
         )
         return min(asked, followed) + 0.01 * followed
 
+    def after(self, seconds: float) -> "Stretch":
+        """Without the speeds of its first `seconds`."""
+        return self._replace(speeds=self.speeds.where(self.speeds.starts >= LEAD_IN + seconds))
+
     def stops(self) -> Iterator[Stop]:
         times, values, noise = self.speeds.times, self.speeds.values, self.speeds.noise
         sustained, period = self.speeds.sustained, self.speeds.period
         changes = np.flatnonzero(np.diff(self.asked == 0, append=self.asked[-1] != 0)) + 1
-        for first, last in zip(changes, changes[1:], strict=False):
+        for first, last in pairwise(changes):
             if self.asked[first]:
                 continue
             begin, end = STEP * first, STEP * last
@@ -70,19 +77,21 @@ class Stretch(NamedTuple):
                 continue
             shares = np.concatenate([[1], values[during] / speed])
             seconds = np.diff(moments) @ (shares[1:] + shares[:-1]) / 2
-            doubt = period * (0.25 + 2 * noise / abs(speed) * len(during) ** 0.5)
+            doubt = 2 * noise / abs(speed) * period * len(during) ** 0.5
             yield Stop(abs(speed), abs(speed) * float(seconds - doubt))
 
 
-def stretch_of(times: Floats, commands: Floats, speeds: Speeds) -> Stretch | None:
+def stretch_of(times: Floats, commands: Floats, rival: Floats, speeds: Speeds) -> Stretch | None:
     """None if no speed was measured while a command was known."""
     if not len(times) or len(speeds.values) < 3:
         return None
     known_from, earlier = times[0], 0.0
     if times[0] > speeds.starts[0] - LEAD_IN:
-        nearest = min(int(np.searchsorted(speeds.times, times[0])), len(speeds.values) - 1)
+        before = max(int(np.searchsorted(speeds.ends, times[0])) - 1, 0)
         sizes = np.abs(speeds.sustained)
-        if sizes[nearest] > max(3 * speeds.noise, 0.03 * sizes.max()):
+        if min(sizes[before], abs(speeds.values[before])) > max(
+            3 * speeds.noise, 0.03 * sizes.max()
+        ):
             # It was under way already, on commands that the bag does not hold.
             known_from, earlier = times[0] + _SETTLING, commands[0]
     speeds = speeds.where(speeds.starts >= known_from)
@@ -93,6 +102,7 @@ def stretch_of(times: Floats, commands: Floats, speeds: Speeds) -> Stretch | Non
     latest = np.searchsorted(times, steps) - 1
     return Stretch(
         np.where(latest < 0, earlier, commands[latest]),
+        np.abs(rival[latest.clip(0)]),
         np.where(latest < 0, 0.0, steps - times[latest]),
         Speeds(speeds.starts - origin, speeds.ends - origin, speeds.values),
     )
@@ -107,6 +117,7 @@ def joined(stretches: Sequence[Stretch]) -> Stretch:
     ]
     return Stretch(
         np.concatenate([each.asked for each in stretches]),
+        np.concatenate([each.rival for each in stretches]),
         np.concatenate([each.ages for each in stretches]),
         Speeds(*map(np.concatenate, zip(*moved, strict=True))),
     )

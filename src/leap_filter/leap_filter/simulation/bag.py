@@ -37,11 +37,13 @@ from leap_filter.verdict import Verdict, as_velocity
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 SCAN = "sensor_msgs/msg/LaserScan"
+TEXT = "std_msgs/msg/String"
 TWIST = "geometry_msgs/msg/Twist"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
+_SAID_ONCE = ("/tf_static", "/robot_description")
 _NEVER = QosTime(0, 0)
-# Without this, `ros2 bag play` would not hand the mounts to a node that starts late.
+# Without this, `ros2 bag play` would not hand those to a node that starts late.
 _LATCHED = Qos(
     QosHistory.KEEP_LAST,
     1,
@@ -69,7 +71,7 @@ class BagWriter:
                 topic,
                 kind,
                 typestore=self._types,
-                offered_qos_profiles=[_LATCHED] if topic == "/tf_static" else [],
+                offered_qos_profiles=[_LATCHED] if topic in _SAID_ONCE else [],
             )
         data = self._types.serialize_cdr(self._typed(kind, message), kind)
         self._writer.write(self._connections[topic], round(received * 1e9), data)

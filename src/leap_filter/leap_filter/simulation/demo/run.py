@@ -1,6 +1,7 @@
 """Runs the demo from its checks to its picture."""
 
 import os
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from leap_filter.certificate.export import write_atomically
 from leap_filter.config import validate
 from leap_filter.errors import ConfigError
 from leap_filter.simulation import QuadrupedDrone
+from leap_filter.simulation.bag import check_new
 from leap_filter.simulation.demo.animation import animate
+from leap_filter.simulation.demo.recording import save_episode
 from leap_filter.simulation.demo.terminal import live_view, summary
 from leap_filter.simulation.demo.trace import Trace
 from leap_filter.simulation.demo.without_nodes import run_filtered, run_unfiltered
@@ -20,11 +23,18 @@ from leap_filter.simulation.go2_guard import Go2Guard, Parameters, shipped_param
 
 
 def run_demo(
-    filter_options: dict[str, Any], seed: int | None, speed: float, out: Path, use_ros: bool
+    filter_options: dict[str, Any],
+    seed: int | None,
+    speed: float,
+    out: Path,
+    use_ros: bool,
+    bag: Path | None = None,
 ) -> None:
     torch.set_num_threads(1)
     console = Console(markup=False, highlight=False, emoji=False)
     _check_output(out)
+    if bag:
+        _check_bag(bag, out)
     parameters = shipped_parameters()
     options, simulator = parameters["safety_filter"], parameters["simulator"]
     options |= {name: value for name, value in filter_options.items() if value is not None}
@@ -56,6 +66,11 @@ def run_demo(
     with console.status("Drawing the animation…"):
         _save(animate(scenario, unfiltered, trace), out)
     console.print(f"Animation: {out.absolute()}", soft_wrap=True)
+    if bag:
+        save_episode(bag, scenario, trace, seed)
+        console.print(
+            f"Bag saved. Try: leap replay {shlex.quote(str(bag.absolute()))}", soft_wrap=True
+        )
 
 
 def _ros_runner(
@@ -76,6 +91,12 @@ def _check_output(out: Path) -> None:
         raise ConfigError(f"--out must name a .gif file, not {out}.")
     if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
         raise ConfigError(f"Cannot write into the folder {out.parent}. Choose another --out.")
+
+
+def _check_bag(bag: Path, out: Path) -> None:
+    check_new(bag)
+    if bag.resolve() == out.resolve():
+        raise ConfigError(f"--bag and --out both name {bag}.")
 
 
 def _save(gif: bytes, out: Path) -> None:

@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from torch import Tensor
+
 from leap_filter.simulation import Step
 from leap_filter.simulation.quadruped_drone import QuadrupedDroneWorld, verdict
+from leap_filter.simulation.rooms.body import Velocity
 
 
 class Reading(NamedTuple):
@@ -29,6 +32,10 @@ class Frame(NamedTuple):
     reached: int
     least_clearance: float
     reading: Reading
+    twist: Velocity
+    asked: Velocity
+    """By the driver, in the step that led here."""
+    sent: Velocity
 
 
 @dataclass
@@ -49,9 +56,15 @@ class Trace:
             int(world.reached),
             max(float(world.least_clearance), 0.0),
             reading,
+            *map(_planar, (world.twist, step.nominal, step.command)),
         )
         self.frames.append(frame)
         if self.on_frame:
             self.on_frame(frame)
         if step.ended:
             self.verdict = verdict(world)
+
+
+def _planar(batch: Tensor) -> Velocity:
+    forward, turn = batch[0].tolist()
+    return forward, 0.0, turn
