@@ -1,5 +1,7 @@
 """`leap replay`."""
 
+import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +17,12 @@ def _topics(kind: str) -> typer.models.OptionInfo:
         metavar="TOPIC", help=f"A {kind} topic to use. Repeat it for more."
     )
     return option
+
+
+def _waiting(title: str) -> AbstractContextManager[object]:
+    from rich.console import Console
+
+    return Console(stderr=True).status(title) if sys.stderr.isatty() else nullcontext()
 
 
 def replay(
@@ -66,10 +74,11 @@ def replay(
     It needs no ROS and moves nothing. It writes an HTML report and a parameter file.
     """
     try:
-        from leap_filter.replay import run
-        from leap_filter.replay.request import Request
-        from leap_filter.replay.summary import terminal_lines
-        from leap_filter.replay.text import printable
+        with _waiting("Loading the filter"):
+            from leap_filter.replay import run
+            from leap_filter.replay.request import Request
+            from leap_filter.replay.summary import terminal_lines
+            from leap_filter.replay.text import printable
 
         request = Request(
             [path.expanduser() for path in bag],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from leap_filter.errors import ConfigError
+from leap_filter.replay.interventions import PAUSE
 from leap_filter.replay.moment import DODGED, Moment, change_in
 from leap_filter.replay.text import span
 from leap_filter.sensing.inputs import Instant
@@ -12,7 +13,6 @@ from leap_filter.velocity_filter import VelocityFilter
 
 _MULTIPLES = 0.25, 0.5, 1, 2, 4
 _PERIOD = 0.2
-_PAUSE = 0.5
 _LEAST_EVIDENCE = 10.0
 _AFFORDABLE = 0.05
 
@@ -50,7 +50,7 @@ class BudgetTable:
         guard.configure(self._own)
         self.rows = [Row(budget) for budget in self._settings]
         self.samples = self._in_company = 0
-        """Those while driving, and those of them with something tracked in the certificate's range."""
+        """Those while driving, and those of them with something tracked nearby."""
         self._sampled_at = -math.inf
 
     def add(self, moment: Moment, now: Instant) -> None:
@@ -73,7 +73,7 @@ class BudgetTable:
         self._in_company += company
         for row, effect in zip(self.rows, effects, strict=True):
             if effect:
-                row.interventions += moment.time - row.last_change > _PAUSE
+                row.interventions += moment.time - row.last_change > PAUSE + 1.5 * _PERIOD
                 row.changed, row.last_change = row.changed + 1, moment.time
                 row.dodged += effect == DODGED
 
@@ -92,12 +92,10 @@ class BudgetTable:
         best = max(row.budget for row in self.rows if row.changed <= most)
         cost = f"{_AFFORDABLE:.0%} of the {span(company)} in which something tracked was near"
         if best == self.default:
-            return Suggestion(
-                best, f"It is the default. A higher one costs a further {cost}, or more."
-            )
-        return Suggestion(
-            best, f"It is the most careful one that, beside the default, costs at most {cost}."
-        )
+            basis = f"It is the default. A higher one would step in for over a further {cost}."
+        else:
+            basis = f"It is the highest that steps in, beyond the default, for at most {cost}."
+        return Suggestion(best, basis)
 
     def _effect_at(self, budget: float, now: Instant) -> str:
         self._guard.configure(self._settings[budget])

@@ -1,7 +1,7 @@
 """Decides which clock the filter runs on, and what its inputs' timing asks of the parameters."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from leap_filter.replay.findings import Finding
 from leap_filter.replay.survey import Stream
@@ -41,9 +41,16 @@ class Clock:
         return self._latest
 
 
-def timing_parameters(
+class TimingNeeds(NamedTuple):
+    parameters: dict[str, Any]
+    findings: list[Finding]
+    offset: float = 0.0
+    """The stamps' steady age, if a finding gives it."""
+
+
+def timing_needs(
     inputs: dict[str, Stream], commands: Stream | None, given: NodeSettings, clock: Clock
-) -> tuple[dict[str, Any], list[Finding]]:
+) -> TimingNeeds:
     """What the `inputs`, by their names in the parameters, need and the user has not set."""
     parameters: dict[str, Any] = {}
     findings = []
@@ -53,14 +60,15 @@ def timing_parameters(
             Finding("note", "Clocks", text, "Start the filter with use_sim_time:=true.")
         )
     if clock.follows_stamps:
-        return parameters, findings
-    timeouts = {name: given.timeout_of(name) for name in inputs}
+        return TimingNeeds(parameters, findings)
+    reported, timeouts = 0.0, {name: given.timeout_of(name) for name in inputs}
     stamped = [(stream, timeouts[name]) for name, stream in inputs.items()]
     stamped += [(commands, given.command_timeout)] if commands else []
     offset = [stream for stream, timeout in stamped if _is_offset(stream, timeout)]
     if offset and "follow_clock_offset" not in given.model_fields_set:
         parameters["follow_clock_offset"] = True
         findings.append(_offset_finding(offset[0]))
+        reported = offset[0].timing.least_age
 
     follows = parameters.get("follow_clock_offset", given.follow_clock_offset)
     for name, stream in inputs.items():
@@ -80,7 +88,7 @@ def timing_parameters(
             )
             advice = "The robot drives that long on old data, so publish faster if you can."
             findings.append(Finding("warning", stream.topic, text, advice))
-    return parameters, findings
+    return TimingNeeds(parameters, findings, reported)
 
 
 def _is_offset(stream: Stream, timeout: float) -> bool:

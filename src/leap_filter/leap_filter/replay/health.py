@@ -12,6 +12,7 @@ from leap_filter.replay.body_returns import BodyReturns
 from leap_filter.replay.findings import Finding, Level
 from leap_filter.replay.moment import Triple
 from leap_filter.replay.mounts import Rig
+from leap_filter.replay.plan import Plan
 from leap_filter.replay.scan_health import ScanHealth
 from leap_filter.replay.survey import Stream
 from leap_filter.replay.text import counted, percent, span
@@ -59,9 +60,9 @@ class Health:
             if pose and not mount.moves:
                 self._body.add(points, pose)
 
-    def findings(self, start: float, end: float) -> list[Finding]:
-        """`start` and `end` are the replay's, on the recorder's clock."""
-        topic, found = self.stream.topic, self._timing_findings(start, end)
+    def findings(self, plan: Plan) -> list[Finding]:
+        topic = self.stream.topic
+        found = self._arrival_findings(plan.start, plan.end) + self._stamp_findings(plan.offset)
         if self._scan:
             found += self._scan.findings(topic, 1 / self.timing.rate if self.timing.rate else 0.0)
         elif self.stream.type == kinds.CLOUD and not self.lost_share < 0.95:
@@ -115,7 +116,8 @@ class Health:
             )
         self._last_odometry = stamp, pose, twist
 
-    def _timing_findings(self, start: float, end: float) -> list[Finding]:
+    def _arrival_findings(self, start: float, end: float) -> list[Finding]:
+        """`start` and `end` are the replay's, on the recorder's clock."""
         timing, recorded, found = self.timing, self.stream.timing, []
 
         def say(level: Level, text: str, advice: str = "") -> None:
@@ -130,9 +132,9 @@ class Health:
                 say(
                     "problem",
                     f"It fell silent for {span(timing.gaps.largest)}, "
-                    f"{recorded.longest_gap_at - start:.1f} s into the replay. The filter stops the "
-                    f"robot once the data is {self.timeout:g} s old.",
-                    "Check the driver and the network. The recorder may also have dropped messages.",
+                    f"{recorded.longest_gap_at - start:.1f} s into the replay. The filter stops "
+                    f"the robot once the data is {self.timeout:g} s old.",
+                    "Check the driver and the network, unless the recorder dropped messages.",
                 )
             if recorded.first - start > max(3.0, self.timeout):
                 say("warning", f"It began only {span(recorded.first - start)} into the replay.")
@@ -143,18 +145,28 @@ class Health:
                     f"It comes at only {timing.rate:.2g} Hz, so the filter learns of changes late."
                 )
                 say("warning", text, "Publish at 10 Hz or more if you can.")
-            if timing.unstamped:
-                text = f"The stamp is zero in {counted(timing.unstamped, 'message')}."
-                say("problem", text, "The filter refuses those. Stamp them in the driver.")
+        return found
+
+    def _stamp_findings(self, offset: float) -> list[Finding]:
+        """An age of `offset` has been reported already."""
+        timing, found = self.timing, []
+
+        def say(level: Level, text: str, advice: str = "") -> None:
+            found.append(Finding(level, self.stream.topic, text, advice))
+
+        if timing.unstamped and self.stream.type not in kinds.COMMANDS:
+            text = f"The stamp is zero in {counted(timing.unstamped, 'message')}."
+            say("problem", text, "The filter refuses those. Stamp them in the driver.")
         if timing.backward:
             text = f"Its stamps step back {counted(timing.backward, 'time')}."
             say("warning", text, "Check that only one node publishes it, and that no clock is set.")
         if (share := timing.repeated / max(timing.count, 1)) > 0.02:
             say("warning", f"{percent(share)} of its messages repeat the stamp before.")
-        if timing.least_age < -_OFFSET:
+        is_news = abs(timing.least_age - offset) > _OFFSET
+        if is_news and timing.least_age < -_OFFSET:
             text = f"Its stamps are {span(-timing.least_age)} ahead of the recorder's clock."
             say("warning", text, "Synchronise the computers' clocks.")
-        elif (age := timing.ages.quantile(0.5)) > 3 * _OFFSET:
+        elif is_news and (age := timing.ages.quantile(0.5)) > 3 * _OFFSET:
             text = f"Its stamps are {span(age)} old on arrival: it is late, or its clock is behind."
             say("warning", text, "Check the network, and synchronise the computers' clocks.")
         if timing.age_spread > 1.5 * _OFFSET:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from leap_filter.replay.moment import Moment
 
 MOST_SHOWN = 150
-_PAUSE = 0.5  # Changes that are closer together, in seconds, are one intervention.
+PAUSE = 1.0
+"""Changes that are closer together, in seconds, are one intervention."""
 _MOST_REASONS = 40
 
 
@@ -63,7 +64,7 @@ class Interventions:
                 self.warnings.add(warning, self._period)
         if not effect:
             return
-        if self._open is None or moment.time - self._open.end > _PAUSE:
+        if self._open is None or moment.time - self._open.end > PAUSE:
             self._close()
             self.count += 1
             self._open = Intervention(0.0, moment.time, moment.time, moment)

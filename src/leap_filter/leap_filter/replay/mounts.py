@@ -103,12 +103,12 @@ class Rig:
                 text = f"It is in the frame {frame}, which is not on the robot, so it was made "
                 return Finding("note", stream.topic, text + "from some other measurement.")
             moves = any(link.moves for link in links.values())
-            if self.tree.route(self.world if moves else self.body, frame) is None:
+            anchor = self.world if moves else self.body
+            if self.tree.route(anchor, frame) is None:
                 return Finding(
                     "problem",
                     stream.topic,
-                    f"The bag has no transform from {self.world if moves else self.body or 'the base'}"
-                    f" to its frame {frame}.",
+                    f"The bag has no transform from {anchor or 'the base'} to its frame {frame}.",
                     "Record /tf and /tf_static, or say where the sensor is on the base with "
                     f"{shell('--mount', f'{frame}=x,y,z,yaw')}.",
                 )

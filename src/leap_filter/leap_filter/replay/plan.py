@@ -1,5 +1,6 @@
 """Turns what a bag holds, and what the user gave, into the parameters of a filter."""
 
+import math
 from collections.abc import Callable, Iterator
 from copy import copy
 from typing import Any
@@ -8,7 +9,7 @@ from leap_filter.config import validate
 from leap_filter.replay import kinds
 from leap_filter.replay.bag import Bag, BagError, Message
 from leap_filter.replay.bag.records import Wanted
-from leap_filter.replay.clocks import Clock, timing_parameters
+from leap_filter.replay.clocks import Clock, timing_needs
 from leap_filter.replay.figures import bolder_than_shown, estimates_from, outline_from
 from leap_filter.replay.findings import Finding
 from leap_filter.replay.mounts import Rig
@@ -60,7 +61,8 @@ class Plan:
 
         self.parameters = self._with_figures(given) | self._wiring(given)
         """For the user's robot. The replay adds only shadow mode."""
-        self._add_timing()
+        self.offset = self._add_timing()
+        """The steady age of stamps on another clock, in seconds."""
         self.repeats_commands = self._are_commands_sparse(given.command_timeout)
 
     def new_filter(self) -> VelocityFilter:
@@ -77,14 +79,18 @@ class Plan:
 
     def _with_figures(self, given: NodeSettings) -> dict[str, Any]:
         shown = {name: value for name, (value, _) in self.estimates.items() if value is not None}
+        guesses = VelocityFilter({"certificate": given.certificate}).robot
+        forward = given.max_speed or shown.get("max_speed", math.inf)
+        if "max_reverse_speed" not in shown and forward < guesses.max_reverse_speed:
+            # Or a dodge could reverse faster than this robot has ever been seen to drive.
+            shown["max_reverse_speed"] = forward
         outline: dict[str, Any] = {}
         self.outline_basis = ""
         if not given.footprint and given.robot_radius is None:
-            guess = VelocityFilter({"certificate": given.certificate}).robot.footprint.reach
-            outline, self.outline_basis = outline_from(self.rig, guess)
-        # Nav2's triples give the turn's acceleration without naming it.
-        named = {name for name in shown if name in given.model_fields_set}
-        return outline | {name: shown[name] for name in shown if name not in named} | self.own
+            outline, self.outline_basis = outline_from(self.rig, guesses.footprint.reach)
+        # Not `own`, since Nav2's triples give the turn's acceleration without naming it.
+        named = given.model_fields_set
+        return {name: shown[name] for name in shown if name not in named} | self.own | outline
 
     def _wiring(self, given: NodeSettings) -> dict[str, Any]:
         wiring: dict[str, Any] = {}
@@ -100,14 +106,15 @@ class Plan:
             wiring["source_timeouts"] = {names[key]: time for key, time in timeouts if key in names}
         return wiring
 
-    def _add_timing(self) -> None:
+    def _add_timing(self) -> float:
         inputs = {"odom": self.topics.odometry} | {each.topic: each for each in self.rig.sources}
         settings = validate(NodeSettings, self.parameters, "Parameters")
-        needed, findings = timing_parameters(inputs, self.topics.commands, settings, self.clock)
+        needed, findings, offset = timing_needs(inputs, self.topics.commands, settings, self.clock)
         if "source_timeouts" in needed:
             needed["source_timeouts"] |= settings.source_timeouts
         self.parameters |= needed
         self.findings += findings
+        return offset
 
     def _are_commands_sparse(self, timeout: float) -> bool:
         if not (commands := self.topics.commands):

@@ -73,12 +73,13 @@ class Playback:
         """All of them, the gravest first."""
         plan, found = self.plan, list(self.plan.findings)
         for health in self.health.values():
-            found += health.findings(plan.start, plan.end)
+            found += health.findings(plan)
         for reason, time in self.interventions.faults.longest_first():
-            text = f"For {span(time)} it would have held the robot still: {reason}."
+            text = f"For {span(time)} it would have held the robot still: {reason.rstrip('.')}."
             found.append(Finding("problem", "The filter", text))
         for warning, time in self.interventions.warnings.longest_first():
-            found.append(Finding("note", "The filter", f"For {span(time)} it warned: {warning}."))
+            text = f"For {span(time)} it warned: {warning.rstrip('.')}."
+            found.append(Finding("note", "The filter", text))
         return sorted(found, key=lambda finding: LEVELS.index(finding.level))
 
     def _receive(self, arrival: Message) -> None:

@@ -20,9 +20,10 @@ from leap_filter.replay.text import printable, shell
 
 _PLAIN_NAME = re.compile(r"[A-Za-z_][\w.]*", re.ASCII)
 _FRAME_NAME = re.compile(r"[\w/-]+", re.ASCII)  # A dot would split the parameter's name.
+_OUTLINE = "footprint", "robot_radius"
 _WIRING = {
     "enable_stamped_cmd_vel": "True for TwistStamped commands, false for Twist.",
-    "follow_clock_offset": "The stamps were steadily off the recorder's clock. Better: synchronise.",
+    "follow_clock_offset": "The stamps were steadily off the recorder's clock.",
 }
 
 
@@ -56,14 +57,15 @@ def _lines(playback: Playback) -> Iterator[str]:
     plan, settings = playback.plan, playback.guard.settings
     left = dict(plan.parameters)
     yield from _comment(plan.outline_basis)
-    outline = {name: left.pop(name) for name in ("footprint", "robot_radius") if name in left}
+    outline = {name: left.pop(name) for name in list(left) if name in _OUTLINE}
     yield from _entries(outline) if outline else [f"# robot_radius: {settings.robot_radius:g}"]
     for name in FIGURES:
-        if name not in plan.own:
-            yield from _comment(plan.estimates[name].basis)
+        shown, basis = plan.estimates[name]
+        if name not in plan.given.model_fields_set:
+            yield from _comment(f"A guess. {basis}" if shown is None else basis)
         if name in left:
             yield from _entries({name: left.pop(name)})
-        else:
+        elif name not in plan.given.model_fields_set:
             # Left unset, so that the node goes on saying that it is a guess.
             yield f"# {name}: {getattr(settings, name):g}"
 

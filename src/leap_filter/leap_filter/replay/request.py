@@ -31,7 +31,7 @@ class Request:
     force: bool = False
 
     def parameters(self) -> dict[str, Any]:
-        """The user's own: the robot's file, then theirs, then the options, as a launch lays them."""
+        """The user's own: the robot's file, theirs over that, and the options over both."""
         given = dotted(read_parameters(robot_path(self.robot))) if self.robot else {}
         given |= dotted(read_parameters(self.params)) if self.params else {}
         if self.radius is not None:

@@ -12,7 +12,7 @@ from leap_filter.replay.text import counted, listed, percent
 from leap_filter.replay.timing import Sample
 from leap_filter.sensing.frames import Transform
 
-_SAME_SURFACE = 0.1
+_SAME_SURFACE = 0.08  # Ranges within this share of each other.
 _NARROWEST_SECTOR = 15
 _FEWEST_SCANS = 20
 
@@ -60,8 +60,9 @@ class ScanHealth:
             }
         )
         # Up to two beams missing from an unbroken surface were lost, rather than out of range.
-        skipped, steps = np.diff(np.flatnonzero(valid)) - 1, np.abs(np.diff(ranges[valid]))
-        self._dropped += int(skipped[(skipped <= 2) & (steps < _SAME_SURFACE)].sum())
+        found = ranges[valid]
+        skipped, steps = np.diff(np.flatnonzero(valid)) - 1, np.abs(np.diff(found))
+        self._dropped += int(skipped[(skipped <= 2) & (steps < _SAME_SURFACE * found[1:])].sum())
 
     def findings(self, topic: str, period: float) -> list[Finding]:
         found = []

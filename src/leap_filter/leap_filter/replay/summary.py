@@ -23,8 +23,9 @@ def headline(playback: Playback) -> str:
     if not changed:
         return f"The filter would not have stepped in during {span(driving)} of driving."
     if log.seconds(STOPPED) > driving / 2:
+        share = percent(log.seconds(STOPPED) / driving)
         return (
-            f"The filter would have held the robot still for {percent(log.seconds(STOPPED) / driving)} "
+            f"The filter would have held the robot still for {share} "
             f"of {span(driving)} of driving, because it could not trust its inputs."
         )
     return (
@@ -36,7 +37,8 @@ def headline(playback: Playback) -> str:
 def guessed_figures(playback: Playback) -> list[str]:
     """Those that neither the user nor the bag gave, and that matter."""
     plan = playback.plan
-    outline = [] if {"footprint", "robot_radius"} & set(plan.parameters) else ["footprint"]
+    # A radius from the bag is only the least that a robot with meshes can have.
+    outline = ["footprint"] if plan.outline_basis and not plan.parameters.get("footprint") else []
     unknown = [name for name, (value, _) in plan.estimates.items() if value is None]
     given = plan.given.model_fields_set | {"max_side_speed"}
     return outline + [name for name in unknown if name not in given]
@@ -51,7 +53,7 @@ def terminal_lines(playback: Playback, outputs: Outputs) -> Iterator[str]:
         if level != "note":
             yield f"{level.capitalize()}: {subject}: {text}"
     if guessed := guessed_figures(playback):
-        yield f"The bag does not show {listed(guessed)}, so the replay used guesses."
+        yield f"The bag does not show {listed(guessed, joint='or')}, so the replay used guesses."
     yield ""
     yield f"Report:     {outputs.page}"
     yield f"Parameters: {outputs.parameters}"

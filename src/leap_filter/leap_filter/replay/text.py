@@ -6,18 +6,20 @@ from collections.abc import Iterable
 
 def printable(text: object) -> str:
     """On one line, with control and direction characters spelt out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    if (text := str(text)).isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def shell(*words: object) -> str:
     return shlex.join(map(printable, words))
 
 
-def listed(names: Iterable[str], most: int = 12) -> str:
+def listed(names: Iterable[str], most: int = 12, joint: str = "and") -> str:
     *rest, last = every = list(names) or ["none"]
     if len(every) > most:
         return f"{', '.join(every[:most])} and {len(every) - most} more"
-    return f"{', '.join(rest)} and {last}" if rest else last
+    return f"{', '.join(rest)} {joint} {last}" if rest else last
 
 
 def counted(number: int, noun: str) -> str:

@@ -7,7 +7,7 @@ from leap_filter.replay import kinds
 from leap_filter.replay.bag import BagError
 from leap_filter.replay.request import Request
 from leap_filter.replay.survey import Stream, Survey
-from leap_filter.replay.text import listed
+from leap_filter.replay.text import listed, shell
 from leap_filter.settings import NodeSettings
 
 _FLAGS = {"scan_topics": "--scan", "cloud_topics": "--cloud", "range_topics": "--range"}
@@ -52,7 +52,7 @@ def choose_topics(survey: Survey, request: Request, given: NodeSettings) -> Topi
     if not (survey.links or survey.descriptions or request.mounts or given.frames or odometry):
         search.lacks += [
             f"no transforms that place {listed(stream.frames)}: record /tf and /tf_static, "
-            f"or pass --mount {stream.frame}=x,y,z,yaw"
+            f"or pass {shell('--mount', f'{stream.frame}=x,y,z,yaw')}"
             for stream in sources[:1]
         ]
     if search.lacks or not odometry:
@@ -152,4 +152,4 @@ def _either(types: Sequence[str]) -> str:
 
 
 def _topics(streams: list[Stream], joint: str = "or") -> str:
-    return f" {joint} ".join(listed(stream.topic for stream in streams).rsplit(" and ", 1))
+    return listed((stream.topic for stream in streams), joint=joint)

@@ -83,7 +83,7 @@ def _points(part: Element) -> Floats | None:
         points = np.array(list(product((-0.5, 0.5), repeat=3))) * _numbers(size, 3)
     elif radius := _attribute(part, "geometry/cylinder", "radius"):
         (length,) = _numbers(_attribute(part, "geometry/cylinder", "length"), 1)
-        points = np.array(list(_prism(*_numbers(radius, 1), length)))
+        points = np.array(list(_prism(_numbers(radius, 1)[0], length)))
     elif radius := _attribute(part, "geometry/sphere", "radius"):
         (half,) = _numbers(radius, 1)
         points = np.array(list(_prism(half, 2 * half)))

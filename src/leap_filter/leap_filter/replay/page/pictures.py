@@ -58,10 +58,12 @@ def draw_map(plan: FloorPlan, moments: list[Moment]) -> Map | None:
     path, fixed = np.array(plan.path), plan.fixed.points()
     shown = np.concatenate([path + 1 + 1j, path - 1 - 1j, _without_strays(fixed)])
     low, high = (complex(end(shown.real), end(shown.imag)) for end in (np.min, np.max))
-    scale = 0.94 * min(MAP_WIDTH / (high - low).real, MAP_HEIGHT / (high - low).imag)
+    size = high - low
+    turn = 1 if size.real >= size.imag else -1j  # The odometry's axes mean nothing to a reader.
+    scale = 0.94 * min(MAP_WIDTH / abs((turn * size).real), MAP_HEIGHT / abs((turn * size).imag))
 
     def placed(points: Points) -> Points:
-        shifted = scale * (points - (low + high) / 2).conjugate()
+        shifted = scale * (turn * (points - (low + high) / 2)).conjugate()
         return np.round(shifted + complex(MAP_WIDTH, MAP_HEIGHT) / 2, 1)
 
     marks = placed(np.array([complex(*moment.pose[:2]) for moment in moments], dtype=complex))
@@ -106,7 +108,8 @@ def draw_scene(moment: Moment, robot: Robot) -> Scene:
             if abs(centre) - radius < 1.5 * reach
         ],
         line(placed(footprint.corners if len(footprint.corners) else circle)) + "Z",
-        *(line(placed(path)) for path in paths),
+        asked=line(placed(paths[0])),
+        filtered=line(placed(paths[1])),
         bar=_scale_bar(scale, SCENE_SIZE / 8),
         nearest=float(gaps.min(initial=math.inf)),
     )

@@ -15,7 +15,7 @@ def plain_reason(moment: Moment) -> str:
     """Empty where the filter's own reason is plain enough."""
     action, reason = moment.verdict.action, moment.verdict.reason
     if action == "fallback":
-        return "Something moving came so close that the filter took over to get clear."
+        return "Something moving threatened the robot, so the filter took over to get clear."
     if reason == laws.TOO_FAST:
         return "The robot and something that it tracked were closing in too fast."
     if action == "stop":
