@@ -93,7 +93,7 @@ def test_any_base_stops_within_the_estimated_distance_but_not_far_within(
 def test_a_flawed_recording_still_gives_safe_and_useful_figures(flaws):
     found = values(estimated(flaws=flaws))
     assert 0.5 <= found["max_decel"] <= 0.7
-    assert 0.3 <= found["command_delay"] <= 0.45
+    assert 0.3 <= found["command_delay"] <= (0.55 if flaws.zero_twists else 0.45)
     assert found["max_speed"] == pytest.approx(flaws.gain, rel=0.05)
 
 

@@ -28,7 +28,7 @@ _FURTHEST = 1e12
 _MOTIONS = ("driving", "sidestepping", "turning")
 _SLOWEST = (0.02, 0.02, 0.05)
 """Less than this is no motion, along each axis."""
-_HARDEST_BRAKING = (10.0, 10.0, 60.0)
+_HARDEST_BRAKING = (6.0, 6.0, 40.0)
 """About as much as grip on a floor allows."""
 
 

@@ -10,16 +10,18 @@ _UNTOLD_FOR = 1.0  # At rest in spite of a second of commands, a moving robot wa
 _STUCK_FOR = 2.0  # And one that has not started after so long is being held.
 _SHORTEST_REST = 0.3
 _FRESH = 0.22
+_HARDER_THAN_STARTS = 2.0
 _FALL, _RECOVERY = 0.6, 3.0
 
 
 def without_bumps(stretch: Stretch, hardest_braking: float) -> Stretch:
-    """A base that stops harder than `hardest_braking`, yet never starts so, has hit something."""
+    """A stop harder than `hardest_braking`, and far harder than any start, is a crash."""
     speeds = stretch.speeds
     times, sustained, sizes = speeds.times, speeds.sustained, np.abs(speeds.values)
     at_rest = max(4 * speeds.sustained_noise, 0.03 * np.abs(sustained).max())
-    jolts = np.abs(np.diff(sizes)) - 4 * speeds.noise > hardest_braking * np.diff(times)
-    crashes = times[1:][jolts] if (np.diff(sizes)[jolts] < 0).all() else times[:0]
+    gains, spans, doubt = np.diff(sizes), np.diff(times), 4 * speeds.noise
+    hardest = max(hardest_braking, _HARDER_THAN_STARTS * float(((gains - doubt) / spans).max()))
+    crashes = times[1:][-gains - doubt > hardest * spans]
     # Where commands have ceased, the base may have stopped by itself.
     asked = np.where(stretch.ages <= _FRESH, stretch.asked, 0.0)
 
