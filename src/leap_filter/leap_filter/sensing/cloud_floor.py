@@ -12,7 +12,8 @@ STEEPEST = math.radians(7)
 DISTANCES = np.arange(0, 16, 0.25)
 """From the sensor, along the floor. `Floor.clearance` has an entry for each."""
 
-_MOST_POINTS = 3000
+_MOST_POINTS = 1500
+_MOST_VOTERS = 200
 _PATCH = 0.15
 _HEADROOM = 0.3  # Points this far above any possible floor still show that a patch is upright.
 _FEWEST_PATCHES = 6
@@ -21,9 +22,11 @@ _ON_THE_PLANE = 0.025
 _LOWER_LEVEL = 0.12  # What lies further under a plane is another level, not a sign of a bad fit.
 _STEP = 0.04  # The most by which the floor may rise under the sensor from one cloud to the next.
 _PROVING_TRAVEL = 0.5
+_NEARLY_ALL = 0.8
 _TRIALS = 48
 _STIFFNESS = 0.002  # In m²: a strip much narrower than its root keeps the slope known before.
 _BANDS = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 5.5, 8])
+_LEAST_DROP = 0.2
 _DEVIATIONS = 5.0
 _LEAST_CLEARANCE = 0.03 + 0.01 * DISTANCES
 _MOST_CLEARANCE = 0.12 + 0.05 * DISTANCES
@@ -38,20 +41,19 @@ class _Patches(NamedTuple):
     """The mean of a flat patch; the lowest point of any other."""
     flat: Mask
     distances: Floats
+    slack: Floats
+    """How far from a plane still counts as on it."""
+    weights: Floats
 
-    def only(self, chosen: Mask) -> "_Patches":
+    def only(self, chosen: Mask | slice) -> "_Patches":
         return _Patches(*(part[chosen] for part in self))  # type: ignore[arg-type]
 
     def above(self, planes: Floats) -> Floats:
-        """Over each plane (..., 3), in units of what still counts as on it."""
+        """Over each plane (..., 3), in units of `slack`."""
         return np.asarray((self.heights - planes @ self.terms.T) / self.slack)
 
     def on(self, plane: Floats) -> Mask:
         return np.asarray(self.flat & (np.abs(self.above(plane)) < 1))
-
-    @property
-    def slack(self) -> Floats:
-        return _ON_THE_PLANE + 0.004 * self.distances
 
 
 class Floor:
@@ -87,7 +89,7 @@ class Floor:
         """`offsets` (3, n) lead from the sensor to returns, on axes that should be level."""
         ceiling = min(self._highest - sensor_height, _STEP)
         steepest = math.tan(STEEPEST + min(tilt, 0.5))
-        distances = np.hypot(offsets[0], offsets[1])
+        distances = np.sqrt(offsets[0] ** 2 + offsets[1] ** 2)
         low = (distances < _BANDS[-1]) & (offsets[2] < ceiling + _HEADROOM + steepest * distances)
         (chosen,) = low.nonzero()
         if len(chosen) > _MOST_POINTS:
@@ -128,8 +130,10 @@ class Floor:
 
         best = None
         while patches.flat.sum() >= _FEWEST_PATCHES:
-            planes = self._trial_planes(patches, known)
-            plane = self._fit(patches, planes[possible(planes)])
+            plane = None if best else self._as_before(patches, known)
+            if plane is None or not possible(plane):
+                planes = self._trial_planes(patches, known)
+                plane = self._best_of(patches, planes[possible(planes)])
             if plane is None or not possible(plane):
                 break
             nearest = patches.distances[patches.on(plane)].min()
@@ -139,59 +143,77 @@ class Floor:
             patches = patches.only(patches.above(plane) < -2)
         return best[0] if best else None
 
+    def _as_before(self, patches: _Patches, known: float) -> Floats | None:
+        """The last floor, refined, if nearly all that is flat lies on it. That spares a search."""
+        if self.height is None:
+            return None
+        plane = np.append(self._slope, known)
+        fits = patches.weights @ patches.on(plane) > _NEARLY_ALL * (patches.weights @ patches.flat)
+        return self._refined(patches, plane) if fits else None
+
     def _trial_planes(self, patches: _Patches, known: float) -> Floats:
         """Through three patches; through one, as tilted as before; through two and the known."""
         (flat,) = patches.flat.nonzero()
         # Sorted, since near patches are the fewest and say the most.
         flat = flat[np.argsort(patches.distances[flat])]
         picks = flat[(len(flat) * self._rng.random((3, _TRIALS)) ** 2).astype(np.intp)]
-        first, second, third = np.c_[patches.terms[:, :2], patches.heights][picks]
-        parallel = np.c_[np.tile(self._slope, (_TRIALS, 1)), first @ np.append(-self._slope, 1)]
+        first, second, third = np.dstack([patches.terms[picks, :2], patches.heights[picks]])
+        parallel = first[::3].copy()
+        parallel[:, 2] -= parallel[:, :2] @ self._slope
+        parallel[:, :2] = self._slope
         if math.isfinite(known):
             first[::2] = 0, 0, known
         normals = np.cross(second - first, third - first)
         spanning = np.abs(normals[:, 2]) > 1e-3
         normals = normals[spanning] / normals[spanning, 2:]
-        through = np.c_[-normals[:, :2], (normals * first[spanning]).sum(1)]
-        return np.concatenate([parallel[::3], through])
+        through = np.column_stack([-normals[:, :2], (normals * first[spanning]).sum(1)])
+        return np.concatenate([parallel, through])
 
-    def _fit(self, patches: _Patches, planes: Floats) -> Floats | None:
-        """The best of `planes`, refined; None if it has too little to rest on."""
+    def _best_of(self, patches: _Patches, planes: Floats) -> Floats | None:
+        """The one with most on it and least just under it, refined."""
         if not len(planes):
             return None
-        weights, above = 1 / (0.5 + patches.distances) ** 2, patches.above(planes)
-        under = (above < -1) & (above * patches.slack > -_LOWER_LEVEL)
-        scores = (patches.flat * np.maximum(1 - above**2, 0) - 2 * under) @ weights
-        plane: Floats = planes[scores.argmax()]
-        if scores.max() <= 0:
-            return None
-        for _ in range(3):
+        voters = patches.only(slice(None, None, 1 + len(patches.flat) // _MOST_VOTERS))
+        above = voters.above(planes)
+        under = (above < -1) & (above > -_LOWER_LEVEL / voters.slack)
+        scores = (voters.flat * np.maximum(1 - above**2, 0) - 2 * under) @ voters.weights
+        return self._refined(patches, planes[scores.argmax()]) if scores.max() > 0 else None
+
+    def _refined(self, patches: _Patches, plane: Floats) -> Floats | None:
+        """None if it has too little to rest on."""
+        for _ in range(2):
             on = patches.on(plane)
             if on.sum() < _FEWEST_PATCHES:
                 return None
-            terms, share = patches.terms[on], weights[on] / weights[on].sum()
+            terms, share = patches.terms[on], patches.weights[on] / patches.weights[on].sum()
             stiffness = np.diag([_STIFFNESS, _STIFFNESS, 0.0])
             plane = np.linalg.solve(
                 (share * terms.T) @ terms + stiffness,
                 (share * terms.T) @ patches.heights[on] + stiffness[:, :2] @ self._slope,
             )
-        broad = np.linalg.eigvalsh(np.cov(terms[:, :2].T))[0] > _NARROWEST**2
+        places = terms[:, 0] + 1j * terms[:, 1]
+        squares = (places - places.mean()) ** 2
+        # This difference is twice their variance across their longest axis.
+        broad = np.abs(squares).mean() - abs(squares.mean()) > 2 * _NARROWEST**2
         return plane if broad and patches.on(plane).any() else None
 
     def _measure_scatter(self, points: Floats, plane: Floats) -> None:
-        errors = np.abs(points[2] - plane[:2] @ points[:2] - plane[2])
-        bands = np.searchsorted(_BANDS, np.hypot(points[0], points[1]), "right") - 1
+        """Noise lies along the ray, so the steeper the ray, the more of it shows as height."""
+        drop, distances = max(-plane[2], _LEAST_DROP), np.hypot(points[0], points[1])
+        errors = np.abs(points[2] - plane[:2] @ points[:2] - plane[2]) * np.hypot(distances, drop)
+        bands = np.searchsorted(_BANDS, distances, "right") - 1
         for band, before in enumerate(self._scatter):
             if len(inside := np.sort(errors[bands == band])) >= 10:
                 deviation = inside[len(inside) // 2] / 0.6745
-                change = 0 if math.isnan(before) else 0.7 * (before - deviation)
+                change = 0 if math.isnan(before) else 0.8 * (before - deviation)
                 self._scatter[band] = deviation + change
         if (measured := ~np.isnan(self._scatter)).any():
-            middles = (_BANDS[:-1] + _BANDS[1:])[measured] / 2
-            scatter = np.interp(DISTANCES, middles, self._scatter[measured])
-            # A camera's grows with the distance, also beyond where it was measured.
-            scatter *= np.maximum((DISTANCES + DISTANCES[1]) / middles[-1], 1)
-            self.clearance = np.clip(_DEVIATIONS * scatter, _LEAST_CLEARANCE, _MOST_CLEARANCE)
+            middles, ends = (_BANDS[:-1] + _BANDS[1:])[measured] / 2, DISTANCES + DISTANCES[1]
+            scatter = np.interp(ends, middles, self._scatter[measured])
+            # A camera's grows with the square of the range, also beyond where it was measured.
+            scatter *= np.maximum(np.hypot(ends, drop) / math.hypot(middles[-1], drop), 1) ** 2
+            heights = scatter / np.hypot(DISTANCES, drop)
+            self.clearance = np.clip(_DEVIATIONS * heights, _LEAST_CLEARANCE, _MOST_CLEARANCE)
 
 
 def _is_among(height: float, *levels: float) -> bool:
@@ -219,4 +241,5 @@ def _patches(points: Floats) -> tuple[_Patches, Indices]:
     flat = highest - lowest < 0.09 + 0.02 * distances
     # The lowest of many noisy points lies under the floor, which must not count against it.
     heights = np.where(flat, mean, np.minimum(lowest + _ON_THE_PLANE, mean))
-    return _Patches(np.c_[x, y, np.ones(len(x))], heights, flat, distances), member
+    terms, slack = np.column_stack([x, y, np.ones(len(x))]), _ON_THE_PLANE + 0.004 * distances
+    return _Patches(terms, heights, flat, distances, slack, 1 / (0.5 + distances) ** 2), member

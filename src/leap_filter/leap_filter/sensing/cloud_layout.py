@@ -26,7 +26,7 @@ class Cloud(NamedTuple):
 
 
 def read_cloud(message: Any) -> Cloud:
-    """An `InputError` says what is malformed. Compiled code is given only what NumPy has bounded."""
+    """An `InputError` says what is malformed. NumPy bounds all that compiled code gets."""
     height, width = _count(message, "height"), _count(message, "width")
     if height * width > MAX_CLOUD_POINTS:
         raise InputError(

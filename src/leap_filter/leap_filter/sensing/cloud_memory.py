@@ -8,23 +8,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leap_filter.plane import Floats, Mask, Points
+from leap_filter.plane import Floats, Indices, Mask, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing import cloud_sticks as table
+from leap_filter.sensing.cloud_clearing import pass_rays
 from leap_filter.sensing.cloud_rays import Rays
+from leap_filter.sensing.cloud_sifting import spread_out
 from leap_filter.sensing.cloud_view import CloudView, degree_of
 from leap_filter.sensing.memory import PATIENCE, TRUSTED_TRAVEL
 from leap_filter.sensing.source import Jump
 
-MOST_STICKS = 30_000
-
+_MOST_STICKS = 12_000
+_ROOM = 4 * _MOST_STICKS  # For those and all that one cloud can add.
+_MOST_AT_ONCE = 600
 _WIDEST_REACH = 8.0
+_REGROWTH = 0.05  # In metres for each cloud.
 _DEEPEST = 0.03  # What lies deeper than this in the robot is not there.
 _STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
+_SHAPING_TIME = 2.0
 _SETTLING_TIME = 0.3
 _STILL_SHIFT, _STILL_TURN = 0.0005, 0.003
 _LONGEST_PASSING = 1.0  # A column that has answered for longer than this holds no walker.
-_SURELY_IN_VIEW = 0.15  # So much of an upright cannot hide between rays.
 
 
 class Look(NamedTuple):
@@ -55,17 +59,23 @@ class CloudMemory:
         self._footprint = robot.footprint
         self._trusted = TRUSTED_TRAVEL + 2 * robot.footprint.reach + robot.stopping_distance
         # A table top may leave the view metres away, so all is kept that odometry can place.
-        self._reach = min(self._trusted, _WIDEST_REACH)
-        side = math.ceil(2 * self._reach / table.COLUMN) + 10
+        self.reach = self._full_reach = min(self._trusted, _WIDEST_REACH)
+        """From the sensor. It shrinks where there is too much to remember."""
+        self._needed_reach = 2 * robot.footprint.reach + robot.stopping_distance
+        side = math.ceil(2 * self.reach / table.COLUMN) + 10
         self._heads = np.empty((side, side), dtype=np.int32)
-        self._links = np.empty(2 * MOST_STICKS, dtype=np.int32)
-        self._table, self._count = np.empty((2 * MOST_STICKS, table.FIELDS)), 0
-        self._corner = 0j
+        self._links = np.empty(_ROOM, dtype=np.int32)
+        self._table, self._count = np.empty((_ROOM, table.FIELDS)), 0
+        self._corner, self._time = 0j, -math.inf
+        self._rng = np.random.default_rng(0)
         self.odometer = 0.0
         self._last_stride: complex | None = None
         self._resting_pose: Floats | None = None
         self._resting_since = -math.inf
-        self.overflows = False
+
+    @property
+    def is_cramped(self) -> bool:
+        return self.reach < min(self._full_reach, self._needed_reach)
 
     @property
     def _sticks(self) -> Floats:
@@ -73,11 +83,11 @@ class CloudMemory:
 
     @property
     def _places(self) -> Points:
-        return self._sticks[:, table.X] + 1j * self._sticks[:, table.Y]
+        """A view of the table."""
+        return self._sticks[:, table.X : table.Y + 1].view(np.complex128)[:, 0]
 
     def move(self, jump: Jump) -> None:
-        places = jump.apply(self._places)
-        self._sticks[:, table.X], self._sticks[:, table.Y] = places.real, places.imag
+        self._places[:] = jump.apply(self._places)
         self._last_stride = None
 
     def update(self, look: Look, pose: Floats, view: CloudView) -> None:
@@ -96,20 +106,30 @@ class CloudMemory:
             look.position,
             facing,
             look.sensor,
-            self._reach,
+            self.reach,
             time,
         )
-        sticks = self._sticks
-        sticks[sticks[:, table.LAST_SEEN] == time, table.ODOMETER] = self.odometer
-        table.pass_rays(sticks, *look.rays, origin, look.height, look.heading, time, look.true_rays)
-        table.look_around(sticks, grid, 2 if view.sparse else 3, time)
-        self._drop_what_has_lapsed(look, view)
+        sticks, distances = self._sticks, np.abs(self._places - origin)
+        last_seen = sticks[:, table.LAST_SEEN].copy()
+        sticks[last_seen == time, table.ODOMETER] = self.odometer
+
+        # A thing's shape matters once it is missed, and shows only over several clouds.
+        due = (time - last_seen < _SHAPING_TIME) & (view.sparse | (last_seen < time))
+        due |= (sticks[:, table.CONFIRMED] == 0) | np.isnan(sticks[:, table.UPRIGHT_LOW])
+        table.look_around(sticks, self._some(due, distances), grid, view.sparse, self._time)
+        self._time = time
+
+        missed = self._some(last_seen < time, distances)
+        self._count_silence(missed, look, view)
+        sensor = origin, look.height, look.heading, view.too_near
+        pass_rays(sticks, missed, (*look.rays, view.in_view), sensor, look.true_rays)
+        self._drop_what_has_lapsed(look, view, distances)
 
     def flat_things(self) -> Points:
         """Such as table tops, which one cloud shows and the next does not."""
         sticks = self._sticks
-        flat = (sticks[:, table.FLAT] > 0) & (sticks[:, table.CONFIRMED] > 0)
-        return self._places[flat & (sticks[:, table.MOVER] == 0)]
+        flat = sticks[:, table.UPRIGHT_HIGH] - sticks[:, table.UPRIGHT_LOW] < table.TALL
+        return self._places[flat & (sticks[:, table.CONFIRMED] > 0) & (sticks[:, table.MOVER] == 0)]
 
     def recall(self, look: Look, view: CloudView, moving: Callable[[Points], Mask]) -> Points:
         """The outlines of what stands still. `moving` says which places a mover covers."""
@@ -135,35 +155,47 @@ class CloudMemory:
         if change[:3, 3].max() > _STILL_SHIFT or change[:3, :3].max() > _STILL_TURN:
             self._resting_pose, self._resting_since = pose, look.time
 
-    def _drop_what_has_lapsed(self, look: Look, view: CloudView) -> None:
-        sticks = self._sticks
-        offsets = look.from_sensor(self._places)
-        distances = np.abs(offsets)
-        # Where no ray comes back, silence counts only against what would surely have answered.
-        expected = sticks[:, table.LAST_SEEN] > self._resting_since + _SETTLING_TIME
+    def _some(self, wanted: Mask, distances: Floats) -> Indices:
+        """No more than one cloud has time for: the nearest, and others by chance."""
+        (chosen,) = wanted.nonzero()
+        if len(chosen) <= 2 * _MOST_AT_ONCE:
+            return chosen
+        order = np.argpartition(distances[chosen], _MOST_AT_ONCE)
+        others = _MOST_AT_ONCE + spread_out(len(order) - _MOST_AT_ONCE, _MOST_AT_ONCE, self._rng)
+        return chosen[np.concatenate([order[:_MOST_AT_ONCE], order[others]])]
+
+    def _count_silence(self, missed: Indices, look: Look, view: CloudView) -> None:
+        """Where no ray comes back, that counts only against what would surely have answered."""
+        sticks, offsets = self._sticks, look.from_sensor(self._places[missed])
+        expected = sticks[missed, table.LAST_SEEN] > self._resting_since + _SETTLING_TIME
         if not (look.true_rays and look.shows_floor):
-            low, high = (sticks[:, end] - look.height for end in (table.LOW, table.HIGH))
-            tall = high - low >= table.TALL
-            expected |= tall & (view.overlap(offsets, low, high) > _SURELY_IN_VIEW)
-        unseen_for = look.time - sticks[:, table.LAST_SEEN]
-        fleeting = (sticks[:, table.CONFIRMED] == 0) | (sticks[:, table.MOVER] > 0)
+            low, high = (sticks[missed, end] for end in (table.UPRIGHT_LOW, table.UPRIGHT_HIGH))
+            expected |= view.overlap(offsets, low - look.height, high - look.height) > table.TALL
         if view.blank.any():
-            watched = ~view.blank[degree_of(offsets)]
-            expected, fleeting = expected & watched, fleeting & watched
-        sticks[:, table.MISSED] += (expected & (unseen_for > 0)) * min(look.elapsed, PATIENCE / 3)
+            expected &= ~view.blank[degree_of(offsets)]
+        sticks[missed[expected], table.MISSED] += min(look.elapsed, PATIENCE / 3)
+
+    def _drop_what_has_lapsed(self, look: Look, view: CloudView, distances: Floats) -> None:
+        sticks = self._sticks
+        lone = (sticks[:, table.CONFIRMED] == 0) & ~np.isnan(sticks[:, table.UPRIGHT_LOW])
+        walking = sticks[:, table.MOVER] > 0
+        if view.blank.any():
+            walking &= ~view.blank[degree_of(look.from_sensor(self._places))]
         keep = (
             (sticks[:, table.GONE] == 0)
             & (sticks[:, table.MISSED] < PATIENCE)
-            & ~(fleeting & (unseen_for > PATIENCE))
+            & ~((lone | walking) & (look.time - sticks[:, table.LAST_SEEN] > PATIENCE))
             & (self.odometer - sticks[:, table.ODOMETER] < self._trusted)
-            & (distances < self._reach)
+            & (distances < self.reach)
         )
         (near,) = np.nonzero(distances < self._footprint.reach + abs(look.sensor))
-        keep[near] &= self._footprint.gaps(offsets[near] + look.sensor) > -_DEEPEST
+        on_the_robot = look.from_sensor(self._places[near]) + look.sensor
+        keep[near] &= self._footprint.gaps(on_the_robot) > -_DEEPEST
         (kept,) = keep.nonzero()
-        self.overflows = len(kept) > MOST_STICKS
-        if self.overflows:
-            kept = kept[np.argpartition(distances[kept], MOST_STICKS)[:MOST_STICKS]]
+        self.reach = min(self.reach + _REGROWTH, self._full_reach)
+        if len(kept) > _MOST_STICKS:
+            kept = kept[np.argpartition(distances[kept], _MOST_STICKS)[:_MOST_STICKS]]
+            self.reach = float(distances[kept].max())
         self._table[: len(kept)], self._count = sticks.take(kept, 0), len(kept)
 
     def _outlines(self, places: Points) -> Points:

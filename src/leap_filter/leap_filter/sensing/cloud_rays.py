@@ -8,19 +8,17 @@ from numpy.typing import NDArray
 
 from leap_filter.plane import Floats, Indices
 from leap_filter.sensing.cloud_layout import Cloud
-from leap_filter.sensing.cloud_sifting import FURTHEST_RETURN, NEAREST_RETURN
-from leap_filter.sensing.cloud_sticks import BEARINGS, ELEVATIONS
+from leap_filter.sensing.cloud_sifting import FURTHEST_RETURN, NEAREST_RETURN, spread_out
 
-MOST_RAYS = 16_000
+MOST_RAYS = 10_000
+BEARINGS, ELEVATIONS = 360, 64
+"""Rays are sorted into so many bins, so that those near a place are quickly found."""
 
 
 def sample_returns(cloud: Cloud, rng: np.random.Generator) -> Floats:
     """Valid points (3, n) from all over the cloud, and others each time."""
     size = len(cloud.x)
-    chosen: slice | Indices = slice(None)
-    if size > MOST_RAYS:
-        strata = (np.arange(MOST_RAYS) + rng.random(MOST_RAYS)) * (size / MOST_RAYS)
-        chosen = np.minimum(strata.astype(np.intp), size - 1)
+    chosen = spread_out(size, MOST_RAYS, rng) if size > MOST_RAYS else slice(None)
     with np.errstate(invalid="ignore"):  # A signalling NaN is as good as any other.
         points = np.array([each[chosen] for each in cloud], dtype=np.float64)
         squared = np.einsum("ij,ij->j", points, points)
@@ -50,7 +48,7 @@ def rays_to(offsets: Floats) -> Rays:
     distances = np.maximum(np.sqrt(x * x + y * y), NEAREST_RETURN)
     bearings = np.arctan2(-y, -x) + np.float32(math.pi)
     cells = np.clip((bearings * (BEARINGS / math.tau)).astype(np.intp), 0, BEARINGS - 1)
-    levels = ((0.5 + np.arctan2(z, distances) / math.pi) * ELEVATIONS).astype(np.intp)
+    levels = ((0.5 + 0.5 * z / (np.abs(z) + distances)) * ELEVATIONS).astype(np.intp)
     bins = (cells * ELEVATIONS + np.clip(levels, 0, ELEVATIONS - 1)).astype(np.uint16)
     starts = np.zeros(BEARINGS * ELEVATIONS + 1, dtype=np.int64)
     np.cumsum(np.bincount(bins, minlength=BEARINGS * ELEVATIONS), out=starts[1:])

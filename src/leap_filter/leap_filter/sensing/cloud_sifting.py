@@ -1,13 +1,12 @@
 """The one pass over all of a cloud's points, which keeps those that are obstacles."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from leap_filter.jit import jit
-from leap_filter.plane import Floats, Points
+from leap_filter.plane import Floats, Indices, Points
 from leap_filter.sensing.cloud_floor import DISTANCES
 from leap_filter.sensing.cloud_layout import COORDINATES, Cloud, Coordinates
 from leap_filter.sensing.own_body import SHAPE, OwnBody, Shape, is_own
@@ -17,7 +16,12 @@ NEAREST_RETURN = 1e-3
 """Drivers write a ray with no return as NaN, as infinity, or as a point at the sensor."""
 FURTHEST_RETURN = 1e6
 
-_DISTANCE_STEP = float(DISTANCES[1])
+_MOST_KEPT = 20_000
+_BLOCK = 512
+_X, _Y, _Z, _DISTANCE, _CELL = range(5)
+_PER_METRE = float(1 / DISTANCES[1])
+
+Singles = NDArray[np.float32]
 
 
 class Band(NamedTuple):
@@ -27,13 +31,15 @@ class Band(NamedTuple):
     """At each of the floor's `DISTANCES`."""
     highest: float
     furthest: float
+    remembered: float
+    """Within this distance, more than the nearest of each bearing is wanted."""
 
 
 class Sifted(NamedTuple):
     """In the robot's frame, levelled."""
 
-    points: NDArray[np.float32]
-    """Every obstacle (n, 3). The next cloud overwrites them."""
+    points: Singles
+    """The obstacles (n, 3) to remember, thinned if need be. The next cloud may overwrite them."""
     nearest: Points
     """The nearest one in each half degree about the sensor."""
     returns: int
@@ -43,76 +49,103 @@ class Sifted(NamedTuple):
 
 class Sifter:
     def __init__(self, own_body: OwnBody) -> None:
-        self._own_body = own_body
+        self._own_body, self._rng = own_body, np.random.default_rng(0)
         self._kept = np.empty((0, 3), dtype=np.float32)
+        self._block = np.zeros((5, _BLOCK), dtype=np.float32)
 
     def sift(self, cloud: Cloud, mount: Floats, band: Band) -> Sifted:
         """`mount` takes the cloud's points to the robot's frame."""
         if len(self._kept) < len(cloud.x):
             self._kept = np.empty((len(cloud.x), 3), dtype=np.float32)
-        cells = np.full((MAX_CELLS, 3), np.inf)
-        kept, returns, own = _sift(
-            *cloud,
-            tuple(mount[:3].ravel().tolist()),
-            *band,
-            self._own_body.shape,
-            self._kept,
-            cells,
-        )
+        cells = np.full((MAX_CELLS, 4), np.inf)
+        matrix, body = mount[:3].astype(np.float32), self._own_body.shape
+        kept, returns, own = _sift(*cloud, matrix, *band, body, self._block, self._kept, cells)
         cells = cells[cells[:, 0] < np.inf]
-        nearest = cells[:, 1] + 1j * cells[:, 2]
-        return Sifted(self._kept[:kept], nearest, returns, len(cloud.x) - returns - own)
+        points = self._kept[:kept]
+        if kept > _MOST_KEPT:
+            sample = points.take(spread_out(kept, _MOST_KEPT, self._rng), 0)
+            points = np.concatenate([sample, cells[:, 1:]], dtype=np.float32)
+        return Sifted(points, cells[:, 1] + 1j * cells[:, 2], returns, len(cloud.x) - returns - own)
+
+
+def spread_out(size: int, count: int, rng: np.random.Generator) -> Indices:
+    """`count` indices from all over an array, in order, and others each time."""
+    strata = (np.arange(count) + rng.random(count)) * (size / count)
+    return np.minimum(strata.astype(np.intp), size - 1)
 
 
 @jit()
-def _turns(x: float, y: float) -> float:
-    """A bearing as a share of a turn, to a quarter of a degree, and far sooner than by atan2."""
-    ratio = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + 1e-30)
-    share = ratio * (0.125 + 0.0435 * (1 - ratio))
-    share = 0.25 - share if abs(y) > abs(x) else share
-    share = 0.5 - share if x < 0 else share
-    return 1 - share if y < 0 else share
+def _place(block: Singles, mount: Singles) -> None:
+    """Turn a block's `x, y, z` into the robot's, with a distance that is NaN for no return.
+
+    It has no branch and keeps to float32, so that it compiles to vector instructions.
+    """
+    f4 = np.float32
+    xx, xy, xz, x0 = mount[0, 0], mount[0, 1], mount[0, 2], mount[0, 3]
+    yx, yy, yz, y0 = mount[1, 0], mount[1, 1], mount[1, 2], mount[1, 3]
+    zx, zy, zz, z0 = mount[2, 0], mount[2, 1], mount[2, 2], mount[2, 3]
+    for index in range(_BLOCK):
+        a, b, c = block[_X, index], block[_Y, index], block[_Z, index]
+        squared = a * a + b * b + c * c
+        valid = (squared > f4(NEAREST_RETURN**2)) & (squared < f4(FURTHEST_RETURN**2))
+        x, y = xx * a + xy * b + xz * c, yx * a + yy * b + yz * c
+        block[_X, index], block[_Y, index] = x + x0, y + y0
+        block[_Z, index] = zx * a + zy * b + zz * c + z0
+        block[_DISTANCE, index] = np.sqrt(x * x + y * y) if valid else f4(np.nan)
+        # The bearing as a share of a turn, to a quarter of a degree.
+        ratio = np.divide(abs(y) - abs(x), abs(y) + abs(x) + f4(1e-30))
+        share = f4(0.125) + ratio * (f4(0.1685) - f4(0.0435) * abs(ratio))
+        share = f4(0.5) - share if x < 0 else share
+        block[_CELL, index] = f4(1) - share if y < 0 else share
 
 
 @jit(
-    f"UniTuple(i8, 3)({COORDINATES}, {COORDINATES}, {COORDINATES}, UniTuple(f8, 12),"
-    f" f8[::1], f8, f8, {SHAPE}, f4[:, ::1], f8[:, ::1])"
+    f"UniTuple(i8, 3)({COORDINATES}, {COORDINATES}, {COORDINATES}, f4[:, ::1],"
+    f" f8[::1], f8, f8, f8, {SHAPE}, f4[:, ::1], f4[:, ::1], f8[:, ::1])"
 )
 def _sift(
     xs: Coordinates,
     ys: Coordinates,
     zs: Coordinates,
-    mount: tuple[float, ...],
+    mount: Singles,
     lowest: Floats,
     highest: float,
     furthest: float,
+    remembered: float,
     body: Shape,
-    kept: NDArray[np.float32],
+    block: Singles,
+    kept: Singles,
     cells: Floats,
 ) -> tuple[int, int, int]:
-    """Fill `kept`, and `cells` with rows of `distance, x, y`. Count obstacles, returns and own."""
+    """Fill `kept`, and `cells` with rows of `distance, x, y, z`. Count kept, returns and own."""
     count, returns, own = 0, 0, 0
-    for index in range(min(len(xs), len(ys), len(zs), len(kept))):
-        a, b, c = np.float64(xs[index]), np.float64(ys[index]), np.float64(zs[index])
-        # Every test is one that NaN fails, so that no NaN becomes an index.
-        if not NEAREST_RETURN**2 < a * a + b * b + c * c < FURTHEST_RETURN**2:
-            continue
-        ahead = mount[0] * a + mount[1] * b + mount[2] * c
-        left = mount[4] * a + mount[5] * b + mount[6] * c
-        up = mount[8] * a + mount[9] * b + mount[10] * c
-        x, y, z = ahead + mount[3], left + mount[7], up + mount[11]
-        if x * x + y * y <= body[3] ** 2 and is_own(body, complex(x, y)):
-            own += 1
-            continue
-        returns += 1
-        distance = math.sqrt(ahead * ahead + left * left)
-        if not (distance < furthest and abs(up) < furthest and z <= highest):
-            continue
-        if not z >= lowest[min(int(distance * (1 / _DISTANCE_STEP)), len(lowest) - 1)]:
-            continue
-        kept[count, 0], kept[count, 1], kept[count, 2] = x, y, z
-        count += 1
-        cell = min(int(_turns(ahead, left) * len(cells)), len(cells) - 1)
-        if distance < cells[cell, 0]:
-            cells[cell, 0], cells[cell, 1], cells[cell, 2] = distance, x, y
+    total = min(len(xs), len(ys), len(zs), len(kept))
+    # Unsigned indices spare numba its test for negative ones.
+    last_step, last_cell = len(lowest) - 1, len(cells) - 1
+    for start in range(0, total, _BLOCK):
+        size = min(_BLOCK, total - start)
+        for index in range(size):
+            at = np.uint64(start + index)
+            block[_X, index], block[_Y, index], block[_Z, index] = xs[at], ys[at], zs[at]
+        _place(block, mount)
+        for index in range(size):
+            # Every test is one that NaN fails, so that no NaN becomes an index.
+            distance = block[_DISTANCE, index]
+            if not distance >= 0:
+                continue
+            x, y, z = block[_X, index], block[_Y, index], block[_Z, index]
+            if x * x + y * y <= body[3] * body[3] and is_own(body, np.complex128(complex(x, y))):
+                own += 1
+                continue
+            returns += 1
+            if not (distance < furthest and z <= highest):
+                continue
+            if not z >= lowest[np.uint64(min(int(distance * _PER_METRE), last_step))]:
+                continue
+            row = np.uint64(count)
+            kept[row, 0], kept[row, 1], kept[row, 2] = x, y, z
+            count += distance < remembered
+            cell = np.uint64(min(int(block[_CELL, index] * len(cells)), last_cell))
+            if distance < cells[cell, 0]:
+                cells[cell, 0], cells[cell, 1], cells[cell, 2], cells[cell, 3] = distance, x, y, z
     return count, returns, own

@@ -1,4 +1,4 @@
-"""The compiled work on a cloud's memory, which is a table of upright sticks.
+"""Files a cloud's obstacles in a table of upright sticks.
 
 A stick is the run of heights at which one small column of space gave returns. A wall or a person
 is made of tall sticks, and a table top of short ones.
@@ -10,27 +10,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leap_filter.jit import jit
-from leap_filter.plane import Floats
+from leap_filter.plane import Floats, Indices
 
 X, Y, LOW, HIGH, DISTANCE, FIRST_SEEN, LAST_SEEN, HITS = range(8)
 """A stick's place is that of its nearest return, `DISTANCE` from the sensor, when last seen."""
-ABOVE, BELOW, LEFT, RIGHT, MISSED = range(8, 13)
-"""Since then: how near rays have passed it on each side, and how long it has failed to answer."""
-ODOMETER, CONFIRMED, FLAT, CLINGS, MOVER, GONE = range(13, 19)
-FIELDS = 19
+UPRIGHT_LOW, UPRIGHT_HIGH = 8, 9
+"""The unbroken run of heights that it makes with its neighbours; NaN until that is known."""
+ABOVE, BELOW, LEFT, RIGHT, SWEPT, MISSED = range(10, 16)
+"""Since it was last seen: how near rays have passed on each side, a bit for each lane in which they
+have crossed its upright, and for how long it has failed to answer."""
+ODOMETER, CONFIRMED, MOVER, GONE = range(16, 20)
+FIELDS = 20
 
 COLUMN = 0.025
-TALL = 0.25
-THINNEST = 0.012
-"""A stick is gone once rays have passed on all its sides, and left no more room than this."""
-BEARINGS, ELEVATIONS = 360, 90
-"""Rays are sorted into so many bins, so that a stick need not look at all of them."""
+TALL = 0.18
+"""A stick whose upright is lower than this is part of something flat."""
+ENOUGH_HITS = 3
+"""Fewer returns than this in one place may be dust, or flying pixels."""
+FAR = 1.0
+"""How near rays have passed, until any has."""
 
 _LEAST_BREAK, _BREAK_PER_METRE = 0.08, 0.04  # Wider than the space between a lidar's rings.
-_BLURRED_END = 0.1  # A pitching robot smears a table top by so much, so a ray there proves nothing.
-_WINDOW = 0.05
-_SAME_SURFACE = 0.03
 _NEIGHBOURS = 3  # In columns, to each side.
+_LEVEL = 0.04
 _BRIEF = 0.3
 
 Links = NDArray[np.int32]
@@ -50,9 +52,9 @@ def _column(grid: Grid, x: float, y: float) -> tuple[int, int]:
 
 
 @jit()
-def _reset_doubts(stick: Floats) -> None:
-    stick[ABOVE] = stick[BELOW] = stick[LEFT] = stick[RIGHT] = _WINDOW
-    stick[MISSED] = 0.0
+def trust(stick: Floats) -> None:
+    stick[ABOVE] = stick[BELOW] = stick[LEFT] = stick[RIGHT] = FAR
+    stick[SWEPT] = stick[MISSED] = 0.0
 
 
 @jit(f"i8(f8[:, ::1], i8, {_GRID}, f4[:, ::1], c16, c16, c16, f8, f8)")
@@ -95,8 +97,13 @@ def absorb(
             for field in range(FIELDS):
                 sticks[index, field] = 0.0
             sticks[index, LOW] = sticks[index, HIGH] = z
+            sticks[index, UPRIGHT_LOW] = sticks[index, UPRIGHT_HIGH] = math.nan
             sticks[index, FIRST_SEEN], sticks[index, LAST_SEEN] = time, -math.inf
         stick = sticks[index]
+        if stick[LAST_SEEN] != time and not stick[UPRIGHT_HIGH] - stick[UPRIGHT_LOW] >= TALL:
+            # Or a robot that pitches would smear a table top into an upright.
+            stick[LOW] = min(max(stick[LOW], z - _LEVEL), z)
+            stick[HIGH] = max(min(stick[HIGH], z + _LEVEL), z)
         if stick[LAST_SEEN] != time or distance < stick[DISTANCE]:
             stick[X], stick[Y] = point.real, point.imag
             stick[DISTANCE], stick[LAST_SEEN] = distance, time
@@ -105,7 +112,7 @@ def absorb(
     for index in range(count):
         if sticks[index, LAST_SEEN] == time and not sticks[index, GONE]:
             stick = sticks[index]
-            _reset_doubts(stick)
+            trust(stick)
             # It may have grown into others of its column.
             gap = max(_LEAST_BREAK, _BREAK_PER_METRE * stick[DISTANCE])
             east, north = _column(grid, stick[X], stick[Y])
@@ -122,107 +129,55 @@ def absorb(
                         stick[X], stick[Y], stick[DISTANCE] = other[X], other[Y], other[DISTANCE]
                     other[GONE] = True
                 link = links[link]
+            if stick[HITS] >= ENOUGH_HITS:
+                stick[CONFIRMED] = True
+                if stick[HIGH] - stick[LOW] >= TALL:
+                    stick[UPRIGHT_LOW], stick[UPRIGHT_HIGH] = stick[LOW], stick[HIGH]
     return count
 
 
 @jit()
-def _elevation_bin(rise: float, distance: float) -> int:
-    share = 0.5 + math.atan2(rise, distance) / math.pi
-    return min(max(int(share * ELEVATIONS), 0), ELEVATIONS - 1)
+def _level(rise: float) -> int:
+    return int(min(max(31.5 + rise * (1 / _LEVEL), 0.0), 61.0))
 
 
-@jit("void(f8[:, ::1], f4[:, ::1], i8[::1], c16, f8, f8, f8, b1)")
-def pass_rays(
-    sticks: Floats,
-    rays: NDArray[np.float32],
-    starts: NDArray[np.int64],
-    origin: complex,
-    height: float,
-    heading: float,
-    time: float,
-    may_clear: bool,
-) -> None:
-    """Note how near the rays pass each stick that they did not hit.
+@jit(f"void(f8[:, ::1], i8[::1], {_GRID}, b1, f8)")
+def look_around(sticks: Floats, chosen: Indices, grid: Grid, sparse: bool, before: float) -> None:
+    """Judge sticks by their neighbours: is each real, and how tall a thing is it part of?
 
-    `rays` has rows of `bearing, slope, distance`, sorted by bin, and `starts` each bin's first row.
-    """
-    for stick in sticks:
-        offset = complex(stick[X], stick[Y]) - origin
-        distance = abs(offset)
-        if stick[LAST_SEEN] == time or not _WINDOW < distance < math.inf:
-            continue
-        bearing = (math.atan2(offset.imag, offset.real) - heading) % math.tau
-        end = min(_BLURRED_END, (stick[HIGH] - stick[LOW]) / 2)
-        low, high = stick[LOW] + end - height, stick[HIGH] - end - height
-        bottom = _elevation_bin(low - _WINDOW, distance)
-        top = _elevation_bin(high + _WINDOW, distance)
-        first = math.floor((bearing - _WINDOW / distance) * (BEARINGS / math.tau))
-        last = math.floor((bearing + _WINDOW / distance) * (BEARINGS / math.tau))
-        passed, stopped, hidden = 0, 0, 0
-        for cell in range(first, last + 1):
-            bins, facing = cell % BEARINGS * ELEVATIONS, bearing - cell // BEARINGS * math.tau
-            for ray in range(starts[bins + bottom], starts[bins + top + 1]):
-                aside, rise = (rays[ray, 0] - facing) * distance, rays[ray, 1] * distance
-                if abs(aside) > _WINDOW or not low - _WINDOW < rise < high + _WINDOW:
-                    continue
-                if rays[ray, 2] < distance - _SAME_SURFACE:
-                    hidden += 1
-                elif rays[ray, 2] < distance + _SAME_SURFACE:
-                    stopped += 1
-                else:
-                    passed += 1
-                    side = LEFT if aside > 0 else RIGHT
-                    stick[side] = min(stick[side], abs(aside))
-                    if rise >= low:
-                        stick[ABOVE] = min(stick[ABOVE], max(rise - high, 0.0))
-                    if rise <= high:
-                        stick[BELOW] = min(stick[BELOW], max(low - rise, 0.0))
-        if 4 * stopped > passed:
-            _reset_doubts(stick)
-        elif 4 * hidden > passed:
-            stick[MISSED] = 0.0
-        room = max(stick[ABOVE] + stick[BELOW], stick[LEFT] + stick[RIGHT])
-        if may_clear and room < THINNEST:
-            stick[GONE] = True
-
-
-@jit(f"void(f8[:, ::1], {_GRID}, f8, f8)")
-def look_around(sticks: Floats, grid: Grid, enough_hits: float, time: float) -> None:
-    """Judge each short stick by its neighbours: is it real, is it flat, and has its bearer gone?
-
-    Noise and clothes leave scraps round a person. Those cling to the tall sticks, and go with them.
+    `before` is the time of the cloud before this one.
     """
     heads, links, _ = grid
-    for stick in sticks:
-        if stick[HIGH] - stick[LOW] >= TALL:
-            stick[CONFIRMED], stick[FLAT] = True, False
-            continue
-        fresh = time - stick[LAST_SEEN] < _BRIEF
+    reach, enough_hits = (_NEIGHBOURS, 2) if sparse else (_NEIGHBOURS - 1, ENOUGH_HITS)
+    for index in chosen:
+        stick = sticks[index]
         east, north = _column(grid, stick[X], stick[Y])
-        if east < 0 or stick[GONE] or (stick[CONFIRMED] and not (fresh or stick[CLINGS])):
+        if east < 0:
             continue
-        hits, flat, borne, clings = 0.0, True, False, False
-        for row in range(east - _NEIGHBOURS, east + _NEIGHBOURS + 1):
-            for column in range(north - _NEIGHBOURS, north + _NEIGHBOURS + 1):
+        middle, hits, levels = (stick[LOW] + stick[HIGH]) / 2, 0.0, 0
+        for row in range(east - reach, east + reach + 1):
+            for column in range(north - reach, north + reach + 1):
                 link = heads[row, column]
                 while link >= 0:
                     other, link = sticks[link], links[link]
-                    apart = max(other[LOW] - stick[HIGH], stick[LOW] - other[HIGH])
-                    if other[GONE] or apart > TALL:
+                    if other[GONE]:
                         continue
-                    hits += other[HITS]
-                    span = max(other[HIGH], stick[HIGH]) - min(other[LOW], stick[LOW])
-                    flat &= span < _LEAST_BREAK + 0.04
-                    if other[HIGH] - other[LOW] >= TALL:
-                        borne = True
-                        # A passer-by does not bear what was there before.
-                        lasts = other[LAST_SEEN] - other[FIRST_SEEN] > _BRIEF
-                        clings |= lasts or stick[FIRST_SEEN] > other[FIRST_SEEN] - _BRIEF
+                    if max(other[LOW] - stick[HIGH], stick[LOW] - other[HIGH]) < TALL:
+                        hits += other[HITS]
+                    # A passer-by is no part of what was there before.
+                    lasts = other[LAST_SEEN] - other[FIRST_SEEN] > _BRIEF
+                    if lasts or other[FIRST_SEEN] < stick[FIRST_SEEN] + _BRIEF:
+                        top, bottom = _level(other[HIGH] - middle), _level(other[LOW] - middle)
+                        levels |= (2 << top) - (1 << bottom)
         if hits >= enough_hits:
             stick[CONFIRMED] = True
-        if stick[LAST_SEEN] == time:
-            stick[FLAT], stick[CLINGS] = flat, clings
-        elif stick[CLINGS] and not borne:
-            stick[GONE] = True
-        elif fresh:
-            stick[FLAT], stick[CLINGS] = flat and stick[FLAT] > 0, clings or stick[CLINGS] > 0
+        gap = 1 + int(max(_LEAST_BREAK, _BREAK_PER_METRE * stick[DISTANCE]) / _LEVEL)
+        up = down = 0
+        for step in range(1, 31):
+            up = step if levels >> (31 + step) & 1 and step - up <= gap else up
+            down = step if levels >> (31 - step) & 1 and step - down <= gap else down
+        low, high = min(middle - _LEVEL * down, stick[LOW]), max(middle + _LEVEL * up, stick[HIGH])
+        # Its neighbours may have gone first.
+        if stick[LAST_SEEN] < before and not math.isnan(stick[UPRIGHT_LOW]):
+            low, high = min(low, stick[UPRIGHT_LOW]), max(high, stick[UPRIGHT_HIGH])
+        stick[UPRIGHT_LOW], stick[UPRIGHT_HIGH] = low, high

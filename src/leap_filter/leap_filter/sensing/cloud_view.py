@@ -16,7 +16,9 @@ _DENSE = 6  # Rays in each degree of bearing.
 _WIDEST_GAP = 9  # In degrees. Bearings without a ray that are fewer than this lie between rays.
 _BLANK_TIME = 0.3
 _REMOUNTED = math.radians(10)
-_SURE_RANGE = 1.2  # Beyond the least range of any sensor that suits a robot.
+_OFF_AXIS = 1.5  # A camera's least range is a depth, and so is longer toward the picture's edge.
+_LONGEST_LEAST_RANGE = 0.75
+_SURE_RANGE = 1.2
 _SLOPE_DOUBT = 0.05
 
 
@@ -32,13 +34,22 @@ class CloudView:
     def _forget_bearings(self) -> None:
         self._silent_for = np.full(360, np.inf)
         self._slopes = np.array([[np.inf], [-np.inf]]).repeat(360, 1)
-        self.watched: Mask = np.zeros(360, dtype=bool)
+        self.in_view: Mask = np.zeros(360, dtype=bool)
         self.blank: Mask = np.zeros(360, dtype=bool)
         """Where even the floor has ceased to answer, as when something is too near to measure."""
 
     @property
     def sparse(self) -> bool:
         return self._density < _DENSE
+
+    @property
+    def watched(self) -> Mask:
+        return self.in_view & ~self.blank
+
+    @property
+    def too_near(self) -> float:
+        """Within this distance, something may block rays without returning them."""
+        return min(_LONGEST_LEAST_RANGE, self._least_range * (1 if self.sparse else _OFF_AXIS))
 
     def update(self, rays: Rays, facing: Floats, elapsed: float, knows_floor: bool) -> None:
         """`facing` is the sensor's rotation on the robot."""
@@ -49,9 +60,8 @@ class CloudView:
         (answered,) = counts.nonzero()
         self._silent_for += elapsed
         self._silent_for[answered] = 0
-        in_view = _bridged(self._silent_for < np.inf)
-        self.blank = in_view & ~_bridged(self._silent_for < _BLANK_TIME) & knows_floor
-        self.watched = in_view & ~self.blank
+        self.in_view = _bridged(self._silent_for < np.inf)
+        self.blank = self.in_view & ~_bridged(self._silent_for < _BLANK_TIME) & knows_floor
         if not len(answered):
             return
         least, greatest = rays.slopes(answered)
@@ -67,7 +77,7 @@ class CloudView:
     def overlap(self, offsets: Points, low: Floats, high: Floats) -> Floats:
         """How much of each upright, with heights from the sensor's, is surely in view."""
         distances, (least, greatest) = np.abs(offsets), self._slopes[:, degree_of(offsets)]
-        measurable = distances > min(_SURE_RANGE, 1.5 * self._least_range)
+        measurable = distances > min(_SURE_RANGE, _OFF_AXIS * self._least_range)
         distances = np.maximum(distances, 1e-6)
         top = np.minimum(high, (greatest - _SLOPE_DOUBT) * distances)
         return np.where(measurable, top - np.maximum(low, (least + _SLOPE_DOUBT) * distances), 0)

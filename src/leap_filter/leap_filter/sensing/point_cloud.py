@@ -13,7 +13,7 @@ from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.cloud_floor import DISTANCES, Floor
 from leap_filter.sensing.cloud_layout import Cloud, read_cloud
-from leap_filter.sensing.cloud_memory import MOST_STICKS, CloudMemory, Look
+from leap_filter.sensing.cloud_memory import CloudMemory, Look
 from leap_filter.sensing.cloud_rays import rays_to, sample_returns
 from leap_filter.sensing.cloud_sifting import Band, Sifter
 from leap_filter.sensing.cloud_silence import MANY_RETURNS, Silence
@@ -27,6 +27,7 @@ _LEAST_RANGE_HEEDED = 10.0
 _HIGHEST_FLOOR = 0.05  # Above the robot's origin, which a mount that is a little off may put it.
 _NOT_METRES = 100.0
 _MOST_GATHERED = 64
+_WIDE_BLANK = 30  # In degrees.
 
 
 class PointCloudSource(RangingSource[Cloud]):
@@ -103,10 +104,10 @@ class PointCloudSource(RangingSource[Cloud]):
         return offsets.compress(~own, 1)
 
     def _band(self) -> Band:
-        lowest = np.full(len(DISTANCES), self._min_height)
+        lowest = np.full(len(DISTANCES), max(self._min_height, -self._range))
         if self._floor.height is not None:
             lowest = np.maximum(lowest, self._floor.height + self._floor.clearance)
-        return Band(lowest, self._max_height, self._range)
+        return Band(lowest, min(self._max_height, self._range), self._range, self._memory.reach)
 
     def _gather(self, returns: Points) -> Points:
         """With those of the last few clouds, if one alone leaves gaps."""
@@ -127,8 +128,10 @@ class PointCloudSource(RangingSource[Cloud]):
         self.track(scan, (origin.real, origin.imag, look.heading))
 
     def _doubt(self) -> str:
-        if self._memory.overflows:
-            return f"{self.topic} shows more than the {MOST_STICKS:,} places that can be remembered"
+        if self._memory.is_cramped:
+            return f"{self.topic} shows more things near the robot than can be remembered"
+        if self._view.blank.sum() >= _WIDE_BLANK:
+            return f"part of the view of {self.topic} has gone blank: it is covered, or too near"
         return ""
 
 
