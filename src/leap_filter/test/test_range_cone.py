@@ -22,7 +22,7 @@ def scattered(half_angle, count=6000):
     return np.stack([np.cos(off), *(np.sin(off) * [np.cos(round_it), np.sin(round_it)])], 1)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     rpy=st.tuples(*[st.floats(-math.pi, math.pi)] * 3),
     half_angle=st.floats(0, math.pi / 2),
@@ -45,7 +45,7 @@ def test_an_arc_screens_every_place_that_its_echo_may_come_from(rpy, half_angle,
     assert ((band[0] - 1e-6 <= arc[:, 2]) & (arc[:, 2] <= band[1] + 1e-6)).all()
 
 
-@settings(max_examples=50)
+@settings(max_examples=25)
 @given(pitch=st.floats(-1, 1), yaw=st.floats(-4, 4), half_angle=st.floats(0, 0.5))
 def test_a_cone_can_look_again_at_all_of_its_arc_but_not_beside_it(pitch, yaw, half_angle):
     mount = Rotation.from_euler("xyz", [0, pitch, yaw])

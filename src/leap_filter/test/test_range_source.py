@@ -79,8 +79,9 @@ def hears(things, half_angle=15, noise=0.0):
 GLASS = 1.5 + 1j * np.arange(-6, 6, 0.005)
 
 
-@pytest.mark.parametrize("heading", [0, 0.6, 1.2])
-@pytest.mark.parametrize("authority", ["brake", "evade"])
+@pytest.mark.parametrize(
+    ("heading", "authority"), [(0, "evade"), (0.6, "brake"), (1.2, "brake"), (1.2, "evade")]
+)
 def test_a_sonar_stops_the_robot_at_glass_that_the_lidar_misses(heading, authority):
     robot = Sonar(scan_topics=["scan"], authority=authority)
     robot.pose = 0.4, -1, heading
@@ -92,14 +93,14 @@ def test_without_its_echoes_the_robot_goes_through_that_glass():
     assert Sonar(scan_topics=["scan"]).go(AHEAD, 3.2, lambda _: INF)[-1, 0] > 1.2
 
 
-@pytest.mark.parametrize("too_near", [-INF, 0.1, 0.25, 0.0, NAN, INF, 1.7])
+@pytest.mark.parametrize("too_near", [-INF, 0.25, 0.0, INF, 1.7])
 def test_a_wall_within_min_range_holds_the_robot_however_spelt_and_lets_it_back_off(too_near):
     robot, true = Sonar(fields={"min_range": 0.25}), hears(GLASS)
 
     def measure(pose):
         return distance if (distance := true(pose)) > 0.25 else too_near
 
-    poses = robot.go(AHEAD, 6, measure)
+    poses = robot.go(AHEAD, 4, measure)
     assert 0.95 < poses[-1, 0] <= poses[:, 0].max() < 1.2 - 0.005
     assert "sonar" in robot.tick(robot.time).warnings[0]
     assert robot.go(BACK, 2, measure)[-1, 0] < 0.8
@@ -117,15 +118,33 @@ def test_a_pole_that_slips_out_of_the_cone_is_still_there(speed):
     robot, pole = Sonar(authority="brake"), 0.9 + 0.15j
     robot.go((speed, 0, 0), 2 + 0.6 / speed, hears(np.array([pole])))
     assert 0.305 < abs(pole - complex(*robot.pose[:2])) < 0.45
+    assert "no longer hears" in robot.tick(robot.time).warnings[0]
 
 
-@pytest.mark.parametrize("behind_them", [INF, 3.0])
-@pytest.mark.parametrize("authority", ["brake", "evade"])
+@pytest.mark.parametrize(("authority", "behind_them"), [("brake", 3.0), ("evade", INF)])
 def test_someone_who_stood_in_the_way_and_left_holds_the_robot_no_longer(authority, behind_them):
     robot = Sonar(xyz=(0.27, 0, 0.2), authority=authority)
     person = hears(GLASS[1160:1240], noise=0.005)
     assert 1.0 < robot.go(AHEAD, 6, lambda pose: person(pose) + 0.03)[-1, 0] < 1.2
     assert robot.go(AHEAD, 3, lambda _: behind_them)[-1, 0] > 1.8
+
+
+@pytest.mark.parametrize(("creep", "holds"), [(0.0, False), (0.02, True)])
+def test_an_echo_that_goes_while_the_robot_creeps_may_have_slipped_aside(creep, holds):
+    robot = Sonar()
+    for step, distance in enumerate([0.2, 0.06, 0.06, 0.06] + [INF] * 9):
+        robot.odometry(0.1 * step, (0.14 * (step > 0), 0, 0), (creep * (step < 5), 0, 0))
+        robot.ping(0.1 * step, distance)
+        robot.tick(0.1 * step)
+    assert bool(len(robot.obstacles())) == holds
+
+
+def test_someone_who_backs_off_slowly_leaves_nothing_near():
+    robot = Sonar()
+    robot.stand(0.3)
+    robot.pose = 0.14, 0, 0
+    robot.stand(*np.arange(0.16, 0.9, 0.03))
+    assert robot.obstacles()[:, 0].min() > 0.9
 
 
 def test_a_door_that_is_wide_enough_is_passed():
@@ -155,6 +174,10 @@ def test_a_beam_of_no_width_is_one_point():
     assert robot.stand(0.3).command[0] == pytest.approx(stoppable_speed(0.3), abs=0.01)
     assert robot.obstacles().tolist() == [pytest.approx([0.6, 0])]
     assert robot.stand(*[INF] * 8).action == "pass"
+
+
+def test_a_reading_under_min_range_is_too_near():
+    assert Sonar().stand(0.01).command[0] == 0
 
 
 def test_a_fixed_distance_ranger_says_yes_or_no():

@@ -52,7 +52,7 @@ class Cone(NamedTuple):
     def rays(self, distance: float) -> Points:
         """Unit vectors across it as seen from above, dense enough for an arc at `distance`."""
         count = min(2 * math.ceil(self.spread * distance / _SPACING) + 1, _MOST_POINTS)
-        return np.exp(1j * (self.azimuth + self.spread * np.linspace(-1, 1, count)))
+        return np.asarray(np.exp(1j * (self.azimuth + self.spread * np.linspace(-1, 1, count))))
 
     def arc(self, distance: float, lowest: float, highest: float) -> Floats:
         """Along each ray, the nearest that an echo between two heights may have come from.

@@ -1,5 +1,6 @@
 """Remembers what one ranger has heard. Its cone is narrower than the robot, and blind close up."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -32,6 +33,8 @@ _POINT = np.dtype(
 class _Echo(NamedTuple):
     cone: Cone
     distance: float
+    nearest: float
+    """The least distance since the sensor came to rest, by which a slow retreat is noticed."""
     trail: int
 
 
@@ -47,8 +50,9 @@ class Echoes:
         self._range = robot.footprint.reach + robot.stopping_distance + _SPARE_RANGE
         self._points = np.zeros(0, _POINT)
         self._last: _Echo | None = None
-        self._trail, self._gone_since = 0, math.inf
+        self._trails, self._gone_since = itertools.count(), math.inf
         self._anchor: complex | None = None
+        self._standing, self._has_moved = False, True
 
     @property
     def points(self) -> Points:
@@ -71,7 +75,7 @@ class Echoes:
         gone = (points["denials"] >= _DENIALS) & (time - points["denied_at"] >= PATIENCE)
 
         last = self._last
-        if last and _has_left(last, cone, blind, echo):
+        if last and self._has_left(cone, blind, echo):
             self._gone_since = min(self._gone_since, time)
             if time - self._gone_since >= PATIENCE:
                 gone |= points["trail"] == last.trail
@@ -81,15 +85,7 @@ class Echoes:
         self._points = points[~gone]
 
     def add(self, cone: Cone, distance: float, arc: Floats) -> None:
-        last, leaving = self._last, self._gone_since < math.inf
-        if leaving or not last or abs(distance - last.distance) > _SAME_THING:
-            self._trail += 1
-            trail = self._trail
-        else:
-            trail = last.trail
-        # At rest the nearest echo stays the last, so that one which recedes slowly is noticed.
-        if not (last and cone.rests_at(last.cone) and distance > last.distance):
-            self._last, self._gone_since = _Echo(cone, distance, trail), math.inf
+        trail = self._continue_trail(cone, distance)
         new = np.zeros(len(arc), _POINT)
         new["place"], new["trail"], new["denied_at"] = arc, trail, math.inf
         points = np.concatenate([new, self._points])
@@ -97,8 +93,11 @@ class Echoes:
         cubes = np.rint(points["place"] / _GRID) @ (1, 1e5j, 1j)
         self._points = points[np.sort(np.unique(cubes, return_index=True)[1])[:_MOST_POINTS]]
 
-    def follow(self, position: complex, facing: complex) -> None:
+    def follow(self, position: complex, facing: complex, standing: bool) -> None:
         """The robot is now here. Drop what is far off, deep inside it, or placed too long ago."""
+        self._standing = standing
+        # Only motion up to the moment of its loss can explain why an echo went.
+        self._has_moved |= not standing and self._gone_since == math.inf
         stride = 0.0 if self._anchor is None else abs(position - self._anchor)
         if self._anchor is None or stride > _STRIDE:
             self._anchor = position
@@ -110,8 +109,25 @@ class Echoes:
             & (self._points["travel"] < self._range + _TRUSTED_TRAVEL)
         ]
 
+    def _continue_trail(self, cone: Cone, distance: float) -> int:
+        """The trail to which an echo belongs."""
+        last, trail, nearest = self._last, next(self._trails), distance
+        if self._has_left(cone, 0.0, distance):
+            return trail
+        if last and abs(distance - last.distance) <= _SAME_THING:
+            trail = last.trail
+            if self._rests(cone):
+                nearest = min(distance, last.nearest)
+        self._last, self._gone_since = _Echo(cone, distance, nearest, trail), math.inf
+        self._has_moved = not self._standing
+        return trail
 
-def _has_left(last: _Echo, cone: Cone, blind: float, echo: float) -> bool:
-    """Whether a resting sensor has lost what it heard, and not just to its blind zone."""
-    expected = last.distance - float((cone.apex - last.cone.apex) @ cone.axis)
-    return cone.rests_at(last.cone) and expected >= blind and echo > expected + _RECEDED
+    def _has_left(self, cone: Cone, blind: float, echo: float) -> bool:
+        """Whether a resting sensor has lost what it heard, and not just to its blind zone."""
+        if (last := self._last) is None or not self._rests(cone):
+            return False
+        return last.distance >= blind and echo > last.nearest + _RECEDED
+
+    def _rests(self, cone: Cone) -> bool:
+        """Close up, the least creep takes a pole out of the cone, so the twist must agree."""
+        return self._last is not None and not self._has_moved and cone.rests_at(self._last.cone)

@@ -85,7 +85,7 @@ class RangeSource(Source[RangeReading]):
         if reading.frame not in self._rangers:
             self._rangers[reading.frame] = Ranger(self._robot, self._settings, self.timeout)
         cone = Cone(placement[:3, 3], placement[:3, 0], reading.half_angle)
-        self._rangers[reading.frame].hear(reading, cone, frames.pose_at(stamp), stamp)
+        self._rangers[reading.frame].hear(reading, cone, frames, stamp)
         self._observation = None
 
     def _check(self, now: Instant) -> None:

@@ -11,6 +11,7 @@ from leap_filter.plane import Mask, Points, as_points
 from leap_filter.robot import Robot
 from leap_filter.sensing.cone import Cone, Floor
 from leap_filter.sensing.echoes import PATIENCE, Echoes
+from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.range_reading import NOTHING, TOO_NEAR, RangeReading
 from leap_filter.sensing.source import NO_POINTS
@@ -20,9 +21,12 @@ Place = TypeVar("Place", complex, Points)
 
 _BLIND = np.zeros(360, dtype=bool)
 _TOUCHING = 0.005
+_IN_THE_WAY = 0.06
+_STANDING_SPEED, _STANDING_TURN_RATE = 0.01, 0.02
 _UPRIGHT = math.radians(80)
 _SHORT_SIGHTED = "sees less far than the robot needs to stop from top speed"
 _HEARS_ITSELF = "hears the robot itself, and so nothing beyond"
+_REMEMBERS = "remembers something close by that it no longer hears: turn or back away to look"
 _SHADOWED = "may have something within its min_range: back away to let it look"
 
 
@@ -42,11 +46,11 @@ class Ranger:
         self._too_near_at, self._says_too_near = -math.inf, False
         self._position, self._facing = 0j, 1 + 0j
 
-    def hear(
-        self, reading: RangeReading, cone: Cone, pose: tuple[float, float, float], stamp: float
-    ) -> None:
-        """Take in a reading, made along `cone` from a robot at `pose`."""
-        self._position, self._facing = complex(*pose[:2]), cmath.rect(1, pose[2])
+    def hear(self, reading: RangeReading, cone: Cone, frames: Frames, stamp: float) -> None:
+        """Take in a reading that was made along `cone`."""
+        (x, y, heading), (forward, left, turn) = frames.pose_at(stamp), frames.path[-1].twist
+        self._position, self._facing = complex(x, y), cmath.rect(1, heading)
+        standing = math.hypot(forward, left) < _STANDING_SPEED and abs(turn) < _STANDING_TURN_RATE
         # Many drivers cannot tell too near from no echo, or from a failure.
         blind = 0.0 if self._says_too_near else reading.min_range
         shadowed = self.echoes.any_within(cone, reading.min_range)
@@ -59,7 +63,7 @@ class Ranger:
                 self.seen, self.warning = _BLIND, _SHADOWED
             return
         self.trusted_at, self.failing = stamp, False
-        self.echoes.follow(self._position, self._facing)
+        self.echoes.follow(self._position, self._facing, standing)
         floor = cone.floor(self._min_height)
         self._look_out(cone, min(reading.max_range, floor.nearest))
         if echo == TOO_NEAR:
@@ -72,6 +76,12 @@ class Ranger:
             self._remember(cone, echo, floor)
         if blind and shadowed:
             self.seen, self.warning = _BLIND, _SHADOWED
+        elif echo > self._robot.footprint.reach and self._is_hemmed_in():
+            self.warning = _REMEMBERS
+
+    def _is_hemmed_in(self) -> bool:
+        gaps = self._robot.footprint.gaps(self._on_robot(self.echoes.points))
+        return bool((gaps < _IN_THE_WAY).any())
 
     def _too_near(self, min_range: float, cone: Cone, floor: Floor, stamp: float) -> None:
         self._says_too_near, self.seen = True, _BLIND
