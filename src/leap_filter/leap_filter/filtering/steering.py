@@ -10,7 +10,8 @@ from leap_filter.filtering.results import Action
 from leap_filter.filtering.sliding import MOST_ROWS, sliding_rows
 from leap_filter.filtering.threats import Threat
 from leap_filter.robot import Robot
-from leap_filter.sensing.surroundings import Sight, Snapshot
+from leap_filter.sensing.sight import Sight
+from leap_filter.sensing.surroundings import Snapshot
 
 _TOLERANCE = 3e-5  # Of a command's range: far finer than any base can follow.
 _SLIDING = "the command leads too near an obstacle"

@@ -121,9 +121,7 @@ class Threats:
             fence[:, 4] -= fit.radius
             reach = reach if self._distant_walls else float(near) + self._reach
         if len(around.walls) and around.walls is not self._covered[0]:
-            points, here = around.walls[None], np.array([complex(*position)])
-            walls = covering_walls(points, np.ones(points.shape, dtype=bool), here, reach)[0][0]
-            self._covered = around.walls, walls
+            self._covered = around.walls, covering_walls(around.walls, complex(*position), reach)
         return np.concatenate([self._covered[1], fence]) if len(around.walls) else fence
 
 

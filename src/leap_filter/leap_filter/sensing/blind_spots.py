@@ -7,103 +7,108 @@ import numpy as np
 from scipy import ndimage
 
 from leap_filter.errors import InputError
-from leap_filter.footprint import Footprint
 from leap_filter.plane import Floats, Mask, Points
-from leap_filter.sensing.scan import Scan
+from leap_filter.sensing.frames import Mount
+from leap_filter.sensing.own_body import OwnBody
+from leap_filter.sensing.scan import Beams, Scan
 
-_NARROWEST_OPENING = math.radians(4)
-"""Fewer silent beams in a row than this are lost readings, not open space."""
 _NARROWEST_COVER = math.radians(20)
 """So many beams that have seen out and now end within the robot are covered by something."""
+_THINNEST = 0.01
+"""Whatever is too near to measure is at least this wide, in metres, so it fills several beams."""
 _SHADOW = math.radians(10)
-_TOUCHING = 0.005
-
-
-class Mount(NamedTuple):
-    """Where the lidar is on the robot."""
-
-    place: complex
-    yaw: float
+_AMBIGUOUS = "If the robot stands in the open, set empty_scan to clear."
 
 
 class Outlook(NamedTuple):
     scan: Scan
-    """With NaN in the blind cells, and +inf for open space."""
+    """Only returns from outside the robot. The cells that it blocks are not in view."""
     working: Mask
     """The cells in which a beam could have seen something."""
-    touching: Points
-    """Where on the outline something is too close to measure, in the robot's frame."""
+    watched: Mask
+    """Those of them in which silence means open space."""
+    pressed: Floats
+    """The bearings on which something is too close to measure."""
 
 
 class BlindSpots:
     """One lidar's. It learns from each scan how the lidar spells silence, and where it can see."""
 
-    def __init__(self, footprint: Footprint) -> None:
-        self._footprint = footprint
+    def __init__(self, body: OwnBody, empty_scan: str) -> None:
+        self._body, self._empty_scan = body, empty_scan
         # By degree. A beam that has never answered may be masked, however its silence is spelt.
         self._has_answered, self._has_returned = np.zeros((2, 360), dtype=bool)
         self._sends_infinity = False
 
-    def outlook(
-        self,
-        scan: Scan,
-        span: float,
-        mount: Mount,
-        range_min: float,
-        too_close: Floats,
-        unseen: Points,
-    ) -> Outlook:
-        """`span` is the angle from the first beam to the last, and `too_close` the bearings that
-        read minus infinity. `unseen` is what is remembered, in the robot's frame.
-        """
-        cells, width = len(scan.ranges), math.tau / len(scan.ranges)
+    def returns(self, beams: Beams, mount: Mount) -> tuple[Scan, Mask, Mask]:
+        """The scan less the robot's own returns; their cells; and those in no exclusion zone."""
+        silence = np.where(beams.ranges == np.inf, np.inf, np.nan)
+        scan = beams.in_cells(np.where(beams.returned, beams.ranges, silence))
+        own = scan.ranges < self._body.reach + abs(mount.place)
+        unexpected = own.copy()
+        if own.any():
+            rays = np.exp(1j * (mount.yaw + scan.bearings[own]))
+            near, places = np.flatnonzero(own), mount.place + scan.ranges[own] * rays
+            own[near] = self._body.holds(places)
+            unexpected[near] = own[near] & ~self._body.zones_hold(places)
+            scan.ranges[own] = np.nan
+        return scan, own, unexpected
+
+    def outlook(self, beams: Beams, mount: Mount, unseen: Points) -> Outlook:
+        """`unseen` is what is remembered, in the robot's frame."""
+        scan, own, unexpected = self.returns(beams, mount)
+        assert scan.in_view is not None
         degree = np.floor(np.degrees(scan.bearings)).astype(np.intp) % 360
-        own = self._on_the_robot(scan, mount)
-        blind = own | _shadowed(scan, mount, range_min, unseen)
-        ranges = np.where(blind, np.nan, scan.ranges)
-        known = ~np.isnan(ranges)
-        if own.any() and (own | np.isnan(scan.ranges)).all():
+        returned, infinite = scan.ranges < np.inf, scan.ranges == np.inf
+        too_close = _too_close(beams)
+        if not returned.any() and not len(too_close):
+            self._check_empty(beams, own.sum() / scan.in_view.sum(), bool(infinite.any()))
+        self._has_answered[degree[returned | infinite]] = True
+        self._has_returned[degree[returned]] = True
+        self._sends_infinity = self._sends_infinity or bool(infinite.any())
+
+        in_view = scan.in_view & ~own & ~_shadowed(scan, mount, beams.range_min, unseen)
+        working = in_view & self._has_answered[degree]
+        # A lidar that can say "open" and does not is blind there. Others cannot tell us.
+        watched = working & (returned | infinite) if self._sends_infinity else working
+        if len(too_close):
+            ends = mount.place + beams.range_min * np.exp(1j * (mount.yaw + too_close))
+            too_close = too_close[~self._body.holds(ends)]
+        covered = scan.bearings[_runs(unexpected & self._has_returned[degree], _NARROWEST_COVER)]
+        pressed = np.concatenate([too_close, covered])
+        return Outlook(scan._replace(in_view=in_view), working, watched, pressed)
+
+    def _check_empty(self, beams: Beams, own_share: float, infinite: bool) -> None:
+        """Refuse a scan with no return, unless it may show open space."""
+        if own_share > 0.5 and not infinite:
             raise InputError("Every return lies within the footprint: the lidar is covered.")
-        self._has_answered[degree[known]] = True
-        self._has_returned[degree[np.isfinite(ranges)]] = True
-        self._sends_infinity = self._sends_infinity or bool(np.isinf(ranges).any())
+        if self._empty_scan == "fault":
+            raise InputError("The scan has no return, and empty_scan is fault.")
+        if infinite or self._empty_scan == "clear":
+            return
+        if self._sends_infinity or not self._has_returned.any():
+            raise InputError(f"{beams.no_valid_reading} {_AMBIGUOUS}")
 
-        turned = math.copysign(width, span) * np.arange(cells)
-        in_view = ((turned + width / 2) % math.tau <= abs(span) + width) & ~blind
-        if not self._sends_infinity:
-            # This lidar spells open space as it does a lost reading, so only the width tells.
-            ranges[_runs(in_view & ~known, _NARROWEST_OPENING)] = np.inf
-        # Minus infinity may be anywhere within range_min, so it counts as right at the outline.
-        rays = np.exp(1j * (mount.yaw + too_close[:: len(too_close) // cells + 1]))
-        rays = rays[self._footprint.gaps(mount.place + range_min * rays) > 0]
-        covered = scan.bearings[_runs(own & self._has_returned[degree], _NARROWEST_COVER)]
-        rays = np.concatenate([rays, np.exp(1j * (mount.yaw + covered))])
-        working = known | (in_view & self._has_answered[degree])
-        return Outlook(scan._replace(ranges=ranges), working, self._at_the_outline(mount, rays))
 
-    def _on_the_robot(self, scan: Scan, mount: Mount) -> Mask:
-        (near,) = np.nonzero(scan.ranges < self._footprint.reach + abs(mount.place))
-        returns = mount.place + scan.ranges[near] * np.exp(1j * (mount.yaw + scan.bearings[near]))
-        own = np.zeros(len(scan.ranges), dtype=bool)
-        own[near] = self._footprint.gaps(returns) <= 0
-        return own
-
-    def _at_the_outline(self, mount: Mount, rays: Points) -> Points:
-        if not len(rays):
-            return rays
-        furthest = self._footprint.reach + abs(mount.place) + 2 * _TOUCHING
-        places = mount.place + np.linspace(0, furthest, 100) * rays[:, None]
-        first_outside = (self._footprint.gaps(places) > _TOUCHING).argmax(1)
-        return np.asarray(places[np.arange(len(rays)), first_outside])
+def _too_close(beams: Beams) -> Floats:
+    """The bearings that read minus infinity, less the strays."""
+    if not (close := beams.ranges == -np.inf).any():
+        return np.zeros(0)
+    angle = min(_THINNEST / max(beams.range_min, 1e-3), _SHADOW)
+    needed = min(max(2, round(angle / (abs(beams.angle_increment) or 1))), len(close))
+    company = ndimage.uniform_filter1d(close.astype(float), 2 * needed - 1, mode="constant")
+    (believed,) = np.nonzero(close & (company * (2 * needed - 1) > needed - 0.5))
+    return np.asarray(
+        beams.angle_min + beams.angle_increment * believed[:: len(believed) // 360 + 1]
+    )
 
 
 def _shadowed(scan: Scan, mount: Mount, range_min: float, unseen: Points) -> Mask:
     """The silent cells that something remembered within `range_min` may be blocking."""
     offsets, cells = unseen - mount.place, len(scan.ranges)
-    bearings = np.angle(offsets[np.abs(offsets) < range_min]) - mount.yaw - scan.first_bearing
     blocked = np.zeros(cells, dtype=bool)
-    if len(bearings):
-        blocked[np.rint(bearings / math.tau * cells).astype(np.intp) % cells] = True
+    if len(near := offsets[np.abs(offsets) < range_min]):
+        blocked[scan.cells_toward(np.angle(near) - mount.yaw)] = True
         blocked = ndimage.maximum_filter1d(blocked, _cells_in(_SHADOW, cells), mode="wrap")
     return blocked & ~np.isfinite(scan.ranges)
 

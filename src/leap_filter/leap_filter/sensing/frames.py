@@ -1,6 +1,7 @@
 """Where the robot was at a given time, and where other frames lie in its odometry's frame."""
 
 import bisect
+import cmath
 import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -45,6 +46,24 @@ class RobotReading(NamedTuple):
             y + age * (forward * sin + left * cos),
             heading + turn_rate * age,
         )
+
+
+class Mount(NamedTuple):
+    """Where a sensor is on the robot, seen from above."""
+
+    place: complex
+    yaw: float
+
+    @classmethod
+    def of(cls, placement: Transform, pose: tuple[float, float, float]) -> "Mount":
+        """From the sensor's placement in the world while the robot had `pose`."""
+        offset = complex(placement[0, 3] - pose[0], placement[1, 3] - pose[1])
+        yaw = math.atan2(placement[1, 0], placement[0, 0])
+        return cls(offset * cmath.rect(1, -pose[2]), yaw - pose[2])
+
+    def at(self, pose: tuple[float, float, float]) -> tuple[complex, float]:
+        """The sensor's place and yaw in the world, when the robot has `pose`."""
+        return complex(*pose[:2]) + self.place * cmath.rect(1, pose[2]), pose[2] + self.yaw
 
 
 def transform(translation: Sequence[float], rotation: Rotation) -> Transform:

@@ -2,210 +2,132 @@
 
 import cmath
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from leap_filter.errors import InputError
-from leap_filter.footprint import gap_and_normal
-from leap_filter.jit import jit
 from leap_filter.obstacles import point_rows
-from leap_filter.plane import Floats, Points, as_pairs, as_points
+from leap_filter.plane import Floats, Mask, Points
 from leap_filter.robot import Robot
-from leap_filter.sensing.blind_spots import BlindSpots, Mount
-from leap_filter.sensing.frames import Frames, Transform, check_level
+from leap_filter.sensing.blank import BlankSectors
+from leap_filter.sensing.blind_spots import BlindSpots
+from leap_filter.sensing.frames import Frames, Mount, Transform, check_level
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.memory import Memory
-from leap_filter.sensing.messages import frame_of, seconds
-from leap_filter.sensing.scan import MAX_SCAN_POINTS, read_scan
-from leap_filter.sensing.scan_tracker import ScanTracker, Tracked
-from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
+from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
+from leap_filter.sensing.scan import Beams, checked_beams
+from leap_filter.sensing.source import NO_POINTS, Jump, Observation
+from leap_filter.sensing.timing import Timing
 from leap_filter.settings import NodeSettings
 
 _DEEPEST_MEMORY = 0.03
 """A remembered point that lies deeper than this in the robot is not there."""
-_BYSTANDER_GRID = 0.1
-_DIGEST_PERIOD = 0.09
 _FASTEST_SCANS = 0.002  # Stamps nearer together than this say nothing of the lidar's rate.
-COMPANY_TIME = 30.0
-"""For this many seconds after something has moved, what stands still may be a person too."""
+_TOUCHING = 0.005
 _DEGREES = np.radians(np.arange(360))
+_DEAD = "Its returns vanished all at once, and none has come since: the lidar has failed."
 
 
-class Beams(NamedTuple):
-    frame: str
-    ranges: ArrayLike
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-    time_increment: float
-
-
-class LaserScanSource(Source[Beams]):
-    """A scan waits for the next tick, when the robot's pose is sure to exist."""
-
+class LaserScanSource(RangingSource[Beams]):
     message_type = "sensor_msgs/LaserScan"
 
     def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
-        super().__init__(topic, settings.timeout_of(topic))
-        self._robot, self._personal_space = robot, settings.personal_space
-        self._mover_seen_at = -math.inf
-        self._memory, self._tracker = Memory(robot), ScanTracker()
-        self._latest: Beams | None = None
-        self._observation = Observation()
-        self._whole, self._digested_at = NO_ROWS, -math.inf
-        self._blind_spots = BlindSpots(robot.footprint)
+        super().__init__(topic, robot, settings)
+        self.timing = Timing()
+        self._blind_spots = BlindSpots(self.own_body, settings.empty_scan)
+        self._blank, self._memory = BlankSectors(), Memory(robot)
+        self._whole, self._whole_at = Observation(), -math.inf
 
-    def receive(self, message: Any, now: Instant) -> None:
-        numbers = (float(getattr(message, name)) for name in Beams._fields[2:])
-        beams = Beams(frame_of(message), message.ranges, *numbers)
-        self.put(beams, seconds(message.header.stamp), now)
+    def read(self, message: Any) -> Beams:
+        beams = checked_beams(*(getattr(message, name) for name in Beams._fields))
+        if beams.ranges.ndim != 1:
+            raise InputError(f"The scan's ranges have shape {beams.ranges.shape}, and are no list.")
+        return beams
+
+    def put(self, reading: Beams, stamp: float, now: Instant) -> bool:
+        if kept := super().put(reading, stamp, now):
+            self.timing.note(reading, self.stamp, now.clock)
+        return kept
 
     def restart(self, jump: Jump) -> None:
-        self._tracker, self._digested_at = ScanTracker(), -math.inf
+        super().restart(jump)
+        self._whole_at = -math.inf
         self._memory.move(jump)
-        if self._latest:
-            # Placed afresh by the new pose, the same scan would be off by the motion since.
-            old = self._observation
-            fixed = old.fixed.copy()
-            fixed[:, :2] = as_pairs(jump.apply(as_points(fixed)))
-            self._observation = old._replace(
-                fixed=fixed, suspects=NO_ROWS, walls=jump.apply(old.walls)
+        self._blank.restart()
+        self.timing.restart()
+
+    def digest(self, reading: Beams, placement: Transform, frames: Frames) -> Observation:
+        check_level(placement, f"its frame '{self.frame}'")
+        beams, mount = reading, Mount.of(placement, frames.pose_at(self.stamp))
+        if placement[2, 2] < 0:  # Seen from above, a lidar that hangs upside down sweeps clockwise.
+            beams = beams._replace(
+                angle_min=-beams.angle_min, angle_increment=-beams.angle_increment
             )
+        if _FASTEST_SCANS < self.stamp - self._whole_at < TRACKING_PERIOD:
+            # A fast lidar's every return reaches the brakes, but tracking each scan is costly.
+            if len(points := self._returns(beams, mount, frames)):
+                rows = np.concatenate([point_rows(points), self._whole.fixed])
+                return self._whole._replace(fixed=rows)
+        self._whole_at = -math.inf
+        self._whole, self._whole_at = self._digest_whole(beams, mount, frames), self.stamp
+        return self._whole
 
-    def observe(self, frames: Frames, now: Instant) -> Observation:
-        beams = self.get(now)
-        if beams is not self._latest:
-            placement = frames.locate_sensor(beams.frame, self.stamp, self.topic)
-            try:
-                if not self._glance(beams, placement, frames):
-                    self._digest(beams, placement, frames)
-            except InputError as error:
-                self.refuse(f"is unusable: {error}")
-                raise InputError(self.problem(now)) from error
-            self._latest = beams
-        if self._tracker.latest is None:
-            return self._observation
-        tracks = self._tracker.latest.tracks
-        if not (alive := tracks.alive).any():
-            return self._observation
-        rows = tracks.rows(now.clock)
-        return self._observation._replace(
-            discs=rows[tracks.confirmed],
-            suspects=np.concatenate([self._observation.suspects, rows[alive & ~tracks.confirmed]]),
-        )
+    def _returns(self, beams: Beams, mount: Mount, frames: Frames) -> Points:
+        scan = self._blind_spots.returns(beams, mount)[0]
+        scan, origin, yaw, _ = self.timing.place(scan, beams.span, mount, self.stamp, frames)
+        hit = scan.ranges < np.inf
+        return np.asarray(origin + scan.ranges[hit] * np.exp(1j * (yaw + scan.bearings[hit])))
 
-    def _glance(self, beams: Beams, placement: Transform, frames: Frames) -> bool:
-        """Add a fast lidar's returns to the last digest, if that will do. Tracking is costly."""
-        if not _FASTEST_SCANS < self.stamp - self._digested_at < _DIGEST_PERIOD:
-            return False
-        try:
-            ranges = np.asarray(beams.ranges, dtype=np.float64)
-        except (TypeError, ValueError):
-            return False  # The digest says what is wrong.
-        if ranges.ndim != 1 or len(ranges) > MAX_SCAN_POINTS:
-            return False
-        sense, (x, y, heading) = math.copysign(1, placement[2, 2]), frames.pose_at(self.stamp)
-        yaw, footprint = math.atan2(placement[1, 0], placement[0, 0]), self._robot.footprint
-        rows = _returns(
-            np.ascontiguousarray(ranges),
-            (beams.range_min, beams.range_max),
-            complex(placement[0, 3], placement[1, 3]),
-            yaw + sense * beams.angle_min,
-            sense * beams.angle_increment + frames.path[-1].twist[2] * beams.time_increment,
-            (complex(x, y), cmath.rect(1, heading), footprint.corners, footprint.radius),
-        )
-        self._observation = self._observation._replace(fixed=np.concatenate([rows, self._whole]))
-        return len(rows) > 0
-
-    def _digest(self, beams: Beams, placement: Transform, frames: Frames) -> None:
-        check_level(placement, f"its frame '{beams.frame}'")
-        # Seen from above, a lidar that hangs upside down sweeps clockwise.
-        sense, turn_rate = math.copysign(1, placement[2, 2]), frames.path[-1].twist[2]
-        scan = read_scan(
-            beams.ranges,
-            angle_min=sense * beams.angle_min,
-            angle_increment=sense * beams.angle_increment,
-            range_min=beams.range_min,
-            range_max=beams.range_max,
-            time_increment=beams.time_increment,
-            turn_rate=turn_rate,
-        )
-        pose = placement[0, 3], placement[1, 3], math.atan2(placement[1, 0], placement[0, 0])
+    def _digest_whole(self, beams: Beams, mount: Mount, frames: Frames) -> Observation:
         x, y, heading = frames.pose_at(self.stamp)
-        position, facing = complex(x, y), cmath.rect(1, heading)
-        footprint, remembered = self._robot.footprint, (self._memory.points - position) / facing
-        (too_close,) = np.nonzero(np.asarray(beams.ranges) == -np.inf)
-        step = sense * beams.angle_increment + turn_rate * beams.time_increment
-        scan, working, touching = self._blind_spots.outlook(
-            scan,
-            step * (np.size(beams.ranges) - 1),
-            Mount((complex(*pose[:2]) - position) / facing, pose[2] - heading),
-            beams.range_min,
-            scan.first_bearing + step * too_close,
-            remembered,
-        )
-        self._tracker.update(scan, pose, self.stamp)
-        tracked = self._tracker.latest
-        assert tracked
+        position, facing, footprint = complex(x, y), cmath.rect(1, heading), self.robot.footprint
+        remembered = (self._memory.points - position) / facing
+        raw, working, watched, pressed = self._blind_spots.outlook(beams, mount, remembered)
+        self.timing.learn(raw, beams.span, mount, self.stamp, frames)
+        scan, origin, yaw, time = self.timing.place(raw, beams.span, mount, self.stamp, frames)
+        tracked = self.track(scan, (origin.real, origin.imag, yaw), age=self.stamp - time)
+        view = tracked.view
 
-        view, possible = tracked.view, footprint.gaps(remembered) > -_DEEPEST_MEMORY
-        recalled = self._memory.recall(view, working, beams.range_min, possible)
-        standing = view.points[tracked.still]
-        self._memory.add(standing, position)
-        points = np.concatenate([view.points[view.hit], recalled, position + facing * touching])
-        around = view.cell_toward(np.zeros(1, dtype=np.intp), heading + _DEGREES)
-        seen = Observation(
-            point_rows(points),
-            walls=np.concatenate([standing, recalled]),
-            seen=(working & view.known[0])[around],
-        )
-        self._observation = self._with_bystanders(seen, tracked)
-        self._whole, self._digested_at = self._observation.fixed, self.stamp
-        self.warning = ""
-        if beams.range_max < self._robot.stopping_distance + footprint.reach:
-            self.warning = f"{self.topic} sees less far than the robot needs to stop from top speed"
+        blank, lasting = self._blank.update(raw, yaw, tracked)
+        # A scan without even a +inf needs no patience: it says nothing at all.
+        if not len(view.points) and (lasting if np.isinf(raw.ranges).any() else blank).any():
+            raise InputError(_DEAD)
+        cells = raw.cells_toward(_DEGREES)
+        lasting &= working[cells]
+        self.warning = self._warning(beams, mount, lasting)
+        if blank.any():
+            sound = ~blank[np.floor(np.degrees(raw.bearings)).astype(np.intp) % 360]
+            working, watched = working & sound, watched & sound
 
-    def _with_bystanders(self, seen: Observation, tracked: Tracked) -> Observation:
-        """Where something has lately moved, all that is of a person's size may be a person."""
-        view, still, tracks, small = tracked
-        if tracks.confirmed.any():
-            self._mover_seen_at = self.stamp
-        if not self._personal_space or abs(self.stamp - self._mover_seen_at) > COMPANY_TIME:
-            return seen
-        # A lidar sees a person's shins or waist, but not their feet and elbows.
-        seen.fixed[np.flatnonzero(small[view.hit]), 4] = self._personal_space
-        # And whoever stands may take a step.
-        places = view.points[small & still]
-        spread_out = np.unique(np.rint(places / _BYSTANDER_GRID), return_index=True)[1]
-        bystanders = point_rows(places[spread_out])
-        bystanders[:, 4] = self._personal_space
-        return seen._replace(suspects=bystanders)
+        looked = working[raw.cells_toward(np.angle(self._memory.points - origin) - yaw)]
+        possible = footprint.gaps(remembered) > -_DEEPEST_MEMORY
+        recalled = self._memory.recall(view, looked, beams.range_min, possible)
+        self._memory.add(tracked, position)
+        barred = self._at_the_outline(mount, np.concatenate([pressed, _DEGREES[lasting]]))
+        seen = watched[raw.cells_toward(_DEGREES - mount.yaw)]
+        observation = self.observation(view.points, recalled, seen)
+        if len(barred):
+            rows = np.concatenate([observation.fixed, point_rows(position + facing * barred)])
+            observation = observation._replace(fixed=rows)
+        return observation
 
+    def _at_the_outline(self, mount: Mount, bearings: Floats) -> Points:
+        """What may be anywhere along these beams counts as right at the robot's outline."""
+        if not len(bearings):
+            return NO_POINTS
+        footprint, rays = self.robot.footprint, np.exp(1j * (mount.yaw + bearings))
+        furthest = footprint.reach + abs(mount.place) + 2 * _TOUCHING
+        places = mount.place + np.linspace(0, furthest, 100) * rays[:, None]
+        first_outside = (footprint.gaps(places) > _TOUCHING).argmax(1)
+        return np.asarray(places[np.arange(len(rays)), first_outside])
 
-@jit(
-    "f8[:, ::1](f8[::1], UniTuple(f8, 2), c16, f8, f8, Tuple((c16, c16, c16[::1], f8)))",
-    allocates=True,
-)
-def _returns(
-    ranges: Floats,
-    limits: tuple[float, float],
-    origin: complex,
-    first_bearing: float,
-    step: float,
-    robot: tuple[complex, complex, Points, float],
-) -> Floats:
-    """Obstacle rows for the valid returns outside a robot's `position, facing, corners, radius`."""
-    position, facing, corners, radius = robot
-    rows, count = np.zeros((len(ranges), 5)), 0
-    ray, turn = cmath.rect(1.0, first_bearing), cmath.rect(1.0, step)
-    for distance in ranges:
-        if limits[0] <= distance <= limits[1] and 0 < distance < math.inf:
-            point = origin + distance * ray
-            if gap_and_normal(corners, radius, (point - position) * facing.conjugate())[0] > 0:
-                rows[count, 0], rows[count, 1] = point.real, point.imag
-                count += 1
-        ray *= turn
-    return rows[:count]
+    def _warning(self, beams: Beams, mount: Mount, blank: Mask) -> str:
+        if blank.any():
+            middle = np.exp(1j * (mount.yaw + _DEGREES[blank])).sum()
+            side = ("ahead", "on the left", "behind", "on the right")
+            where = side[round(cmath.phase(middle) / (math.pi / 2)) % 4]
+            return f"{self.topic} has gone blank {where}, so the robot may not move that way"
+        if beams.range_max < self.robot.stopping_distance + self.robot.footprint.reach:
+            return f"{self.topic} sees less far than the robot needs to stop from top speed"
+        return ""

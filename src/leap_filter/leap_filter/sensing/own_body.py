@@ -49,3 +49,8 @@ class OwnBody:
     def holds(self, points: ArrayLike) -> Mask:
         places = np.array(points, dtype=np.complex128)
         return _are_own(self.shape, places.ravel()).reshape(places.shape)
+
+    def zones_hold(self, points: Points) -> Mask:
+        """As `holds`, but without the footprint."""
+        corners, ends, radius, reach = self.shape
+        return _are_own((corners[ends[0] :], ends[1:] - ends[0], radius, reach), points)

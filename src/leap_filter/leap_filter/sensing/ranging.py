@@ -11,12 +11,13 @@ from leap_filter.obstacles import point_rows
 from leap_filter.plane import Mask, Points, as_pairs, as_points
 from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames, Transform
+from leap_filter.sensing.fusion import are_outside
 from leap_filter.sensing.inputs import Instant, Reading
 from leap_filter.sensing.messages import frame_of, seconds
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.scan import Scan
-from leap_filter.sensing.scan_tracker import ScanTracker
 from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
+from leap_filter.sensing.tracker import Tracked, Tracker
 from leap_filter.settings import NodeSettings
 
 TRACKING_PERIOD = 0.09
@@ -36,8 +37,8 @@ class RangingSource(Source[Reading]):
         super().__init__(topic, settings.timeout_of(topic))
         self.robot, self.own_body = robot, OwnBody(robot.footprint, settings.exclusion_zones)
         self._personal_space = settings.personal_space
-        self._tracker, self._mover_seen_at = ScanTracker(), -math.inf
-        self._frame = ""
+        self._tracker, self._mover_seen_at, self._age = Tracker(), -math.inf, 0.0
+        self.frame = ""
         self._digested: Reading | None = None
         self._observation = Observation()
 
@@ -50,7 +51,7 @@ class RangingSource(Source[Reading]):
         """Called at most once for each reading, with where the sensor was. It may refuse too."""
 
     def receive(self, message: Any, now: Instant) -> None:
-        self._frame = frame_of(message)
+        self.frame = frame_of(message)
         try:
             self.put(self.read(message), seconds(message.header.stamp), now)
         except InputError as error:
@@ -59,47 +60,40 @@ class RangingSource(Source[Reading]):
     def observe(self, frames: Frames, now: Instant) -> Observation:
         reading = self.get(now)
         if reading is not self._digested:
-            placement = frames.locate_sensor(self._frame, self.stamp, self.topic)
+            placement = frames.locate_sensor(self.frame, self.stamp, self.topic)
             try:
                 self._observation = self.digest(reading, placement, frames)
             except InputError as error:
                 self.refuse(f"is unusable: {error}")
                 raise InputError(self.problem(now)) from error
             self._digested = reading
-        if self._tracker.latest is None:
-            return self._observation
-        tracks = self._tracker.latest.tracks
-        if not (alive := tracks.alive).any():
-            return self._observation
-        rows = tracks.rows(now.clock)
-        return self._observation._replace(
-            discs=rows[tracks.confirmed],
-            suspects=np.concatenate([self._observation.suspects, rows[alive & ~tracks.confirmed]]),
-        )
+        seen, time = self._observation, now.clock + self._age
+        if len(suspects := self._tracker.suspects(time)):
+            seen = seen._replace(suspects=np.concatenate([seen.suspects, suspects]))
+        return seen._replace(discs=self._tracker.discs(time))
 
     def restart(self, jump: Jump) -> None:
         """A subclass also moves what it remembers."""
-        self._tracker = ScanTracker()
+        self._tracker = Tracker()
         # Placed afresh by the new pose, the same reading would be off by the motion since.
         old = self._observation
         fixed = old.fixed.copy()
         fixed[:, :2] = as_pairs(jump.apply(as_points(fixed)))
         self._observation = old._replace(fixed=fixed, suspects=NO_ROWS, walls=jump.apply(old.walls))
 
-    def track(self, scan: Scan, pose: tuple[float, float, float]) -> None:
-        """Look for movers in the reading, flattened to a `scan` from the sensor's `pose`."""
-        self._tracker.update(scan, pose, self.stamp)
-        assert self._tracker.latest
-        if self._tracker.latest.tracks.confirmed.any():
+    def track(self, scan: Scan, pose: tuple[float, float, float], age: float = 0.0) -> Tracked:
+        """Look for movers in the reading, flattened to a `scan` from the sensor's `pose`.
+
+        The reading is `age` seconds older than its stamp.
+        """
+        tracked, self._age = self._tracker.update(scan, pose, self.stamp), age
+        if self._tracker.has_company:
             self._mover_seen_at = self.stamp
+        return tracked
 
     def moving(self, points: Points) -> Mask:
         """Which of the reading's points belong to a mover, and so are not to be remembered."""
-        if self._tracker.latest is None:
-            return np.zeros(len(points), dtype=bool)
-        tracks = self._tracker.latest.tracks
-        discs = tracks.rows(self.stamp)[tracks.confirmed]
-        return np.asarray((np.abs(points[:, None] - as_points(discs)) < discs[:, 4]).any(1))
+        return ~are_outside(np.ascontiguousarray(points), self._tracker.discs(self.stamp))
 
     def observation(self, returns: Points, recalled: Points, seen: Mask) -> Observation:
         """From the reading's `returns` and the points `recalled` from before, both as placed."""
@@ -110,9 +104,9 @@ class RangingSource(Source[Reading]):
             return result
         if self._tracker.latest is None:
             return result
-        view, _, _, small_cells = self._tracker.latest
-        cells = view.cell_toward(np.zeros(1, dtype=np.intp), np.angle(returns - view.origin[0]))
-        small = small_cells[0, cells]
+        view, _, _, small = self._tracker.latest
+        if returns is not view.points:
+            small = np.append(small, False)[view.owners[view.rays_toward(returns)]]
         # A lidar sees a person's shins or waist, but not their feet and elbows.
         fixed[np.flatnonzero(small), 4] = self._personal_space
         # And whoever stands may take a step.

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leap_filter.errors import InputError
-from leap_filter.plane import Floats
+from leap_filter.jit import jit
+from leap_filter.plane import Floats, Indices, Mask
 
 MAX_SCAN_POINTS = 50_000
 
@@ -24,10 +25,83 @@ class Scan(NamedTuple):
     ranges: Floats
     """The nearest return (..., cells): infinity if there is none, NaN if nothing is known."""
     bearings: Floats
-    """The direction (..., cells) of that return."""
+    """The direction (..., cells) of that return. De-skewing turns these, but moves no cell."""
     first_bearing: float
     """The middle of the first cell."""
     range_max: float
+    in_view: Mask | None = None
+    """The cells (cells,) in which a beam looks, if more than those that are not NaN."""
+
+    def cells_toward(self, bearings: Floats) -> Indices:
+        cells = self.ranges.shape[-1]
+        turns = (bearings - self.first_bearing) / math.tau
+        return np.asarray(np.rint(turns * cells).astype(np.intp) % cells)
+
+
+class Beams(NamedTuple):
+    """A LaserScan's fields."""
+
+    ranges: Floats
+    angle_min: float
+    angle_increment: float
+    range_min: float
+    range_max: float
+    time_increment: float
+
+    @property
+    def returned(self) -> Mask:
+        ranges = self.ranges
+        within = (ranges >= self.range_min) & (ranges <= self.range_max)
+        return np.asarray(within & (ranges > 0) & (ranges < np.inf))
+
+    @property
+    def span(self) -> float:
+        """The angle from the first beam to the last."""
+        return self.angle_increment * (int(self.ranges.shape[-1]) - 1)
+
+    @property
+    def no_valid_reading(self) -> str:
+        return (
+            f"The scan has no valid reading: all {self.ranges.shape[-1]:,} are NaN, zero or "
+            f"outside {self.range_min:g} to {self.range_max:g} m."
+        )
+
+    def in_cells(self, readings: Floats) -> Scan:
+        """`readings` are the ranges as understood: a return, +inf or NaN for each beam."""
+        # No cell is narrower than a beam's step, so none within the field of view stays empty.
+        cells = int(math.tau / max(abs(self.angle_increment), math.tau / MAX_CELLS) + 1e-3)
+        rows = np.ascontiguousarray(readings.reshape(-1, readings.shape[-1]))
+        nearest, angles, in_view = _nearest_in_cells(rows, self.angle_increment, cells)
+        shape = (*readings.shape[:-1], cells)
+        bearings = self.angle_min + angles.reshape(shape)
+        return Scan(nearest.reshape(shape), bearings, self.angle_min, self.range_max, in_view)
+
+
+def checked_beams(ranges: ArrayLike, *numbers: float) -> Beams:
+    """`numbers` are the other fields of `Beams`. An `InputError` says why they are unusable."""
+    try:
+        beams = Beams(np.array(ranges, dtype=np.float64), *map(float, numbers))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The scan's ranges must be numbers: {error}") from error
+    readings, angle_min, step, range_min, range_max, time_increment = beams
+    count = readings.shape[-1] if readings.ndim and readings.size else 0
+    if count > MAX_SCAN_POINTS:
+        raise InputError(f"The scan has {count:,} points; the limit is {MAX_SCAN_POINTS:,}.")
+    if not count:
+        raise InputError("The scan has no valid reading: it is empty.")
+    if not (math.isfinite(angle_min + time_increment) and abs(step) <= math.tau):
+        raise InputError(
+            f"The scan's angles are unusable: angle_min {angle_min:g}, "
+            f"angle_increment {step:g}, time_increment {time_increment:g}."
+        )
+    if count > 1 and step == 0:
+        raise InputError("The scan's angle_increment is 0, so its beams have no directions.")
+    if not 0 <= range_min < range_max:
+        raise InputError(
+            f"The scan's range limits are unusable: range_min {range_min:g}, "
+            f"range_max {range_max:g}."
+        )
+    return beams
 
 
 def read_scan(
@@ -46,52 +120,28 @@ def read_scan(
     outside the range limits say nothing. `turn_rate`, the sensor's own in rad/s, undoes the skew
     of a sweep whose beams are `time_increment` apart.
     """
-    try:
-        readings = np.asarray(ranges, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The scan's ranges must be numbers: {error}") from error
-    beams = readings.shape[-1] if readings.ndim and readings.size else 0
-    if beams > MAX_SCAN_POINTS:
-        raise InputError(f"The scan has {beams:,} points; the limit is {MAX_SCAN_POINTS:,}.")
-    if not beams:
-        raise InputError("The scan has no valid reading: it is empty.")
-    step = angle_increment + turn_rate * time_increment
-    if not (math.isfinite(angle_min) and math.isfinite(step) and abs(step) <= math.tau):
-        raise InputError(
-            f"The scan's angles are unusable: angle_min {angle_min:g}, "
-            f"angle_increment {angle_increment:g}, time_increment {time_increment:g}."
-        )
-    if beams > 1 and angle_increment == 0:
-        raise InputError("The scan's angle_increment is 0, so its beams have no directions.")
-    if not 0 <= range_min < range_max:
-        raise InputError(
-            f"The scan's range limits are unusable: range_min {range_min:g}, "
-            f"range_max {range_max:g}."
-        )
-
-    in_range = (readings >= range_min) & (readings <= range_max) & (readings > 0)
-    valid = in_range | np.isinf(readings)
+    beams = checked_beams(ranges, angle_min, angle_increment, range_min, range_max, time_increment)
+    if not math.isfinite(turn_rate):
+        raise InputError(f"The scan's angles are unusable: turn_rate is {turn_rate:g}.")
+    valid = beams.returned | np.isinf(beams.ranges)
     if not valid.any(-1).all():
-        raise InputError(
-            f"The scan has no valid reading: all {beams:,} are NaN, zero or outside "
-            f"{range_min:g} to {range_max:g} m."
-        )
-    readings = np.where(readings == -np.inf, np.clip(range_min, *_TOO_CLOSE), readings)
-    nearest, bearings = _nearest_in_cells(np.where(valid, readings, np.nan), step)
-    return Scan(nearest, angle_min + bearings, angle_min, range_max)
+        raise InputError(beams.no_valid_reading)
+    readings = np.where(beams.ranges == -np.inf, np.clip(range_min, *_TOO_CLOSE), beams.ranges)
+    scan = beams.in_cells(np.where(valid, readings, np.nan))
+    stretch = turn_rate * time_increment / (angle_increment or math.inf)
+    return scan._replace(bearings=scan.bearings + stretch * (scan.bearings - angle_min))
 
 
-def _nearest_in_cells(readings: Floats, step: float) -> tuple[Floats, Floats]:
-    # No cell is narrower than a beam's step, so none within the field of view stays empty.
-    cells = int(math.tau / max(abs(step), math.tau / MAX_CELLS) + 1e-3)
-    angles = step * np.arange(readings.shape[-1])
-    rows = readings.reshape(-1, len(angles))
-    cell = np.rint(angles * cells / math.tau).astype(np.intp) % cells
-    target = cell + cells * np.arange(len(rows))[:, None]
-    nearest = np.full(len(rows) * cells, np.nan)
-    np.fmin.at(nearest, target.ravel(), rows.ravel())
-    bearings = np.tile(np.arange(cells) * math.tau / cells, len(rows))
-    chosen = rows == nearest[target]
-    bearings[target[chosen]] = np.broadcast_to(angles, rows.shape)[chosen]
-    shape = (*readings.shape[:-1], cells)
-    return nearest.reshape(shape), bearings.reshape(shape)
+@jit("Tuple((f8[:, ::1], f8[:, ::1], b1[::1]))(f8[:, ::1], f8, i8)", allocates=True)
+def _nearest_in_cells(rows: Floats, step: float, cells: int) -> tuple[Floats, Floats, Mask]:
+    nearest, angles = np.empty((len(rows), cells)), np.empty((len(rows), cells))
+    in_view = np.zeros(cells, dtype=np.bool_)
+    for row in range(len(rows)):
+        for cell in range(cells):
+            nearest[row, cell], angles[row, cell] = math.nan, cell * math.tau / cells
+        for beam in range(rows.shape[1]):
+            cell = round(step * beam * cells / math.tau) % cells
+            if math.isnan(nearest[row, cell]) or rows[row, beam] < nearest[row, cell]:
+                nearest[row, cell], angles[row, cell] = rows[row, beam], step * beam
+            in_view[cell] = True
+    return nearest, angles, in_view

@@ -1,47 +1,27 @@
-"""What a robot's lidars tell the filter: obstacle rows, and where it must not add motion."""
+"""Tracking for those who call `SafetyFilter` themselves, for one robot or a batch."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from leap_filter.errors import InputError
-from leap_filter.plane import Floats, Mask, as_points, finite, packed
-from leap_filter.sensing.motion import moving_clusters
+from leap_filter.obstacles import COLUMNS
+from leap_filter.plane import Floats, as_points, finite, packed
+from leap_filter.sensing.fusion import outside, united
 from leap_filter.sensing.scan import Scan
-from leap_filter.sensing.tracks import Tracks
-from leap_filter.sensing.view import View
+from leap_filter.sensing.sight import CONE, is_watched
+from leap_filter.sensing.tracker import Tracker
 from leap_filter.sensing.walls import covering_walls
-
-_LOOK_BACK = (0.18, 0.58)
-"""A scan is compared with those this old: one shows a walker soon, the other a slow one."""
-_LONGEST_PAUSE = 1.5
-_MEMORY_SPACING = 0.04
-
-_CONE_DEGREES = 25
-_NARROWEST_BLIND_DEGREES = 12
-"""A direction is blind if a gap this wide lies within the cone to either side of it."""
-CONE = np.radians(np.arange(-_CONE_DEGREES, _CONE_DEGREES + 1))
-
-
-class Tracked(NamedTuple):
-    view: View
-    still: Mask
-    tracks: Tracks
-    small: Mask
-    """The returns of things that are no larger than a few people."""
 
 
 class ScanTracker:
     """Splits one lidar's scans into moving discs and points that stand still."""
 
     def __init__(self) -> None:
-        self._memory: deque[View] = deque()
-        self.latest: Tracked | None = None
+        self.robots: list[Tracker] = []
+        self._known, self._first_bearings = np.zeros((0, 0), dtype=bool), np.zeros(0)
 
     def update(self, scan: Scan, pose: ArrayLike, time: float) -> None:
         """Take in a scan, with the sensor's `x, y, yaw` in the world when it was made.
@@ -53,25 +33,20 @@ class ScanTracker:
             raise InputError(f"Each scan needs one pose, but the poses have shape {poses.shape}.")
         if not math.isfinite(time):
             raise InputError("The scan's time is NaN or infinite.")
-        view = View(scan, poses.reshape(-1, 3), time)
-        last, memory = self.latest, self._memory
-        if (
-            last
-            and len(last.still) == len(view.hit)
-            and 0 <= time - last.view.time < _LONGEST_PAUSE
-        ):
-            tracks = last.tracks
-        else:
-            tracks = Tracks(len(view.hit), time)
-            memory.clear()
-        while len(memory) > 1 and time - memory[1].time >= _LOOK_BACK[-1]:
-            memory.popleft()
-        earlier = [old for old in memory if time - old.time >= _LOOK_BACK[0]]
-        clusters, small = moving_clusters(view, earlier[:1] + earlier[1:][-1:])
-        moving = tracks.update(view, clusters)
-        self.latest = Tracked(view, view.hit & ~moving, tracks, small)
-        if not memory or time - memory[-1].time >= _MEMORY_SPACING:
-            memory.append(view)
+        poses = poses.reshape(-1, 3)
+        ranges, bearings = (each.reshape(len(poses), -1) for each in scan[:2])
+        if len(self.robots) != len(poses):
+            self.robots = [Tracker() for _ in poses]
+        for index, tracker in enumerate(self.robots):
+            own = scan._replace(ranges=ranges[index], bearings=bearings[index])
+            tracker.update(own, tuple(poses[index].tolist()), time)
+        self._known, self._first_bearings = ~np.isnan(ranges), poses[:, 2] + scan.first_bearing
+
+    def sees(self, bearings: Floats) -> np.ndarray:
+        """Whether each robot's scan has a reading along its `bearings` (robots, n) in the world."""
+        cells = self._known.shape[1]
+        turns = (bearings - self._first_bearings[:, None]) / math.tau
+        return np.take_along_axis(self._known, np.rint(turns * cells).astype(np.intp) % cells, 1)
 
 
 def scan_obstacles(
@@ -84,16 +59,20 @@ def scan_obstacles(
     if not (math.isfinite(time) and reach > 0):
         raise InputError(f"time must be finite and reach positive, but they are {time}, {reach}.")
     positions = finite("position", position, 2)
-    here = as_points(positions.reshape(-1, 2))
-    latest = _latest_of(trackers, len(here))
-    points = np.concatenate([each.view.points for each in latest], 1)
-    still = np.concatenate([each.still for each in latest], 1)
-    walls, used = covering_walls(points, still, here, reach)
-    return packed(
-        np.concatenate([*(each.tracks.rows(time) for each in latest), walls], 1),
-        np.concatenate([*(each.tracks.confirmed for each in latest), used], 1),
-        positions,
-    )
+    places = as_points(positions.reshape(-1, 2)).tolist()
+    _check_scanned(trackers, len(places))
+    each_robot = []
+    for robot, here in enumerate(places):
+        own = [each.robots[robot] for each in trackers]
+        discs = united([each.discs(time) for each in own])
+        still = [each.latest.view.points[each.latest.still] for each in own if each.latest]
+        points = outside(np.concatenate(still), discs) if len(own) > 1 else still[0]
+        each_robot.append(np.concatenate([discs, covering_walls(points, here, reach)]))
+    counts = np.array([len(each) for each in each_robot])
+    used = np.arange(counts.max()) < counts[:, None]
+    rows = np.zeros((*used.shape, COLUMNS))
+    rows[used] = np.concatenate(each_robot)
+    return packed(rows, used, positions)
 
 
 def blind_speed_limits(
@@ -105,11 +84,9 @@ def blind_speed_limits(
     make it go faster than it was asked to.
     """
     headings = finite("heading", np.expand_dims(heading, -1), 1)
-    bearings = headings.reshape(-1, 1, 1) + np.stack([CONE + math.pi, CONE])
-    robot = np.arange(len(bearings))[:, None, None]
-    seen = np.zeros(bearings.shape, dtype=bool)
-    for view, *_ in _latest_of(trackers, len(bearings)):
-        seen |= view.known[robot, view.cell_toward(robot, bearings)]
+    bearings = headings.reshape(-1, 1) + np.concatenate([CONE + math.pi, CONE])
+    _check_scanned(trackers, len(bearings))
+    seen = np.any([each.sees(bearings) for each in trackers], 0).reshape(-1, 2, len(CONE))
     behind, ahead = is_watched(seen).T.reshape(2, *headings.shape[:-1])
     return (
         np.where(behind, -np.inf, np.minimum(nominal_speed, 0.0)),
@@ -117,15 +94,8 @@ def blind_speed_limits(
     )
 
 
-def is_watched(seen: Mask) -> Mask:
-    """Whether a direction is not blind, given which bearings (..., `CONE`) round it are seen."""
-    return np.asarray(sliding_window_view(seen, _NARROWEST_BLIND_DEGREES, -1).any(-1).all(-1))
-
-
-def _latest_of(trackers: Sequence[ScanTracker], robots: int) -> list[Tracked]:
-    latest = [tracker.latest for tracker in trackers if tracker.latest]
-    if not latest or len(latest) < len(trackers):
+def _check_scanned(trackers: Sequence[ScanTracker], robots: int) -> None:
+    if not (trackers and all(each.robots for each in trackers)):
         raise InputError("A lidar has given no scan yet, so nothing is known to be clear.")
-    if any(len(each.still) != robots for each in latest):
+    if any(len(each.robots) != robots for each in trackers):
         raise InputError(f"The scans are not those of {robots} robots, one each.")
-    return latest

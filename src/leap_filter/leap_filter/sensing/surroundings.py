@@ -10,13 +10,14 @@ from leap_filter.plane import Floats, Mask, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.fence_source import FenceSource
 from leap_filter.sensing.frames import Frames, Lookup, RobotReading
+from leap_filter.sensing.fusion import outside, united
 from leap_filter.sensing.inputs import Input, Instant
 from leap_filter.sensing.laser_scan import LaserScanSource
 from leap_filter.sensing.obstacle_array import ObstacleArraySource
 from leap_filter.sensing.odometry import RobotOdometry
 from leap_filter.sensing.point_cloud import PointCloudSource
 from leap_filter.sensing.range_cone import RangeSource
-from leap_filter.sensing.scan_tracker import CONE, is_watched
+from leap_filter.sensing.sight import Sight
 from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
 from leap_filter.sensing.tracked_odometry import TrackedOdometrySource
 from leap_filter.settings import NodeSettings
@@ -27,16 +28,6 @@ NO_SOURCE = (
     "no obstacle source is configured, so nothing can be avoided: set scan_topics, "
     "cloud_topics, range_topics, obstacle_topics, tracked_odom_topics or geofence"
 )
-_SIDES = np.rint(np.degrees(CONE) + np.array([[0], [90], [180], [270]])).astype(np.intp) % 360
-
-
-class Sight(NamedTuple):
-    """Which sides of the robot are not blind."""
-
-    ahead: bool = True
-    left: bool = True
-    behind: bool = True
-    right: bool = True
 
 
 class Snapshot(NamedTuple):
@@ -108,10 +99,12 @@ class Surroundings:
         frames = self._frames
         self._follow_jumps()
         seen = [source.observe(frames, now) for source in self._sources] or [Observation()]
-        fixed, discs, suspects, walls = (
-            parts[0] if len(parts) == 1 else np.concatenate(parts)
-            for parts in list(zip(*seen, strict=True))[:4]
-        )
+        fixed, discs, suspects, walls, _ = seen[0]
+        if len(seen) > 1:
+            fixed = np.concatenate([each.fixed for each in seen])
+            discs = united([each.discs for each in seen])
+            suspects = np.concatenate([each.suspects for each in seen])
+            walls = outside(np.concatenate([each.walls for each in seen]), discs)
         return Snapshot(
             now.clock,
             frames.path[-1],
@@ -136,5 +129,5 @@ class Surroundings:
     def _sight_of(self, outlooks: list[Mask]) -> Sight:
         if list(map(id, outlooks)) != list(map(id, self._outlooks)):
             self._outlooks = outlooks
-            self._sight = Sight(*is_watched(np.any(outlooks, 0)[_SIDES]).tolist())
+            self._sight = Sight.of(outlooks)
         return self._sight

@@ -1,9 +1,14 @@
 """Covers the points that stand still with a few walls around the robot."""
 
+import cmath
+import math
+
 import numpy as np
 
+from leap_filter.footprint import length
+from leap_filter.jit import jit
 from leap_filter.obstacles import COLUMNS, WALL_RADIUS
-from leap_filter.plane import Floats, Mask, Points
+from leap_filter.plane import Floats, Points
 
 MARGIN = 0.01
 MARGIN_PER_METRE = 0.04
@@ -14,45 +19,31 @@ _SOFTNESS = 0.03
 """Points of the patch that are within about this of the least distance set a wall's direction."""
 
 
-def covering_walls(
-    points: Points, present: Mask, position: Points, reach: float
-) -> tuple[Floats, Mask]:
-    """Walls (robots, k, 5) that hold every present point (robots, n) within `reach`.
-
-    Each stands at the nearest point not yet covered. The mask says which rows are in use.
-    """
-    offsets = points - position[:, None]
-    squared = offsets.real**2 + offsets.imag**2
-    robot, index = np.nonzero(present & (squared <= reach**2))
-    # The points still uncovered, of all robots in one array that shrinks with each wall.
-    left, distance = offsets[robot, index], np.sqrt(squared[robot, index])
-    centres = []
-    while len(left):
-        sizes = np.bincount(robot)
-        (active,) = sizes.nonzero()
-        sizes = sizes[active]
-        starts = sizes.cumsum() - sizes
-        least = np.minimum.reduceat(distance, starts)
-        excess = distance - least.repeat(sizes)
-        (ties,) = (excess == 0).nonzero()
-        seeds = ties[ties.searchsorted(starts)]
-        seed = left[seeds]
-
+@jit("f8[:, ::1](c16[::1], c16, f8)", allocates=True)
+def covering_walls(points: Points, position: complex, reach: float) -> Floats:
+    """Wall rows that hold every point within `reach`. Each is at the nearest not yet covered."""
+    rows, walls = np.zeros((len(points), COLUMNS)), 0
+    left, count = np.empty(len(points), np.complex128), 0
+    for point in points:
+        if length(point - position) <= reach:
+            left[count], count = point - position, count + 1
+    while count:
+        seed = left[0]
+        for point in left[:count]:
+            seed = point if length(point) < length(seed) else seed
         # The nearest of many noisy points lies well to one side; their soft minimum does not.
-        patch = np.abs(left - seed.repeat(sizes)) <= np.minimum(least, _PATCH_RADIUS).repeat(sizes)
-        weight = np.exp(excess / -_SOFTNESS, where=patch, out=np.zeros(len(left)))
-        normal = np.exp(1j * np.angle(np.add.reduceat(weight * left, starts)))
-        depth = (seed * normal.conj()).real - MARGIN - MARGIN_PER_METRE * least
+        least, total = length(seed), 0j
+        for point in left[:count]:
+            if length(point - seed) <= min(least, _PATCH_RADIUS):
+                total += point * math.exp((least - length(point)) / _SOFTNESS)
+        normal = cmath.rect(1.0, cmath.phase(total))
+        depth = (seed * normal.conjugate()).real - MARGIN - MARGIN_PER_METRE * least
         centre = normal * (depth + WALL_RADIUS)
-        centres.append((active, centre + position[active]))
-
-        outside = np.abs(left - centre.repeat(sizes)) > WALL_RADIUS
-        outside[seeds] = False
-        left, distance, robot = left[outside], distance[outside], robot[outside]
-
-    rows = np.zeros((len(points), len(centres), COLUMNS))
-    for column, (active, centre) in enumerate(centres):
-        rows[active, column, 0] = centre.real
-        rows[active, column, 1] = centre.imag
-        rows[active, column, 4] = WALL_RADIUS
-    return rows, rows[..., 4] > 0
+        row, walls = rows[walls], walls + 1
+        row[0], row[1], row[4] = (centre + position).real, (centre + position).imag, WALL_RADIUS
+        uncovered = 0
+        for point in left[:count]:
+            if point != seed and length(point - centre) > WALL_RADIUS:
+                left[uncovered], uncovered = point, uncovered + 1
+        count = uncovered
+    return rows[:walls]

@@ -1,0 +1,70 @@
+"""Notices a lidar that goes on publishing but has stopped returning, all round or in a sector.
+
+Open space comes gradually, as things slide out of range. Walls do not vanish between two scans.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from leap_filter.plane import Mask, Points
+from leap_filter.sensing.clusters import WIDEST_MOVER
+from leap_filter.sensing.scan import Scan
+from leap_filter.sensing.tracker import Tracked
+from leap_filter.sensing.view import SILENT
+
+PATIENCE = 0.25
+"""Drivers drop a sector for one scan now and then. Memory bridges that."""
+
+_EDGE = 10  # In degrees, as are the next three. A return vouches for the beams this near it.
+_LEAST_LOSS = 15
+_LEAST_LOSS_OF_ALL = 6
+_LEAST_LEFT = 3
+_SURE_REACH = 0.9  # Of range_max.
+
+
+class BlankSectors:
+    def __init__(self) -> None:
+        self._lost_at = np.full(360, np.inf)
+        """By degree from the scan's zero: when returns vanished there, if none has come since."""
+        self._before: Tracked | None = None
+
+    def restart(self) -> None:
+        self._before = None
+
+    def update(self, scan: Scan, yaw: float, tracked: Tracked) -> tuple[Mask, Mask]:
+        """The degrees that are blank, and those of them that have been so for `PATIENCE`."""
+        before, self._before, view = self._before, tracked, tracked.view
+        silent = np.ones(360, dtype=bool)
+        silent[_degrees(scan.bearings[view.cells])] = False
+        silent = ndimage.minimum_filter1d(silent, 2 * _EDGE + 1, mode="wrap")
+        self._lost_at[~silent] = np.inf
+        least = _LEAST_LOSS if len(view.points) else _LEAST_LOSS_OF_ALL
+        # A turn that the odometry mistimes moves returns about, but loses none.
+        if before and np.degrees(view.beam) * (len(before.still) - len(tracked.still)) > least / 2:
+            sure = before.still & (before.view.ranges < _SURE_REACH * scan.range_max)
+            sure &= before.evidence.steady | ~before.evidence.appeared
+            places, large = before.view.points[sure], ~before.small[sure]
+            degrees = _degrees(np.angle(places - view.origin) - yaw)
+            lost = silent[degrees] & (view.says(places) == SILENT)
+            if np.degrees(view.beam) * lost.sum() >= least and _is_no_person(
+                places[lost], large[lost]
+            ):
+                self._lost_at[degrees[lost]] = np.minimum(self._lost_at[degrees[lost]], view.time)
+        lasting = self._lost_at <= view.time - PATIENCE
+        return _sectors(silent, self._lost_at < np.inf), _sectors(silent, lasting)
+
+
+def _degrees(bearings: np.ndarray) -> np.ndarray:
+    return np.floor(np.degrees(bearings)).astype(np.intp) % 360
+
+
+def _is_no_person(places: Points, large: Mask) -> bool:
+    return bool(large.any() or np.abs(places - places[0]).max() > WIDEST_MOVER)
+
+
+def _sectors(silent: Mask, lost: Mask) -> Mask:
+    """The runs of `silent` that hold enough of `lost`."""
+    if not lost.any():
+        return lost
+    runs = np.cumsum(~silent) % max((~silent).sum(), 1)
+    return np.asarray(silent & (np.bincount(runs, lost)[runs] >= _LEAST_LEFT))

@@ -1,0 +1,178 @@
+"""Splits one sensor's scans into discs that move and returns that stand still."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leap_filter.obstacles import COLUMNS
+from leap_filter.plane import Floats, Mask
+from leap_filter.sensing.clusters import Piece, pieces_of
+from leap_filter.sensing.history import Evidence, History
+from leap_filter.sensing.scan import Scan
+from leap_filter.sensing.sightings import AT_REST, ON_THE_MOVE
+from leap_filter.sensing.source import NO_ROWS
+from leap_filter.sensing.track import COAST_TIME, LEG, SLOWEST_SPEED, Track
+from leap_filter.sensing.view import PASSED, SILENT, View
+
+MAX_TRACKS = 48
+"""For each sensor. The nearest things get them; any others count as standing still."""
+HIDDEN_TIME = 1.5
+"""How long a mover's track outlives its being hidden, in seconds."""
+STANDING_TIME = 10.0
+"""And its standing still."""
+
+_LONGEST_PAUSE = 1.5
+_MISSING_TIME = 0.35
+_WATCHING_TIME = 2.0  # Something that has stopped before it was proven may yet go on.
+_GATE = 0.45
+_WIDEST_GATE = 1.0
+_STRIDE = 0.75
+_BODY = 0.5
+_SAME_PLACE = 0.3
+
+
+class Tracked(NamedTuple):
+    view: View
+    evidence: Evidence
+    still: Mask
+    """The returns that no moving disc covers."""
+    small: Mask
+    """The returns of things that are no larger than a few people."""
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self._history, self._tracks = History(), list[Track]()
+        self._discs = self._suspects = NO_ROWS
+        self.latest: Tracked | None = None
+
+    def update(self, scan: Scan, pose: tuple[float, float, float], time: float) -> Tracked:
+        """`pose` is the sensor's. A time before the last scan's, or long after it, starts afresh."""
+        if self.latest and not 0 <= time - self.latest.view.time < _LONGEST_PAUSE:
+            self._history, self._tracks = History(), []
+        view = View(scan, complex(*pose[:2]), pose[2], time)
+        turn, trusted = self._history.align(view)
+        for track in self._tracks:
+            track.predict(time)
+            if turn:
+                track.turn(turn, view.origin)
+        evidence = self._history.evidence(view)
+        centres = np.array([each.centre for each in self._tracks if each.is_bodily], dtype=complex)
+        pieces, small = pieces_of(view, evidence, centres)
+        standard = AT_REST if self._history.is_at_rest(view) else ON_THE_MOVE
+        for track, own in self._assign(pieces, view).items():
+            track.correct(own, view, standard, trusted)
+        self._prune(view)
+
+        followed, moving = np.zeros((2, len(view.points)), dtype=bool)
+        for track in self._tracks:
+            followed[track.returns], moving[track.returns] = track.proven, track.moving
+        self._history.add(view, followed, evidence.steady & ~followed)
+        self._discs = _rows([each for each in self._tracks if each.moving])
+        self._suspects = _rows([each for each in self._tracks if _is_suspect(each)])
+        self.latest = Tracked(view, evidence, ~moving, small)
+        return self.latest
+
+    def discs(self, time: float) -> Floats:
+        """Obstacle rows for what is proven to move, advanced to `time`."""
+        return self._advanced(self._discs, time)
+
+    def suspects(self, time: float) -> Floats:
+        """The same for what only seems to move, or has been hidden for a while."""
+        return self._advanced(self._suspects, time)
+
+    @property
+    def has_company(self) -> bool:
+        """Whether someone is walking about."""
+        return any(each.moving and each.has_walked for each in self._tracks)
+
+    def _advanced(self, rows: Floats, time: float) -> Floats:
+        if len(rows) and self.latest:
+            rows = rows.copy()
+            rows[:, :2] += rows[:, 2:4] * max(time - self.latest.view.time, 0)
+        return rows
+
+    def _assign(self, pieces: list[Piece], view: View) -> dict[Track, list[Piece]]:
+        """Each piece goes to the nearest track that it fits, or else begins one."""
+        tracks, assigned = self._tracks, dict[Track, list[Piece]]()
+        free = dict(enumerate(pieces))
+        if tracks and pieces:
+            middles = np.array([each.middle for each in pieces])
+            distances = np.abs(middles[:, None] - [each.centre for each in tracks])
+            near = distances < [min(_GATE + 2 * each.doubt, _WIDEST_GATE) for each in tracks]
+            # A track that is proven, and was seen just now, has the better claim.
+            costs = distances + [0.15 * (not t.proven) + min(t.doubt, 0.3) / 2 for t in tracks]
+            for index, which in np.argwhere(near)[np.argsort(costs[near])].tolist():
+                piece, track = pieces[index], tracks[which]
+                if index in free and _may_take(track, piece, assigned.get(track, [])):
+                    assigned.setdefault(track, []).append(free.pop(index))
+        born: list[list[Piece]] = []
+        for piece in sorted(free.values(), key=lambda each: abs(each.middle - view.origin)):
+            if not (piece.alone and piece.is_new):
+                continue
+            if own := next((b for b in born if all(_of_one_body(piece, p) for p in b)), None):
+                own.append(piece)
+            elif len(piece.returns) > 1 and len(born) < MAX_TRACKS:
+                born.append([piece])
+        for own in born:
+            tracks.append(Track(own[0].middle, view.time))
+            assigned[tracks[-1]] = own
+        return assigned
+
+    def _prune(self, view: View) -> None:
+        kept: list[Track] = []
+        for track in sorted(self._tracks, key=lambda each: (not each.proven, each.born_at)):
+            if _is_over(track, view):
+                continue
+            twin = next((each for each in kept if _are_one(each, track)), None)
+            if twin is None:
+                kept.append(track)
+            elif len(track.returns):
+                twin.returns = np.concatenate([twin.returns, track.returns])
+                reach = np.abs(view.points[track.returns] - twin.centre).max()
+                twin.radius = max(twin.radius, float(reach))
+        kept.sort(key=lambda each: abs(each.centre - view.origin) - 2 * each.proven)
+        self._tracks = kept[:MAX_TRACKS]
+
+
+def _may_take(track: Track, piece: Piece, taken: list[Piece]) -> bool:
+    if not (piece.alone or track.proven):
+        return False
+    # What has stood there for a while is the track's only if it is right where the track is.
+    if not (piece.is_new or (track.is_bodily and abs(piece.middle - track.centre) < _SAME_PLACE)):
+        return False
+    return all(_of_one_body(piece, other) for other in taken)
+
+
+def _of_one_body(first: Piece, second: Piece) -> bool:
+    legs = max(first.width, second.width) < LEG
+    apart = abs(first.middle - second.middle)
+    return apart < _STRIDE if legs else apart + (first.width + second.width) / 2 < _BODY + 0.15
+
+
+def _are_one(older: Track, younger: Track) -> bool:
+    if abs(older.centre - younger.centre) > _SAME_PLACE:
+        return False
+    return not younger.proven or abs(older.velocity - younger.velocity) < 0.6
+
+
+def _is_over(track: Track, view: View) -> bool:
+    unseen = track.time - track.seen_at
+    if not track.proven:
+        return unseen > _MISSING_TIME or track.time - track.new_at > _WATCHING_TIME
+    if unseen > HIDDEN_TIME or track.time - track.moved_at > STANDING_TIME:
+        return True
+    return unseen > COAST_TIME and view.says(np.array([track.centre]))[0] in (PASSED, SILENT)
+
+
+def _is_suspect(track: Track) -> bool:
+    if track.moving or abs(track.velocity) < SLOWEST_SPEED:
+        return False
+    if track.has_walked:
+        return True
+    latest = track.sightings[-2:]
+    return latest[-1].appeared and len(latest) > 1 and all(each.is_plain for each in latest)
+
+
+def _rows(tracks: list[Track]) -> Floats:
+    return np.array([each.row for each in tracks]).reshape(-1, COLUMNS)
