@@ -13,9 +13,8 @@ POINT = st.builds(complex, st.floats(-4, 4), st.floats(-4, 4))
 
 def walls_around(points, position=0j):
     """Each wall's centre and radius."""
-    points = np.array([points], dtype=complex)
-    rows, used = covering_walls(points, np.ones(points.shape, bool), np.array([position]), 3.0)
-    return as_points(rows[used]), rows[used][:, 4]
+    rows = covering_walls(np.array(points, dtype=complex), position, 3.0)
+    return as_points(rows), rows[:, 4]
 
 
 def noisy_line(rng, start, end, count):
@@ -62,13 +61,3 @@ def test_the_clearance_changes_smoothly_through_a_door_and_leaves_it_open():
         gaps.append((np.abs(centres - x) - radii).min())
     assert np.abs(np.diff(gaps)).max() < 0.025
     assert (np.array(gaps) > 0.85 * np.hypot(path, 0.4)).all()
-
-
-def test_a_robot_in_a_batch_gets_the_walls_that_it_would_alone():
-    rng = np.random.default_rng(2)
-    points, position = as_points(rng.uniform(-3, 3, (5, 40, 2))), rng.uniform(-1, 1, 5) + 0j
-    present = rng.random((5, 40)) < np.linspace(0, 1, 5)[:, None]
-    rows, used = covering_walls(points, present, position, 3.0)
-    for robot in range(5):
-        alone, _ = walls_around(points[robot, present[robot]], position[robot])
-        assert as_points(rows[robot, used[robot]]) == pytest.approx(alone)

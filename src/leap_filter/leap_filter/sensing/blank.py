@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from leap_filter.plane import Mask, Points
 from leap_filter.sensing.clusters import WIDEST_MOVER
-from leap_filter.sensing.scan import Scan
+from leap_filter.sensing.scan import Scan, whole_degrees
 from leap_filter.sensing.tracker import Tracked
 from leap_filter.sensing.view import SILENT
 
@@ -35,7 +35,7 @@ class BlankSectors:
         """The degrees that are blank, and those of them that have been so for `PATIENCE`."""
         before, self._before, view = self._before, tracked, tracked.view
         silent = np.ones(360, dtype=bool)
-        silent[_degrees(scan.bearings[view.cells])] = False
+        silent[whole_degrees(scan.bearings[view.cells])] = False
         silent = ndimage.minimum_filter1d(silent, 2 * _EDGE + 1, mode="wrap")
         self._lost_at[~silent] = np.inf
         least = _LEAST_LOSS if len(view.points) else _LEAST_LOSS_OF_ALL
@@ -44,7 +44,7 @@ class BlankSectors:
             sure = before.still & (before.view.ranges < _SURE_REACH * scan.range_max)
             sure &= before.evidence.steady | ~before.evidence.appeared
             places, large = before.view.points[sure], ~before.small[sure]
-            degrees = _degrees(np.angle(places - view.origin) - yaw)
+            degrees = whole_degrees(np.angle(places - view.origin) - yaw)
             lost = silent[degrees] & (view.says(places) == SILENT)
             if np.degrees(view.beam) * lost.sum() >= least and _is_no_person(
                 places[lost], large[lost]
@@ -52,10 +52,6 @@ class BlankSectors:
                 self._lost_at[degrees[lost]] = np.minimum(self._lost_at[degrees[lost]], view.time)
         lasting = self._lost_at <= view.time - PATIENCE
         return _sectors(silent, self._lost_at < np.inf), _sectors(silent, lasting)
-
-
-def _degrees(bearings: np.ndarray) -> np.ndarray:
-    return np.floor(np.degrees(bearings)).astype(np.intp) % 360
 
 
 def _is_no_person(places: Points, large: Mask) -> bool:

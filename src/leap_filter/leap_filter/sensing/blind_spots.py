@@ -10,7 +10,7 @@ from leap_filter.errors import InputError
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.sensing.frames import Mount
 from leap_filter.sensing.own_body import OwnBody
-from leap_filter.sensing.scan import Beams, Scan
+from leap_filter.sensing.scan import Beams, Scan, whole_degrees
 
 _NARROWEST_COVER = math.radians(20)
 """So many beams that have seen out and now end within the robot are covered by something."""
@@ -58,7 +58,7 @@ class BlindSpots:
         """`unseen` is what is remembered, in the robot's frame."""
         scan, own, unexpected = self.returns(beams, mount)
         assert scan.in_view is not None
-        degree = np.floor(np.degrees(scan.bearings)).astype(np.intp) % 360
+        degree = whole_degrees(scan.bearings)
         returned, infinite = scan.ranges < np.inf, scan.ranges == np.inf
         too_close = _too_close(beams)
         if not returned.any() and not len(too_close):

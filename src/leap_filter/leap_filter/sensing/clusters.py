@@ -46,7 +46,7 @@ class Piece(NamedTuple):
 
 
 def pieces_of(view: View, evidence: Evidence, tracks: Points) -> tuple[list[Piece], Mask]:
-    """The pieces that are new or near `tracks`, and which returns are of things of people's size."""
+    """The pieces that are new or near `tracks`, and which returns are of people's size."""
     flags = evidence.entered, evidence.appeared, evidence.familiar, tracks
     order, small, table, middles = _pieces(view.points, view.ranges, view.cells, view.beam, *flags)
     return [
@@ -67,7 +67,7 @@ def _joined(points: Points, ranges: Floats, cells: Indices, beam: float, index: 
     """Whether a return belongs with the one before it."""
     spacing = beam * ranges[index]
     across = min(spacing * _beams_between(cells, index - 1, index, beam), _LONGEST_BRIDGE)
-    return length(points[index] - points[index - 1]) < _GAP + spacing + across
+    return bool(length(points[index] - points[index - 1]) < _GAP + spacing + across)
 
 
 @jit()

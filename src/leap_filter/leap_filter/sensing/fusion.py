@@ -39,9 +39,9 @@ def _united(rows: Floats, known: int) -> Floats:
             old = rows[other]
             apart = length(complex(new[0] - old[0], new[1] - old[1]))
             alike = length(complex(new[2] - old[2], new[3] - old[3])) < _SAME_VELOCITY
-            if apart < min(least, max(new[4], old[4])) and alike and not taken[other]:
-                if _is_mover(old):
-                    nearest, least = other, apart
+            overlap = apart < min(least, max(new[4], old[4]))
+            if overlap and alike and _is_mover(old) and not taken[other]:
+                nearest, least = other, apart
         if nearest < 0:
             for column in range(len(new)):
                 rows[count, column] = new[column]

@@ -23,6 +23,8 @@ _REST = 0.04  # In metres and radians.
 _SPACING = 0.085
 _LEAST_GAIN = 0.1
 _LEAST_SHARE = 0.3
+_SURE_SHARE = 0.5
+_LEAST_TURN = 0.04
 _MOST_CONFLICT = 0.3
 
 
@@ -50,13 +52,17 @@ class _Past(NamedTuple):
 class History:
     def __init__(self) -> None:
         self._views: list[_Past] = []
+        self._astray_at = -math.inf
 
     def align(self, view: View) -> tuple[float, bool]:
         """Turn the past to fit `view`. Returns the turn, and whether the two then agree."""
         pasts = self._views[-1:] + self._chosen(view.time)[1:2]
         landmarks = np.concatenate([NO_POINTS, *(p.view.points[p.landmarks] for p in pasts)])
         turn, share, unturned = best_match(view, landmarks)
-        if share < max(unturned + _LEAST_GAIN, _LEAST_SHARE):
+        # Chasing the odometry's noise would only add the match's own, but a real error goes on.
+        if abs(turn) > _LEAST_TURN and share > max(unturned + _LEAST_GAIN, _LEAST_SHARE):
+            self._astray_at = view.time
+        elif view.time - self._astray_at > _RECENT or share < _SURE_SHARE:
             turn = 0.0
         if turn:
             for past in self._views:

@@ -16,7 +16,7 @@ from leap_filter.sensing.frames import Frames, Mount, Transform, check_level
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.memory import Memory
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
-from leap_filter.sensing.scan import Beams, checked_beams
+from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
 from leap_filter.sensing.source import NO_POINTS, Jump, Observation
 from leap_filter.sensing.timing import Timing
 from leap_filter.settings import NodeSettings
@@ -64,11 +64,11 @@ class LaserScanSource(RangingSource[Beams]):
             beams = beams._replace(
                 angle_min=-beams.angle_min, angle_increment=-beams.angle_increment
             )
-        if _FASTEST_SCANS < self.stamp - self._whole_at < TRACKING_PERIOD:
-            # A fast lidar's every return reaches the brakes, but tracking each scan is costly.
-            if len(points := self._returns(beams, mount, frames)):
-                rows = np.concatenate([point_rows(points), self._whole.fixed])
-                return self._whole._replace(fixed=rows)
+        # A fast lidar's every return reaches the brakes, but tracking each scan is costly.
+        early = _FASTEST_SCANS < self.stamp - self._whole_at < TRACKING_PERIOD
+        if early and len(points := self._returns(beams, mount, frames)):
+            rows = np.concatenate([point_rows(points), self._whole.fixed])
+            return self._whole._replace(fixed=rows)
         self._whole_at = -math.inf
         self._whole, self._whole_at = self._digest_whole(beams, mount, frames), self.stamp
         return self._whole
@@ -97,7 +97,7 @@ class LaserScanSource(RangingSource[Beams]):
         lasting &= working[cells]
         self.warning = self._warning(beams, mount, lasting)
         if blank.any():
-            sound = ~blank[np.floor(np.degrees(raw.bearings)).astype(np.intp) % 360]
+            sound = ~blank[whole_degrees(raw.bearings)]
             working, watched = working & sound, watched & sound
 
         looked = working[raw.cells_toward(np.angle(self._memory.points - origin) - yaw)]

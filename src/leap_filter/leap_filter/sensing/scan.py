@@ -77,6 +77,10 @@ class Beams(NamedTuple):
         return Scan(nearest.reshape(shape), bearings, self.angle_min, self.range_max, in_view)
 
 
+def whole_degrees(bearings: Floats) -> Indices:
+    return np.asarray(np.floor(np.degrees(bearings)).astype(np.intp) % 360)
+
+
 def checked_beams(ranges: ArrayLike, *numbers: float) -> Beams:
     """`numbers` are the other fields of `Beams`. An `InputError` says why they are unusable."""
     try:

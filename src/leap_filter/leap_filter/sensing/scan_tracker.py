@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from leap_filter.errors import InputError
 from leap_filter.obstacles import COLUMNS
-from leap_filter.plane import Floats, as_points, finite, packed
+from leap_filter.plane import Floats, Mask, as_points, finite, packed
 from leap_filter.sensing.fusion import outside, united
 from leap_filter.sensing.scan import Scan
 from leap_filter.sensing.sight import CONE, is_watched
@@ -42,7 +42,7 @@ class ScanTracker:
             tracker.update(own, tuple(poses[index].tolist()), time)
         self._known, self._first_bearings = ~np.isnan(ranges), poses[:, 2] + scan.first_bearing
 
-    def sees(self, bearings: Floats) -> np.ndarray:
+    def sees(self, bearings: Floats) -> Mask:
         """Whether each robot's scan has a reading along its `bearings` (robots, n) in the world."""
         cells = self._known.shape[1]
         turns = (bearings - self._first_bearings[:, None]) / math.tau

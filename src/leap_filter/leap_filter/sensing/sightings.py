@@ -69,9 +69,9 @@ class Sighting(NamedTuple):
 
 def proves_motion(seen: Sequence[Sighting], view: View, standard: Standard) -> bool:
     """Whether any run of sightings up to the latest does."""
-    if standard is AT_REST and seen[-1].is_intruder and len(seen) > 1:
-        if abs(seen[-1].middle - seen[0].middle) > standard.travel:
-            return True
+    has_shifted = abs(seen[-1].middle - seen[0].middle) > standard.travel
+    if standard is AT_REST and has_shifted and seen[-1].is_intruder:
+        return True
     return any(_proves(seen[:at], seen[at:], view, standard) for at in range(len(seen) - 2))
 
 

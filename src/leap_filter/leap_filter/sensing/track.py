@@ -25,11 +25,14 @@ _BODY_ERROR, _PART_ERROR = 0.04, 0.1
 _FIRST_SPEED_ERROR = 1.5
 _ACCELERATION_DENSITY = 0.6
 _SHRINK_TIME = 0.3
+_GROWTH = 0.4
 
 
 class Track:
     def __init__(self, place: complex, time: float) -> None:
         self.centre, self.velocity, self.radius = place, 0j, 0.0
+        self._girth = 0.0
+        """The radius of its widest part, which one lost beam should not change."""
         # The variance of position, its covariance with velocity, and the variance of velocity.
         self._covariance = 1e3, 0.0, _FIRST_SPEED_ERROR**2
         self.time = self.seen_at = self.born_at = self.new_at = time
@@ -92,7 +95,7 @@ class Track:
         """Take in its pieces of a view. One that is not `trusted` proves no motion."""
         self.returns = np.concatenate([each.returns for each in pieces])
         points = view.points[self.returns]
-        middle, error = _centre_of(pieces, view)
+        middle, error = self._centre_of(pieces, view)
         self._update(middle, error**2)
         reach = float(np.abs(points - self.centre).max())
         self.radius = max(self.radius * math.exp((self.seen_at - self.time) / _SHRINK_TIME), reach)
@@ -123,9 +126,9 @@ class Track:
     def _shows_motion(self, view: View, standard: Standard) -> bool:
         """Less is asked of what is known to walk."""
         first, last = self.sightings[0], self.sightings[-1]
-        if self.has_walked or (self.moving and last.is_plain):
-            if last.entered or last.appeared or was_left(first, view)[1]:
-                return True
+        known = self.has_walked or (self.moving and last.is_plain)
+        if known and (last.entered or last.appeared or was_left(first, view)[1]):
+            return True
         return proves_motion(self.sightings, view, standard)
 
     def _update(self, middle: complex, variance: float) -> None:
@@ -137,12 +140,15 @@ class Track:
         kept = variance / total
         self._covariance = position * kept, mixed * kept, speed - mixed**2 / total
 
-
-def _centre_of(pieces: list[Piece], view: View) -> tuple[complex, float]:
-    """Where the middle of the whole is, and the standard deviation of that."""
-    widths = [each.width + view.beam * abs(each.middle - view.origin) for each in pieces]
-    middle = sum(w * each.middle for w, each in zip(widths, pieces, strict=True)) / sum(widths)
-    # A lidar sees only the near side, whose mean is π/4 radii short of a disc's centre.
-    middle += cmath.rect(math.pi / 8 * max(widths), cmath.phase(middle - view.origin))
-    whole = max(widths) > LEG and not any(each.cut_off for each in pieces)
-    return middle, _BODY_ERROR if whole and len(pieces) == 1 else _PART_ERROR
+    def _centre_of(self, pieces: list[Piece], view: View) -> tuple[complex, float]:
+        """Where the middle of the whole is, and the standard deviation of that."""
+        widths = [each.width + view.beam * abs(each.middle - view.origin) for each in pieces]
+        middle = sum(w * each.middle for w, each in zip(widths, pieces, strict=True)) / sum(widths)
+        half = max(widths) / 2
+        self._girth = self._girth or half
+        self._girth += (_GROWTH if half > self._girth else _GROWTH / 4) * (half - self._girth)
+        # A lidar sees the near side, whose mean is short of the centre by π/4 radii if all is seen.
+        depth = self._girth * (1 - (1 - math.pi / 4) * min(half / self._girth, 1) ** 2)
+        whole = len(pieces) == 1 and 2 * half > LEG and not pieces[0].cut_off
+        error = _BODY_ERROR if whole else _PART_ERROR
+        return middle + cmath.rect(depth, cmath.phase(middle - view.origin)), error

@@ -47,7 +47,7 @@ class Tracker:
         self.latest: Tracked | None = None
 
     def update(self, scan: Scan, pose: tuple[float, float, float], time: float) -> Tracked:
-        """`pose` is the sensor's. A time before the last scan's, or long after it, starts afresh."""
+        """`pose` is the sensor's. A time before the last, or long after it, starts afresh."""
         if self.latest and not 0 <= time - self.latest.view.time < _LONGEST_PAUSE:
             self._history, self._tracks = History(), []
         view = View(scan, complex(*pose[:2]), pose[2], time)
