@@ -117,6 +117,29 @@ def test_sqlite_goes_on_after_damaged_pages(tmp_path, read):
     assert arrivals(messages)[-1] == expected(entries)[-1]
 
 
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
+def test_a_cut_database_needs_none_of_the_upper_pages_of_its_tree(tmp_path, read, share):
+    entries = Drive(3.0).entries()
+    file = data_file(write_bag(tmp_path / "bag", entries, "sqlite3"))
+    with closing(sqlite3.connect(file)) as database:
+        # Small pages make the tree as deep as a long recording's.
+        database.executescript(
+            "DROP TABLE message_definitions; DROP TABLE metadata; PRAGMA page_size = 512; VACUUM"
+        )
+    file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+    times = [time for time, _ in arrivals(read(file)[0])]
+    assert len(times) > (share - 0.06) * len(entries)
+    assert times == [time for time, _ in expected(entries)[: len(times)]]
+
+
+def test_a_database_with_a_definition_that_rosbags_refuses_is_sound(tmp_path, read):
+    file = data_file(write_bag(tmp_path / "bag", SHORT, "sqlite3", ordered=False))
+    with closing(sqlite3.connect(file)) as database:
+        database.executescript("UPDATE message_definitions SET encoding = 'unknown'")
+    messages, warnings = read(file)
+    assert (arrivals(messages), warnings) == (expected(SHORT), "")
+
+
 def test_messages_left_in_sqlites_journal_are_read(tmp_path, read):
     source = data_file(write_bag(tmp_path / "source", SHORT, "sqlite3"))
     with closing(sqlite3.connect(source, isolation_level=None)) as database:

@@ -131,6 +131,7 @@ def test_the_parameter_file_loads_with_ros_and_without_and_replays_alike(leap, t
         "odom": "/r/odom",
         "tf": "/r/tf",
         "cmd_vel_in": "/r/cmd_vel",
+        "cmd_vel_out": "cmd_vel_shadow",
         "shadow": "true",
     }
     parameters = read_parameters(arguments["params_file"])

@@ -139,6 +139,14 @@ def test_a_lidar_on_a_turning_mast_sees_the_walls_where_they_are(tmp_path):
     assert "frames" not in read_parameters(result.outputs.parameters)
 
 
+def test_odometry_that_names_no_child_frame_is_placed_through_tf(tmp_path):
+    entries = Drive(1.5).entries()
+    entries += [link("odom", "base_link", t, "/tf", x=0.3 * t) for t in every(0.05, 1.5)]
+    for each in entries:
+        each.fields.pop("child_frame_id", None)
+    assert replayed(tmp_path, entries).playback.interventions.seconds("pass") > 1.3
+
+
 def test_a_days_pause_and_absurd_numbers_do_no_harm(tmp_path):
     first = Drive(1.0).entries()
     later = restamped([each._replace(time=each.time + 86400) for each in first], lambda t: t)

@@ -63,10 +63,11 @@ def test_what_is_missing_or_ambiguous_is_named(tmp_path, entries, options, compl
     assert [each for each in complaints if each not in str(refusal.value)] == []
 
 
+@pytest.mark.parametrize("rival", ["/c", ""])
 @pytest.mark.parametrize("options", [{"namespace": "b"}, {"odom": "/b/odom"}])
-def test_one_of_two_robots_gets_only_its_own_topics_and_mounts(tmp_path, options):
-    other = [*without(DRIVE.entries("/c"), "/c/tf_static")]
-    other.append(link("base_link", "laser", topic="/c/tf_static", z=0.9))
+def test_one_of_two_robots_gets_only_its_own_topics_and_mounts(tmp_path, options, rival):
+    other = [*DRIVE.blind(rival), *DRIVE.sonar(f"{rival}/sonar", "laser")]
+    other.append(link("base_link", "laser", topic=f"{rival}/tf_static", z=0.9))
     plan = plan_of(tmp_path, [*DRIVE.entries("/b"), *other], **options)
     assert used(plan) == ["/b/odom", "/b/cmd_vel", "/b/scan"]
     assert plan.rig.mounts["laser"].placement[2, 3] == pytest.approx(0.2)
@@ -81,6 +82,14 @@ def test_the_usual_names_win_and_the_twist_type_is_found(tmp_path):
     assert sorted(plan.unused_topics) == ["/camera/odom", "/cmd_vel_nav"]
     plan = plan_of(tmp_path, entries, cmd_vel="cmd_vel_nav")
     assert plan.parameters["enable_stamped_cmd_vel"] is False
+
+
+def test_with_a_filter_in_the_bag_its_input_is_replayed_and_its_output_estimated(tmp_path):
+    slowed = Drive(3.0, speed=0.1)
+    entries = [*slowed.entries(), *Drive(3.0, speed=0.5).commands("/cmd_vel_in")]
+    plan = plan_of(tmp_path, entries)
+    assert used(plan) == ["/odom", "/cmd_vel_in", "/scan"] and plan.unused_topics == []
+    assert "0.5" not in plan.estimates["max_speed"].basis and "running" in said(plan, "/cmd_vel")
 
 
 def test_every_real_sensor_is_used_and_no_derived_one(tmp_path):

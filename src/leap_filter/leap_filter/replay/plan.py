@@ -41,21 +41,29 @@ class Plan:
             self.topics = topics = choose_topics(survey, request, given)
             self.rig = Rig(survey, topics, given.frames, mounted)
         except BagError as error:
-            held = listed(sorted({each.topic for each in bag.channels}), most=20)
+            held = listed(_topic_names(bag, survey), most=20)
             damage = [f"{each.subject}: {each.text}" for each in self.findings]
             raise BagError(" ".join([str(error), f"Its topics are: {held}.", *damage])) from None
         self.findings += self.rig.findings
         self.clock = Clock(topics.odometry, any(each.type == kinds.CLOCK for each in bag.channels))
 
-        self.driving = [each for each in (topics.odometry, topics.commands) if each]
-        self.inputs = [*self.driving, *self.rig.sources]
+        self.inputs = [
+            each for each in (topics.odometry, topics.commands, *self.rig.sources) if each
+        ]
+        driving = [each for each in (topics.odometry, topics.obeyed) if each]
+        if topics.obeyed and topics.obeyed is not topics.commands:
+            text = (
+                "A filter was running as the bag was recorded. The replay checks that filter's "
+                "input afresh, and estimates the robot's figures from this, its output."
+            )
+            self.findings.append(Finding("note", topics.obeyed.topic, text))
         self.unused_topics = [
-            each.topic for each in survey.streams.values() if each not in self.inputs
+            each.topic for each in survey.streams.values() if each not in self.inputs + driving
         ]
         """Those that are of a type that the filter reads."""
         self.start = min(stream.timing.first for stream in self.inputs)
         self.end = max(stream.timing.last for stream in self.inputs)
-        motion = read("Estimating the robot", among(self.driving), total(self.driving))
+        motion = read("Estimating the robot", among(driving), total(driving))
         self.estimates = estimates_from(motion, copy(self.clock))
         self.findings += bolder_than_shown(given, self.estimates)
 
@@ -134,6 +142,13 @@ class Plan:
         advice = "Publish the command at 10 Hz or more, even when it does not change."
         self.findings.append(Finding("problem", commands.topic, text, advice))
         return True
+
+
+def _topic_names(bag: Bag, survey: Survey) -> list[str]:
+    heard = {topic for topic, _ in survey.streams} | {*survey.links, *survey.descriptions}
+    empty = {each.topic for each in bag.channels if Survey.wants(each)} - heard
+    names = sorted({each.topic for each in bag.channels})
+    return [f"{name} (no messages)" if name in empty else name for name in names]
 
 
 def among(streams: list[Stream]) -> Wanted:

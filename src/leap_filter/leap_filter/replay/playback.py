@@ -45,14 +45,16 @@ class Playback:
         self._held: tuple[float, Any] | None = None
 
     def wants(self, channel: Channel) -> bool:
+        if channel.type != kinds.TRANSFORMS:
+            return self._is_input(channel)
         rig = self.plan.rig
-        if channel.type == kinds.TRANSFORMS and channel.topic in rig.tf_topics:
-            moving = any(mount.moves for mount in rig.mounts.values())
-            placed = self.guard.settings.geofence_frame or any(
-                stream.type not in kinds.RANGING for stream in rig.sources
-            )
-            return bool(moving or placed)
-        return self._is_input(channel)
+        # /tf is the busiest topic, and sensors that are fixed to a named base never need it.
+        return channel.topic in rig.tf_topics and (
+            any(mount.moves for mount in rig.mounts.values())
+            or any(stream.type not in kinds.RANGING for stream in rig.sources)
+            or bool(self.guard.settings.geofence_frame)
+            or not self.plan.topics.odometry.body_frame
+        )
 
     def play(self, messages: Iterable[Message]) -> None:
         plan, last = self.plan, self.plan.start

@@ -46,10 +46,14 @@ def launch_commands(plan: Plan, file: Path) -> tuple[str, str]:
     if plan.clock.simulated:
         words.append("use_sim_time:=true")
     recorded = topics.commands.topic if topics.commands else f"{topics.namespace}/cmd_vel"
-    base = recorded.removesuffix("_in")
+    stem = base = recorded.removesuffix("_in")
+    if topics.obeyed and topics.obeyed is not topics.commands:
+        base = topics.obeyed.topic
+    # The watcher's output must be a topic that no base obeys.
+    watching = f"cmd_vel_in:={recorded}", "cmd_vel_out:=cmd_vel_shadow", "shadow:=true"
     return (
-        shell(*words, f"cmd_vel_in:={recorded}", "shadow:=true"),
-        shell(*words, f"cmd_vel_in:={base}_in", f"cmd_vel_out:={base}"),
+        shell(*words, *watching),
+        shell(*words, f"cmd_vel_in:={stem}_in", f"cmd_vel_out:={base}"),
     )
 
 

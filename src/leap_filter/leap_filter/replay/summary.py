@@ -9,9 +9,9 @@ from leap_filter.replay.proposal import launch_commands
 from leap_filter.replay.text import counted, listed, percent, span
 
 OPEN_LOOP = (
-    "A replay is open-loop: the recorded robot never obeyed the filter. It shows when and why the "
-    "filter would have stepped in, but not where the robot would then have gone, nor that it "
-    "would have been safe."
+    "A replay is open-loop: the recorded robot goes its way whatever the filter says. It shows "
+    "when and why the filter would have stepped in, but not where the robot would then have gone, "
+    "nor that it would have been safe."
 )
 
 

@@ -17,6 +17,8 @@ class Topics(NamedTuple):
     odometry: Stream
     commands: Stream | None
     """None if the odometry's own velocity stands in."""
+    obeyed: Stream | None
+    """The commands that the base got. They differ if a filter was already running."""
     sources: list[Stream]
     named: dict[str, str]
     """The topics of the sources that the user named, by those names. Empty if none were."""
@@ -58,7 +60,8 @@ def choose_topics(survey: Survey, request: Request, given: NodeSettings) -> Topi
     if search.lacks or not odometry:
         raise BagError("The bag has " + ". It has ".join(search.lacks) + ".")
     topics = {name: stream.topic for name, stream in named.items()}
-    return Topics(odometry, commands, sources, topics, search.namespace, search.foreign)
+    obeyed = commands and search.output_of(commands)
+    return Topics(odometry, commands, obeyed, sources, topics, search.namespace, search.foreign)
 
 
 class _Search:
@@ -117,12 +120,22 @@ class _Search:
         # Where the filter was already running, its input is what the driver asked for.
         return self._usual(found, ["cmd_vel_in", "cmd_vel"], "command", "--cmd-vel")
 
+    def output_of(self, commands: Stream) -> Stream:
+        if commands.topic.endswith("/cmd_vel_in"):
+            base = commands.topic.removesuffix("_in")
+            for name in (f"{base}_out", base):
+                if found := self.matches(name, *kinds.COMMANDS):
+                    return found[0]
+        return commands
+
     def keep_to_robot_of(self, odometry: Stream) -> None:
         """A namespace with both odometry and commands in it is a robot."""
         commanded = {_top(stream.topic) for stream in self._survey.of_type(*kinds.COMMANDS)}
         located = {_top(stream.topic) for stream in self._survey.of_type(kinds.ODOMETRY)}
         own = _top(odometry.topic)
         sensed = {_top(stream.topic) for stream in self._survey.of_type(*kinds.RANGING)}
+        if own in commanded & sensed and "" in commanded & located:
+            self._prefix = self._prefix or own  # The topics with no namespace are another's.
         if own in commanded | sensed:
             self.namespace = self._prefix or own
             self.foreign = tuple(f"{top}/" for top in sorted(commanded & located - {own, ""}))
