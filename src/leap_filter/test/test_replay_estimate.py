@@ -116,8 +116,21 @@ def test_one_stop_that_ran_long_sets_the_delay():
     assert found["command_delay"].value + 1 / (2 * found["max_decel"].value) >= 0.5 + 1 / 4
 
 
-def test_a_crash_is_not_taken_for_braking():
-    found = estimated(flaws=Flaws(bump_at=4.05), seconds=7.5)
+@pytest.mark.parametrize("unstamped", [1, 10**6])
+def test_odometry_without_stamps_is_timed_by_its_arrival(unstamped):
+    log = MotionLog()
+    for index, time in enumerate(np.arange(0, 7, 0.05).tolist()):
+        now, speed = 1.7e9 + time, float(np.interp(time, [1.2, 1.7, 4.2, 5.2], [0, 1, 1, 0]))
+        log.command(now, two_dashes(time))
+        log.odometry(0.0 if index < unstamped else now, now, STILL, (speed, 0.0, 0.0))
+    found = values(log.estimates())
+    assert 0.9 <= found["max_decel"] <= 1.0 and 0.2 <= found["command_delay"] <= 0.3
+
+
+@pytest.mark.parametrize("bump_at", [4.05, 0.9])
+def test_a_crash_is_not_taken_for_braking(bump_at):
+    # Either it hits just after the zero command, or it is freed just before.
+    found = estimated(flaws=Flaws(bump_at=bump_at), seconds=7.5)
     assert found["max_decel"].value is None and "record" in found["max_decel"].basis
 
 

@@ -25,6 +25,7 @@ _CLOSEST = 0.004  # Messages that follow one another sooner add nothing but memo
 _MOST_ROWS = round((_STRETCH + LEAD_IN) / _CLOSEST)
 _ABSURD = 1e3  # No robot has such a speed, in m/s or rad/s.
 _FURTHEST = 1e12
+_LEAST_CHANGE = 0.15
 _MOTIONS = ("driving", "sidestepping", "turning")
 _SLOWEST = (0.02, 0.02, 0.05)
 """Less than this is no motion, along each axis."""
@@ -72,7 +73,13 @@ class _Axis:
             self.stretches = sorted(self.stretches, key=lambda kept: -kept[0])[:_STRETCHES_KEPT]
 
     def fit(self) -> AxisFit | None:
-        return AxisFit(joined([each for _, each in self.stretches])) if self.stretches else None
+        """None unless the speed changed, since a steady one says nothing of the response."""
+        if not self.stretches:
+            return None
+        whole = joined([each for _, each in self.stretches])
+        sustained, noise = whole.speeds.sustained, whole.speeds.sustained_noise
+        changes = np.ptp(sustained) > max(_LEAST_CHANGE * np.abs(sustained).max(), 7 * noise)
+        return AxisFit(whole) if changes else None
 
 
 class MotionLog:
@@ -129,7 +136,7 @@ class MotionLog:
                     "record the topic that the base itself obeys.",
                 )
             return Estimate(
-                None, f"The bag shows no {motion} under commands: record sudden starts and stops."
+                None, f"No command changes the robot's {motion}: record sudden starts and stops."
             )
 
         accel = decel = unknown("driving")

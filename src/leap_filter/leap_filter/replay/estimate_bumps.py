@@ -11,7 +11,8 @@ _STUCK_FOR = 2.0  # And one that has not started after so long is being held.
 _SHORTEST_REST = 0.3
 _FRESH = 0.22
 _HARDER_THAN_STARTS = 2.0
-_FALL, _RECOVERY = 0.6, 3.0
+_FALL = 0.6
+_RECOVERY = 5.0  # A simulated base was not held, and takes up to so long to be in step again.
 
 
 def without_bumps(stretch: Stretch, hardest_braking: float) -> Stretch:
@@ -25,6 +26,9 @@ def without_bumps(stretch: Stretch, hardest_braking: float) -> Stretch:
     # Where commands have ceased, the base may have stopped by itself.
     asked = np.where(stretch.ages <= _FRESH, stretch.asked, 0.0)
 
+    earlier = np.interp(times - _FALL, times, sustained)
+    cruising = (np.abs(sustained) > 3 * at_rest) & (np.abs(sustained - earlier) < at_rest)
+    cruising &= np.abs(sustained - np.interp(times - _FALL / 2, times, sustained)) < at_rest
     keep = np.ones(len(times), dtype=bool)
     for (rest,) in find_objects(label(np.abs(sustained) <= at_rest)[0]):
         begin, end = times[rest.start], times[rest.stop - 1]
@@ -37,8 +41,6 @@ def without_bumps(stretch: Stretch, hardest_braking: float) -> Stretch:
         pushing = np.abs(asked[round(begin / STEP) : round(end / STEP)]) > 6 * at_rest
         crashed = (np.abs(crashes - begin) < _SHORTEST_REST).any()
         if untold or crashed or STEP * pushing.sum() > _STUCK_FOR:
-            after = np.flatnonzero((times >= end) & (times <= end + _RECOVERY))
-            regained = np.abs(sustained[after])
-            recovered = times[after[np.argmax(regained >= 0.95 * regained.max())]]
+            recovered = times[cruising & (times > end)].min(initial=end + _RECOVERY)
             keep &= (times < begin - _SHORTEST_REST - speeds.period) | (times > recovered)
     return stretch._replace(speeds=speeds.where(keep))

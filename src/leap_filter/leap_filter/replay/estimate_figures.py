@@ -12,7 +12,9 @@ from leap_filter.replay.estimate_stretch import Stop
 _ABRUPT = 0.4  # A command that changes by this share of the top speed at once tests the base.
 _UNTIMED = 0.01  # The simulation's step, and a command's way to the recorder, in seconds.
 _VAGUEST_DELAY = 0.3
+_LONGEST_DELAY = 10.0  # The parameter may be no more.
 _FOLLOWS = 0.1
+_AS_STRONG = 0.95
 
 
 class Estimate(NamedTuple):
@@ -84,7 +86,7 @@ def braking(fit: AxisFit, name: str, motion: str, unit: str) -> Estimate:
 
 def weaker(ahead: Estimate, fit: AxisFit, motion: str) -> Estimate:
     """One `max_decel` serves every direction, so it must hold for this `motion` too."""
-    if ahead.value is None or fit.likeliest(DECEL) >= ahead.value:
+    if ahead.value is None or fit.likeliest(DECEL) >= _AS_STRONG * ahead.value:
         return ahead
     other = braking(fit, "max_decel", motion, "m/s²")
     return ahead if other.value is None else other
@@ -106,13 +108,13 @@ def delay(fits: dict[str, AxisFit], stops: Iterable[Stop], decel: float | None) 
             "The commands change too little to time the response: record sudden starts and stops.",
         )
     longest, motion = max(found)
-    for stop in sorted(stops, key=lambda stop: -_delay_of(stop, decel))[:1]:
-        if (needed := _delay_of(stop, decel)) > longest:
-            return Estimate(
-                _up(needed + _UNTIMED),
-                f"What the worst stop needs, {stop.distance:.2f} m from {stop.speed:.2f} m/s; "
-                f"the robot usually responds within {longest:.2f} s.",
-            )
+    worst = max(stops, key=lambda stop: _delay_of(stop, decel), default=None)
+    if worst and (needed := _delay_of(worst, decel)) > longest:
+        return Estimate(
+            _up(min(needed + _UNTIMED, _LONGEST_DELAY)),
+            f"What the worst stop needs, {worst.distance:.2f} m from {worst.speed:.2f} m/s; "
+            f"the robot usually responds within {longest:.2f} s.",
+        )
     return Estimate(
         _up(longest + _UNTIMED),
         f"The longest dead time plus lag that fits the robot's {motion}, "

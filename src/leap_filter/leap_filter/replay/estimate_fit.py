@@ -27,6 +27,7 @@ _PLAUSIBLE = 9.0  # Three standard deviations, squared.
 _LEAST_REDUNDANCY = 0.6  # Under 1, since the errors of differenced poses cancel in pairs.
 _RUNGS = (1.04, 1.1, 1.2, 1.4, 1.8, 2.5, 4.0, 8.0, 20.0, 60.0, 300.0, math.inf)
 _PRECISION = 0.09
+_PULL = 0.3
 _BLOCKED = 0.25
 _MOST_UNEXPLAINED = 0.12  # As a share of the mean square of the speeds.
 
@@ -192,17 +193,23 @@ class AxisFit:
             changed[free] = start * np.exp(logs - 1)
             return changed
 
+        def residuals(logs: Floats) -> Floats:
+            # A slight pull toward the start, since a figure that has no effect stalls the solver.
+            return np.append(
+                self._residuals(_Base(figures(logs), base.ramps_first)), _PULL * (logs - 1)
+            )
+
         # Logarithms about 1 make the first step, and those of the differences, the same for all.
         found = least_squares(
-            lambda logs: self._residuals(_Base(figures(logs), base.ramps_first)),
+            residuals,
             np.ones(len(free)),
             bounds=(1 + np.log(_LEAST[free] / start), 1 + np.log(_MOST[free] / start)),
             diff_step=1e-3,
             ftol=1e-4,
-            xtol=1e-3,
+            xtol=1e-4,
             max_nfev=steps,
         )
-        return _Base(figures(found.x), base.ramps_first, 2 * float(found.cost))
+        return self._costed(figures(found.x), base.ramps_first)
 
     def _blocked(self) -> Mask:
         """Where the robot fell far short of its commands: a wall or a stop button is no brake."""

@@ -83,7 +83,9 @@ def _on_recorders_clock(odometry: Floats) -> Floats:
     """
     stamps, received = odometry[:, STAMP], odometry[:, RECEIVED]
     rate = len(odometry) / max(float(np.ptp(received)), _CLOCK_WINDOW)
-    return np.asarray(stamps + grey_opening(received - stamps, max(int(rate * _CLOCK_WINDOW), 3)))
+    times = stamps + grey_opening(received - stamps, max(int(rate * _CLOCK_WINDOW), 3))
+    # A stamp that is further out than any burst explains is simply wrong.
+    return np.where(received - times > _CLOCK_WINDOW, received, times)
 
 
 def _firsts(times: Floats, window: float) -> list[int]:
