@@ -94,9 +94,9 @@ def test_bad_stamps_and_a_jumping_pose(tmp_path):
         each.fields["pose"]["pose"]["position"]["y"] = 1.0
     result = replayed(tmp_path, without(REST, "/odom") + odometry + scans)
     text = said(result, "/scan")
-    assert "step back 1 time" in text and "6.7% of its messages repeat" in text
+    assert "step back once" in text and "6.7% of its messages repeat" in text
     assert "stamp is zero in 1 message" in text
-    assert "jumps 1 time" in said(result, "/odom")
+    assert "jumps once" in said(result, "/odom")
 
 
 def test_returns_from_the_body_are_found_and_the_suggested_zone_holds_them(tmp_path):

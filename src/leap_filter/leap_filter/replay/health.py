@@ -15,7 +15,7 @@ from leap_filter.replay.mounts import Rig
 from leap_filter.replay.plan import Plan
 from leap_filter.replay.scan_health import ScanHealth
 from leap_filter.replay.survey import Stream
-from leap_filter.replay.text import counted, percent, span
+from leap_filter.replay.text import counted, percent, span, times
 from leap_filter.replay.timing import Timing
 from leap_filter.replay.transforms import plain
 from leap_filter.sensing.cloud_layout import read_cloud
@@ -62,16 +62,16 @@ class Health:
 
     def findings(self, plan: Plan) -> list[Finding]:
         topic = self.stream.topic
-        found = self._arrival_findings(plan.start, plan.end) + self._stamp_findings(plan.offset)
+        reported = plan.repeats_commands and self.stream.type in kinds.COMMANDS
+        found = [] if reported else self._arrival_findings(plan.start, plan.end)
+        found += self._stamp_findings(plan.offset)
         if self._scan:
             found += self._scan.findings(topic, 1 / self.timing.rate if self.timing.rate else 0.0)
         elif self.stream.type == kinds.CLOUD and not self.lost_share < 0.95:
             text = "Hardly any of its points are valid."
             found.append(Finding("warning", topic, text, "Check that the sensor sees anything."))
         if self._jumps:
-            text = (
-                f"Its pose jumps {counted(self._jumps, 'time')}, further than its speeds explain."
-            )
+            text = f"Its pose jumps {times(self._jumps)}, further than its speeds explain."
             advice = "Give the filter the wheels' smooth odometry, and not a corrected pose."
             found.append(Finding("warning", topic, text, advice))
         return found + self._body.findings(topic)
@@ -158,7 +158,7 @@ class Health:
             text = f"The stamp is zero in {counted(timing.unstamped, 'message')}."
             say("problem", text, "The filter refuses those. Stamp them in the driver.")
         if timing.backward:
-            text = f"Its stamps step back {counted(timing.backward, 'time')}."
+            text = f"Its stamps step back {times(timing.backward)}."
             say("warning", text, "Check that only one node publishes it, and that no clock is set.")
         if (share := timing.repeated / max(timing.count, 1)) > 0.02:
             say("warning", f"{percent(share)} of its messages repeat the stamp before.")

@@ -15,6 +15,7 @@ from leap_filter.sensing.frames import Transform
 _SAME_SURFACE = 0.08  # Ranges within this share of each other.
 _NARROWEST_SECTOR = 15
 _FEWEST_SCANS = 20
+_OPEN_SPACE = 0.8  # With more of its beams lost, a silent sector may only have been empty.
 
 
 class ScanHealth:
@@ -84,7 +85,7 @@ class ScanHealth:
         )
         if self.lost_share > 0.01:
             text = f"{percent(self.lost_share)} of its beams have no return, written as {spelt}."
-            if self.lost_share > 0.8:
+            if self.lost_share > _OPEN_SPACE:
                 say("warning", text, "That is normal in a large hall. Elsewhere, clean the lidar.")
             else:
                 say("note", text)
@@ -97,7 +98,8 @@ class ScanHealth:
                 f"{period:.3g} s."
             )
             say("warning", text, "Correct time_increment in the driver.")
-        if self._scans >= _FEWEST_SCANS and (sectors := self._silent_sectors()):
+        telling = self._scans >= _FEWEST_SCANS and self.lost_share <= _OPEN_SPACE
+        if telling and (sectors := self._silent_sectors()):
             ahead = any(first <= 0 <= last or last >= 360 for first, last in sectors)
             where = listed((f"{_side(first)} to {_side(last)}" for first, last in sectors), most=6)
             text = f"No return ever came from {where}, counter-clockwise from straight ahead."

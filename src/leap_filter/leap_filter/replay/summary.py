@@ -6,7 +6,7 @@ from leap_filter.replay.moment import EFFECTS, STOPPED
 from leap_filter.replay.outputs import Outputs
 from leap_filter.replay.playback import Playback
 from leap_filter.replay.proposal import launch_commands
-from leap_filter.replay.text import counted, listed, percent, span
+from leap_filter.replay.text import listed, percent, span, times
 
 OPEN_LOOP = (
     "A replay is open-loop: the recorded robot goes its way whatever the filter says. It shows "
@@ -29,7 +29,7 @@ def headline(playback: Playback) -> str:
             f"of {span(driving)} of driving, because it could not trust its inputs."
         )
     return (
-        f"The filter would have stepped in {counted(log.count, 'time')}, "
+        f"The filter would have stepped in {times(log.count)}, "
         f"for {percent(changed / driving)} of {span(driving)} of driving."
     )
 

@@ -26,6 +26,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def times(number: int) -> str:
+    return {1: "once", 2: "twice"}.get(number, f"{number:,} times")
+
+
 def percent(share: float) -> str:
     if 0 < share < 0.001:
         return "under 0.1%"

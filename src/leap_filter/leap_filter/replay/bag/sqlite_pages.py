@@ -65,7 +65,7 @@ def _payload(page: bytes, start: int, read_page: Callable[[int], bytes]) -> byte
 def _message(row: bytes) -> tuple[int, int, bytes]:
     """The columns are the row's own number, which is left empty, two integers and a blob."""
     end, start = _varint(row, 0)
-    types = []
+    types: list[int] = []
     while start < end and len(types) < 5:
         kind, start = _varint(row, start)
         types.append(kind)
