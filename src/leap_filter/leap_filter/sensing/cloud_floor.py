@@ -1,6 +1,8 @@
 """Finds the floor in a sensor's clouds, and how far its returns scatter about it."""
 
 import math
+import statistics
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +22,9 @@ _FEWEST_PATCHES = 6
 _NARROWEST = 0.03  # The patches' standard deviation, across their longest axis.
 _ON_THE_PLANE = 0.025
 _LOWER_LEVEL = 0.12  # What lies further under a plane is another level, not a sign of a bad fit.
-_STEP = 0.04  # The most by which the floor may rise under the sensor from one cloud to the next.
-_PROVING_TRAVEL = 0.5
+_STEP = 0.04  # Levels that differ by less are one.
+_SETTLING_CLOUDS = 5
+_PROVING_TRAVEL, _FOLLOWING_TRAVEL = 0.5, 2.0
 _NEARLY_ALL = 0.8
 _TRIALS = 48
 _STIFFNESS = 0.002  # In m²: a strip much narrower than its root keeps the slope known before.
@@ -55,11 +58,45 @@ class _Patches(NamedTuple):
     def on(self, plane: Floats) -> Mask:
         return np.asarray(self.flat & (np.abs(self.above(plane)) < 1))
 
+    def nearest_on(self, plane: Floats) -> float:
+        return float(self.distances[self.on(plane)].min(initial=math.inf))
+
+
+class _OwnLevel:
+    """The height of the floor that the robot is on, which is slow to change.
+
+    Planes that lie between a floor and a platform could otherwise lead up to it by small steps.
+    """
+
+    def __init__(self) -> None:
+        self.height = math.inf
+        self._recent: deque[float] = deque(maxlen=_SETTLING_CLOUDS)
+        self._odometer = self._driven_on_it = self._driven_lower = 0.0
+
+    @property
+    def doubt(self) -> float:
+        return _STEP if len(self._recent) == _SETTLING_CLOUDS else 2 * _STEP
+
+    def follow(self, found: float, odometer: float) -> None:
+        travel, self._odometer = min(odometer - self._odometer, _PROVING_TRAVEL), odometer
+        settled = len(self._recent) == _SETTLING_CLOUDS
+        self._recent.append(found)
+        usual = statistics.median(self._recent)
+        if settled and abs(usual - self.height) < _STEP:
+            self.height += (usual - self.height) * travel / _FOLLOWING_TRAVEL
+            self._driven_on_it, self._driven_lower = self._driven_on_it + travel, 0.0
+            return
+        self._driven_lower += travel
+        # A look down a stairwell must not unseat a level that the robot has driven on.
+        holds = self._driven_lower < _PROVING_TRAVEL < self._driven_on_it
+        if usual > self.height or not holds:
+            self.height, self._driven_on_it, self._driven_lower = usual, 0.0, 0.0
+
 
 class Floor:
     """The lowest broad plane that passes under the robot. It is kept while it is out of view.
 
-    A table top or a platform is not taken for it, since the floor cannot rise at a stroke.
+    A table top or a platform is not taken for it, since it lies above the robot's own level.
     """
 
     def __init__(self, highest: float) -> None:
@@ -72,8 +109,7 @@ class Floor:
         """How far above the floor a return must be to be an obstacle, at each of `DISTANCES`."""
         self._slope = np.zeros(2)
         self._scatter = np.full(len(_BANDS) - 1, np.nan)
-        # The level that the robot has driven on, and the odometer when it was last on another.
-        self._driven_on, self._level_since = math.inf, 0.0
+        self._own_level = _OwnLevel()
         self._rng = np.random.default_rng(0)
 
     @property
@@ -107,41 +143,46 @@ class Floor:
         # A cloud in the robot's own frame has its floor through the sensor. So has a flat scan.
         if plane[2] > -_STEP and _is_an_outline(points):
             return
-        height = sensor_height + plane[2] / math.hypot(*plane[:2], 1)
-        if self.height is None or abs(height - self.height) > _STEP:
-            self._level_since = odometer
-        elif odometer - self._level_since > _PROVING_TRAVEL:
-            self._driven_on = height
-        self.in_view, self.height, self._slope = True, height, plane[:2]
+        self.height = sensor_height + float(plane[2]) / math.hypot(*plane[:2], 1)
+        self.in_view, self._slope = True, plane[:2]
+        self._own_level.follow(self.height, odometer)
         self._measure_scatter(points, plane)
 
     def _choose(
         self, patches: _Patches, sensor_height: float, ceiling: float, steepest: float
     ) -> Floats | None:
         known = math.inf if self.height is None else self.height - sensor_height
-        driven_on = self._driven_on - sensor_height
+        own = self._own_level.height - sensor_height
 
-        def possible(planes: Floats) -> Mask:
-            heights = planes[..., 2]
-            # After a look down a stairwell, the level that the robot drove on may come back.
-            follows = (heights < known + _STEP) | (np.abs(heights - driven_on) < _STEP)
+        def possible(planes: Floats, highest: float) -> Mask:
             gentle = np.hypot(planes[..., 0], planes[..., 1]) < steepest
-            return np.asarray(follows & gentle & (heights < ceiling))
+            return np.asarray(gentle & (planes[..., 2] < min(highest, ceiling)))
 
-        best = None
-        while patches.flat.sum() >= _FEWEST_PATCHES:
-            plane = None if best else self._as_before(patches, known)
-            if plane is None or not possible(plane):
-                planes = self._trial_planes(patches, known)
-                plane = self._best_of(patches, planes[possible(planes)])
-            if plane is None or not possible(plane):
+        def search(among: _Patches, highest: float) -> Floats | None:
+            planes = self._trial_planes(among, known)
+            plane = self._best_of(among, planes[possible(planes, highest)])
+            return plane if plane is not None and possible(plane, highest) else None
+
+        if patches.flat.sum() < _FEWEST_PATCHES:
+            return None
+        highest = own + self._own_level.doubt
+        plane = self._as_before(patches, known)
+        if plane is None or not possible(plane, highest):
+            plane = search(patches, highest)
+        if plane is None and highest < ceiling:
+            # A robot that crouches sees its floor rise on every side. No platform does that.
+            plane = search(patches, ceiling)
+            if plane is not None and not _surrounds(patches.only(patches.on(plane))):
+                return None
+        while plane is not None:
+            below = patches.only(patches.above(plane) < -2)
+            if below.flat.sum() < _FEWEST_PATCHES or (lower := search(below, highest)) is None:
                 break
-            nearest = patches.distances[patches.on(plane)].min()
-            if best and best[1] <= nearest and _is_among(best[0][2], known, driven_on):
+            nearer = patches.nearest_on(plane) <= below.nearest_on(lower)
+            if nearer and abs(plane[2] - own) < self._own_level.doubt:
                 break  # The robot's own level ends at a drop.
-            best = plane, nearest
-            patches = patches.only(patches.above(plane) < -2)
-        return best[0] if best else None
+            patches, plane = below, lower
+        return plane
 
     def _as_before(self, patches: _Patches, known: float) -> Floats | None:
         """The last floor, refined, if nearly all that is flat lies on it. That spares a search."""
@@ -195,7 +236,7 @@ class Floor:
         squares = (places - places.mean()) ** 2
         # This difference is twice their variance across their longest axis.
         broad = np.abs(squares).mean() - abs(squares.mean()) > 2 * _NARROWEST**2
-        return plane if broad and patches.on(plane).any() else None
+        return plane if broad else None
 
     def _measure_scatter(self, points: Floats, plane: Floats) -> None:
         """Noise lies along the ray, so the steeper the ray, the more of it shows as height."""
@@ -216,8 +257,10 @@ class Floor:
             self.clearance = np.clip(_DEVIATIONS * heights, _LEAST_CLEARANCE, _MOST_CLEARANCE)
 
 
-def _is_among(height: float, *levels: float) -> bool:
-    return any(abs(height - level) < _STEP for level in levels)
+def _surrounds(patches: _Patches) -> bool:
+    bearings = np.sort(np.arctan2(patches.terms[:, 1], patches.terms[:, 0]))
+    gaps = np.diff(bearings, append=bearings[:1] + math.tau)
+    return bool(len(gaps) and gaps.max() < math.pi / 3)
 
 
 def _is_an_outline(points: Floats) -> bool:

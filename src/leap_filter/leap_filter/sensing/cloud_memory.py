@@ -24,8 +24,10 @@ _MOST_AT_ONCE = 600
 _WIDEST_REACH = 8.0
 _REGROWTH = 0.05  # In metres for each cloud.
 _DEEPEST = 0.03  # What lies deeper than this in the robot is not there.
+_ON_THE_FLOOR = 0.02
 _STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
 _SHAPING_TIME = 2.0
+_SPARSE_PATIENCE = 2.0  # A sparse lidar's rays come back to a place only now and then.
 _SETTLING_TIME = 0.3
 _STILL_SHIFT, _STILL_TURN = 0.0005, 0.003
 _LONGEST_PASSING = 1.0  # A column that has answered for longer than this holds no walker.
@@ -45,7 +47,13 @@ class Look(NamedTuple):
     rays: Rays
     true_rays: bool
     """False if it is not known where the rays start."""
-    shows_floor: bool
+    floor: float | None
+    """Its height, if it has been found."""
+
+    @property
+    def origin(self) -> complex:
+        """The sensor's place in the odometry's frame."""
+        return self.position + cmath.rect(1, self.heading) * self.sensor
 
     def placed(self, points: Points) -> Points:
         return self.position + cmath.rect(1, self.heading) * points
@@ -93,7 +101,7 @@ class CloudMemory:
     def update(self, look: Look, pose: Floats, view: CloudView) -> None:
         """Take in a cloud. `pose` is the sensor's in the odometry's frame, before any levelling."""
         self._follow(look, pose)
-        origin, time = complex(look.placed(np.array(look.sensor))), look.time
+        origin, time = look.origin, look.time
         columns = origin / table.COLUMN - (1 + 1j) * len(self._heads) / 2
         self._corner = table.COLUMN * complex(round(columns.real), round(columns.imag))
         self._heads.fill(-1)
@@ -129,7 +137,8 @@ class CloudMemory:
         """Such as table tops, which one cloud shows and the next does not."""
         sticks = self._sticks
         flat = sticks[:, table.UPRIGHT_HIGH] - sticks[:, table.UPRIGHT_LOW] < table.TALL
-        return self._places[flat & (sticks[:, table.CONFIRMED] > 0) & (sticks[:, table.MOVER] == 0)]
+        flat &= (sticks[:, table.CONFIRMED] > 0) & (sticks[:, table.MOVER] == 0)
+        return self._places.compress(flat)
 
     def recall(self, look: Look, view: CloudView, moving: Callable[[Points], Mask]) -> Points:
         """The outlines of what stands still. `moving` says which places a mover covers."""
@@ -162,13 +171,13 @@ class CloudMemory:
             return chosen
         order = np.argpartition(distances[chosen], _MOST_AT_ONCE)
         others = _MOST_AT_ONCE + spread_out(len(order) - _MOST_AT_ONCE, _MOST_AT_ONCE, self._rng)
-        return chosen[np.concatenate([order[:_MOST_AT_ONCE], order[others]])]
+        return chosen.take(np.concatenate([order[:_MOST_AT_ONCE], order[others]]))
 
     def _count_silence(self, missed: Indices, look: Look, view: CloudView) -> None:
         """Where no ray comes back, that counts only against what would surely have answered."""
         sticks, offsets = self._sticks, look.from_sensor(self._places[missed])
         expected = sticks[missed, table.LAST_SEEN] > self._resting_since + _SETTLING_TIME
-        if not (look.true_rays and look.shows_floor):
+        if look.floor is None or not look.true_rays:
             low, high = (sticks[missed, end] for end in (table.UPRIGHT_LOW, table.UPRIGHT_HIGH))
             expected |= view.overlap(offsets, low - look.height, high - look.height) > table.TALL
         if view.blank.any():
@@ -181,13 +190,18 @@ class CloudMemory:
         walking = sticks[:, table.MOVER] > 0
         if view.blank.any():
             walking &= ~view.blank[degree_of(look.from_sensor(self._places))]
+        unseen_for = look.time - sticks[:, table.LAST_SEEN]
+        patience = _SPARSE_PATIENCE if view.sparse and look.floor is not None else PATIENCE
         keep = (
             (sticks[:, table.GONE] == 0)
-            & (sticks[:, table.MISSED] < PATIENCE)
-            & ~((lone | walking) & (look.time - sticks[:, table.LAST_SEEN] > PATIENCE))
+            & (sticks[:, table.MISSED] < patience)
+            & ~(lone & (unseen_for > patience))
+            & ~(walking & (unseen_for > PATIENCE))
             & (self.odometer - sticks[:, table.ODOMETER] < self._trusted)
             & (distances < self.reach)
         )
+        if look.floor is not None:  # It may have been taken for an obstacle before it was found.
+            keep &= sticks[:, table.HIGH] > look.floor + _ON_THE_FLOOR
         (near,) = np.nonzero(distances < self._footprint.reach + abs(look.sensor))
         on_the_robot = look.from_sensor(self._places[near]) + look.sensor
         keep[near] &= self._footprint.gaps(on_the_robot) > -_DEEPEST

@@ -59,7 +59,9 @@ class Sifter:
             self._kept = np.empty((len(cloud.x), 3), dtype=np.float32)
         cells = np.full((MAX_CELLS, 4), np.inf)
         matrix, body = mount[:3].astype(np.float32), self._own_body.shape
-        kept, returns, own = _sift(*cloud, matrix, *band, body, self._block, self._kept, cells)
+        kept, returns, own = _sift(
+            *cloud, matrix, band.lowest, band[1:], body, self._block, self._kept, cells
+        )
         cells = cells[cells[:, 0] < np.inf]
         points = self._kept[:kept]
         if kept > _MOST_KEPT:
@@ -101,7 +103,7 @@ def _place(block: Singles, mount: Singles) -> None:
 
 @jit(
     f"UniTuple(i8, 3)({COORDINATES}, {COORDINATES}, {COORDINATES}, f4[:, ::1],"
-    f" f8[::1], f8, f8, f8, {SHAPE}, f4[:, ::1], f4[:, ::1], f8[:, ::1])"
+    f" f8[::1], UniTuple(f8, 3), {SHAPE}, f4[:, ::1], f4[:, ::1], f8[:, ::1])"
 )
 def _sift(
     xs: Coordinates,
@@ -109,15 +111,14 @@ def _sift(
     zs: Coordinates,
     mount: Singles,
     lowest: Floats,
-    highest: float,
-    furthest: float,
-    remembered: float,
+    limits: tuple[float, float, float],
     body: Shape,
     block: Singles,
     kept: Singles,
     cells: Floats,
 ) -> tuple[int, int, int]:
     """Fill `kept`, and `cells` with rows of `distance, x, y, z`. Count kept, returns and own."""
+    highest, furthest, remembered = limits
     count, returns, own = 0, 0, 0
     total = min(len(xs), len(ys), len(zs), len(kept))
     # Unsigned indices spare numba its test for negative ones.

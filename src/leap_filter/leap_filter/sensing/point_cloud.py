@@ -1,7 +1,6 @@
 """A PointCloud2 topic, of a 3-D lidar or a depth camera."""
 
 import bisect
-import cmath
 import math
 from collections import deque
 from typing import Any
@@ -25,6 +24,7 @@ from leap_filter.settings import NodeSettings
 
 _LEAST_RANGE_HEEDED = 10.0
 _HIGHEST_FLOOR = 0.05  # Above the robot's origin, which a mount that is a little off may put it.
+_LOWEST_SENSOR = 0.03
 _NOT_METRES = 100.0
 _MOST_GATHERED = 64
 _WIDE_BLANK = 30  # In degrees.
@@ -63,7 +63,10 @@ class PointCloudSource(RangingSource[Cloud]):
         self.warning = ""
         x, y, heading = frames.pose_at(self.stamp)
         body = _level_pose(x, y, heading)
-        mount, tilt = np.linalg.solve(body, placement), _tilt_at(frames, self.stamp)
+        mount, tilt = (
+            np.linalg.inv(body).astype(np.float64) @ placement,
+            _tilt_at(frames, self.stamp),
+        )
         tilted = tilt @ mount
         offsets = self._returns_off_the_robot(reading, tilted)
         leaning = math.acos(min(tilt[2, 2], 1))
@@ -84,10 +87,10 @@ class PointCloudSource(RangingSource[Cloud]):
             levelled[2, 3],
             sifted.points,
             rays_to(levelling @ offsets),
-            true_rays=_is_placed(mount),
-            shows_floor=self._floor.height is not None,
+            true_rays=_is_a_sensors(mount, self._floor.height),
+            floor=self._floor.height,
         )
-        self._view.update(look.rays, mount[:3, :3], elapsed, look.shows_floor)
+        self._view.update(look.rays, mount[:3, :3], elapsed, look.floor is not None)
         self._memory.update(look, body @ tilted, self._view)
         returns = self._gather(look.placed(sifted.nearest))
         self._find_movers(look, returns)
@@ -123,9 +126,8 @@ class PointCloudSource(RangingSource[Cloud]):
         self._tracked_at = self._time
         # A ring that slides over a table top would otherwise seem to be something that moves.
         places = np.concatenate([returns, self._memory.flat_things()])
-        origin = look.position + cmath.rect(1, look.heading) * look.sensor
         scan = self._view.scan(look.from_sensor(places), self._range)
-        self.track(scan, (origin.real, origin.imag, look.heading))
+        self.track(scan, (look.origin.real, look.origin.imag, look.heading))
 
     def _doubt(self) -> str:
         if self._memory.is_cramped:
@@ -135,9 +137,10 @@ class PointCloudSource(RangingSource[Cloud]):
         return ""
 
 
-def _is_placed(mount: Transform) -> bool:
-    """A cloud that was moved to the robot's own frame no longer says where its sensor is."""
-    return bool(np.abs(mount - np.eye(4)).max() > 1e-6)
+def _is_a_sensors(mount: Transform, floor: float | None) -> bool:
+    """A cloud that was moved to the robot's frame, or to one on the floor, has lost its origin."""
+    on_the_floor = floor is not None and mount[2, 3] - floor < _LOWEST_SENSOR
+    return bool(np.abs(mount - np.eye(4)).max() > 1e-6 and not on_the_floor)
 
 
 def _level_pose(x: float, y: float, heading: float) -> Transform:
