@@ -52,7 +52,7 @@ def test_without_leap_msgs_the_demo_says_so_and_still_runs(tmp_path, capfd, monk
 
 def test_the_demos_bag_replays_with_no_option(tmp_path, capfd, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("leap_filter.simulation.QuadrupedDrone.duration", 8.0)
+    monkeypatch.setattr("leap_filter.simulation.QuadrupedDrone.duration", 7.0)
     monkeypatch.setattr("leap_filter.simulation.demo.run.animate", lambda *_: b"")
     assert leap_demo("--no-ros", "--speed", 100, "--bag", "my run") == 0
     advice = shlex.split(capfd.readouterr().out.partition("Try: leap ")[2])
@@ -62,8 +62,8 @@ def test_the_demos_bag_replays_with_no_option(tmp_path, capfd, monkeypatch):
     (written,) = tmp_path.glob("*.yaml")
     figures = read_parameters(str(written))
     # The Go2 follows commands with a lag of 0.2 s, so it never brakes harder than 0.9 / 0.2.
-    assert figures["max_speed"] == 0.6 and figures["command_delay"] >= 0.2
-    assert figures["max_decel"] <= 4.5
+    assert figures["max_speed"] == 0.6 and 0.2 <= figures["command_delay"] <= 0.24
+    assert 1.5 <= figures["max_decel"] <= 4.5
 
 
 def test_ctrl_c_ends_the_demo_without_a_traceback_or_a_file(tmp_path):
