@@ -15,8 +15,10 @@ from leap_filter.sensing.cloud_sticks import (
     GONE,
     HIGH,
     LEFT,
+    LEFT_WHOLE,
     LOW,
     MISSED,
+    PASSED,
     RIGHT,
     SWEPT,
     TALL,
@@ -138,10 +140,11 @@ def pass_rays(
         if 4 * stopped <= passed and (not near or (lanes, layers) == (_ALL_LANES, _ALL_LAYERS)):
             stick[ABOVE], stick[BELOW] = min(stick[ABOVE], above), min(stick[BELOW], below)
             stick[LEFT], stick[RIGHT] = min(stick[LEFT], left), min(stick[RIGHT], right)
-        gone = max(stick[ABOVE] + stick[BELOW], stick[LEFT] + stick[RIGHT]) < THINNEST
+        if may_clear and max(stick[ABOVE] + stick[BELOW], stick[LEFT] + stick[RIGHT]) < THINNEST:
+            stick[GONE] = PASSED
 
         # Whoever walks off takes their head with them, though it be above the sensor's view.
-        if not gone and hidden <= passed and stick[UPRIGHT_HIGH] - stick[UPRIGHT_LOW] >= TALL:
+        if may_clear and hidden <= passed and stick[UPRIGHT_HIGH] - stick[UPRIGHT_LOW] >= TALL:
             low, high = _core(stick[UPRIGHT_LOW] - height, stick[UPRIGHT_HIGH] - height)
             passed, stopped, _, lanes, _, _, _, _, _ = _passage(
                 rays, (bearing, distance, low, high), window, 1e-6, _UPRIGHT_WINDOW
@@ -149,6 +152,5 @@ def pass_rays(
             lanes = 0 if stopped else lanes if near else lanes | int(stick[SWEPT])
             stick[SWEPT] = lanes
             paired = (lanes | lanes >> 1) & _EVEN_LANES == _EVEN_LANES
-            gone = passed > 0 and (lanes == _ALL_LANES if near else paired)
-        if gone and may_clear:
-            stick[GONE] = True
+            if passed and (lanes == _ALL_LANES if near else paired):
+                stick[GONE] = LEFT_WHOLE

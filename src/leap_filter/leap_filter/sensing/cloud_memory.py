@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from leap_filter.plane import Floats, Indices, Mask, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing import cloud_sticks as table
 from leap_filter.sensing.cloud_clearing import pass_rays
 from leap_filter.sensing.cloud_rays import Rays
+from leap_filter.sensing.cloud_scraps import clear_scraps
 from leap_filter.sensing.cloud_sifting import spread_out
 from leap_filter.sensing.cloud_view import CloudView, degree_of
+from leap_filter.sensing.frames import Transform
 from leap_filter.sensing.memory import PATIENCE, TRUSTED_TRAVEL
 from leap_filter.sensing.source import Jump
 
@@ -26,6 +29,8 @@ _REGROWTH = 0.05  # In metres for each cloud.
 _DEEPEST = 0.03  # What lies deeper than this in the robot is not there.
 _ON_THE_FLOOR = 0.02
 _STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
+_CLOSER = 0.002
+_SHADOW_DEGREES = 41
 _SHAPING_TIME = 2.0
 _SPARSE_PATIENCE = 2.0  # A sparse lidar's rays come back to a place only now and then.
 _SETTLING_TIME = 0.3
@@ -40,6 +45,9 @@ class Look(NamedTuple):
     elapsed: float
     position: complex
     heading: float
+    mount: Transform
+    pose: Transform
+    """The sensor's on the robot and in the odometry's frame, before the floor has levelled them."""
     sensor: complex
     height: float
     """The sensor's."""
@@ -98,9 +106,8 @@ class CloudMemory:
         self._places[:] = jump.apply(self._places)
         self._last_stride = None
 
-    def update(self, look: Look, pose: Floats, view: CloudView) -> None:
-        """Take in a cloud. `pose` is the sensor's in the odometry's frame, before any levelling."""
-        self._follow(look, pose)
+    def update(self, look: Look, view: CloudView) -> None:
+        self._follow(look)
         origin, time = look.origin, look.time
         columns = origin / table.COLUMN - (1 + 1j) * len(self._heads) / 2
         self._corner = table.COLUMN * complex(round(columns.real), round(columns.imag))
@@ -136,25 +143,36 @@ class CloudMemory:
     def flat_things(self) -> Points:
         """Such as table tops, which one cloud shows and the next does not."""
         sticks = self._sticks
-        flat = sticks[:, table.UPRIGHT_HIGH] - sticks[:, table.UPRIGHT_LOW] < table.TALL
-        flat &= (sticks[:, table.CONFIRMED] > 0) & (sticks[:, table.MOVER] == 0)
+        flat = (
+            table.are_flat(sticks)
+            & (sticks[:, table.CONFIRMED] > 0)
+            & (sticks[:, table.MOVER] == 0)
+        )
         return self._places.compress(flat)
 
-    def recall(self, look: Look, view: CloudView, moving: Callable[[Points], Mask]) -> Points:
+    def recall(self, look: Look, moving: Callable[[Points], Mask]) -> Points:
         """The outlines of what stands still. `moving` says which places a mover covers."""
         sticks, places = self._sticks, self._places
-        hit = sticks[:, table.LAST_SEEN] == look.time
-        passing = (look.time - sticks[:, table.FIRST_SEEN] < _LONGEST_PASSING) | (
-            ~hit & (sticks[:, table.MOVER] > 0)
-        )
-        sticks[hit, table.MOVER] = False
+        sticks[sticks[:, table.LAST_SEEN] == look.time, table.MOVER] = False
+        passing = look.time - sticks[:, table.FIRST_SEEN] < _LONGEST_PASSING
+        # A table top is kept even if a track covers it: it may never be seen again.
+        passing &= sticks[:, table.UPRIGHT_HIGH] - sticks[:, table.UPRIGHT_LOW] >= table.TALL
         sticks[np.flatnonzero(passing)[moving(places[passing])], table.MOVER] = True
-        counts = sticks[:, table.MOVER] == 0
-        if view.blank.any():  # A walker who comes too near to be measured is still there.
-            counts |= view.blank[degree_of(look.from_sensor(places))]
-        return self._outlines(places[counts & (sticks[:, table.CONFIRMED] > 0)])
+        counts = (sticks[:, table.MOVER] == 0) & (sticks[:, table.CONFIRMED] > 0)
+        return self._outlines(places[counts])
 
-    def _follow(self, look: Look, pose: Floats) -> None:
+    def shadows(self, look: Look, view: CloudView) -> Mask:
+        """The degrees of bearing in which the robot has come too near to measure what it knows."""
+        sticks, offsets = self._sticks, look.from_sensor(self._places)
+        lasted = sticks[:, table.LAST_SEEN] - sticks[:, table.FIRST_SEEN] > 2 * table.BRIEF
+        near = np.abs(offsets) < np.minimum(sticks[:, table.DISTANCE] - _CLOSER, view.too_near)
+        shadows = np.zeros(360, dtype=bool)
+        shadows[degree_of(offsets[near & (lasted | view.sparse)])] = True
+        return np.asarray(ndimage.maximum_filter1d(shadows, _SHADOW_DEGREES, mode="wrap"))
+
+    def _follow(self, look: Look) -> None:
+        """Count the robot's travel, and note since when the sensor has been at rest."""
+        pose = look.pose
         stride = 0.0 if self._last_stride is None else abs(look.position - self._last_stride)
         if self._last_stride is None or stride > _STRIDE:
             self._last_stride, self.odometer = look.position, self.odometer + stride
@@ -187,16 +205,16 @@ class CloudMemory:
     def _drop_what_has_lapsed(self, look: Look, view: CloudView, distances: Floats) -> None:
         sticks = self._sticks
         lone = (sticks[:, table.CONFIRMED] == 0) & ~np.isnan(sticks[:, table.UPRIGHT_LOW])
-        walking = sticks[:, table.MOVER] > 0
-        if view.blank.any():
-            walking &= ~view.blank[degree_of(look.from_sensor(self._places))]
         unseen_for = look.time - sticks[:, table.LAST_SEEN]
+        sticks[(sticks[:, table.MOVER] > 0) & (unseen_for > PATIENCE), table.GONE] = (
+            table.LEFT_WHOLE
+        )
+        clear_scraps(sticks, self._places, look.time)
         patience = _SPARSE_PATIENCE if view.sparse and look.floor is not None else PATIENCE
         keep = (
             (sticks[:, table.GONE] == 0)
             & (sticks[:, table.MISSED] < patience)
             & ~(lone & (unseen_for > patience))
-            & ~(walking & (unseen_for > PATIENCE))
             & (self.odometer - sticks[:, table.ODOMETER] < self._trusted)
             & (distances < self.reach)
         )

@@ -1,5 +1,7 @@
 """Tells a cloud that is empty because nothing is there from one whose sensor has failed."""
 
+from collections.abc import Callable
+
 from leap_filter.errors import InputError
 
 MANY_RETURNS = 100
@@ -11,12 +13,19 @@ class Silence:
         self._topic, self._empty_scan = topic, empty_scan
         self._last_returns, self._showed_floor = 0, False
 
-    def judge(self, returns: int, invalid: int, shows_floor: bool) -> str:
-        """Return a warning or nothing, or raise an `InputError` if the robot must stop."""
+    def judge(
+        self, returns: int, invalid: int, shows_floor: bool, too_near: Callable[[], bool]
+    ) -> str:
+        """Return a warning or nothing, or raise an `InputError` if the robot must stop.
+
+        `too_near` says whether what is remembered fills the view, within the sensor's least range.
+        """
         before = self._last_returns
         if returns > (_STRAY_SHARE * before if self._showed_floor else 0):
             self._last_returns, self._showed_floor = returns, shows_floor
             return ""
+        if too_near():  # Or the robot could never back away from a wall.
+            return f"{self._topic} has no return, since what it faces is too near to measure"
         if before >= MANY_RETURNS or self._showed_floor:
             raise InputError(
                 "The cloud went from many returns to none: the sensor is covered or has failed."

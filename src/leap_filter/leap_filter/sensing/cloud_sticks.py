@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leap_filter.jit import jit
-from leap_filter.plane import Floats, Indices
+from leap_filter.plane import Floats, Indices, Mask
 
 X, Y, LOW, HIGH, DISTANCE, FIRST_SEEN, LAST_SEEN, HITS = range(8)
 """A stick's place is that of its nearest return, `DISTANCE` from the sensor, when last seen."""
@@ -19,26 +19,34 @@ UPRIGHT_LOW, UPRIGHT_HIGH = 8, 9
 ABOVE, BELOW, LEFT, RIGHT, SWEPT, MISSED = range(10, 16)
 """Since it was last seen: how near rays have passed on each side, a bit for each lane in which they
 have crossed its upright, and for how long it has failed to answer."""
-ODOMETER, CONFIRMED, MOVER, GONE = range(16, 20)
-FIELDS = 20
+ODOMETER, CONFIRMED, MOVER, GONE, ORPHANED = range(16, 21)
+"""`ORPHANED` is the time at which an upright that it may have belonged to was seen to have left."""
+FIELDS = 21
+PASSED, LEFT_WHOLE = 1, 2
+"""What `GONE` may be: rays have passed through the stick, or through its whole upright."""
 
 COLUMN = 0.025
 TALL = 0.18
 """A stick whose upright is lower than this is part of something flat."""
 ENOUGH_HITS = 3
 """Fewer returns than this in one place may be dust, or flying pixels."""
+BRIEF = 0.3
+"""A walker stays in one column for no more seconds than this."""
 FAR = 1.0
 """How near rays have passed, until any has."""
 
 _LEAST_BREAK, _BREAK_PER_METRE = 0.08, 0.04  # Wider than the space between a lidar's rings.
 _NEIGHBOURS = 3  # In columns, to each side.
 _LEVEL = 0.04
-_BRIEF = 0.3
 
 Links = NDArray[np.int32]
 Grid = tuple[Links, Links, complex]
 """Each column's first stick, each stick's next in its column or -1, and the grid's corner."""
 _GRID = "Tuple((i4[:, ::1], i4[::1], c16))"
+
+
+def are_flat(sticks: Floats) -> Mask:
+    return np.asarray(sticks[:, UPRIGHT_HIGH] - sticks[:, UPRIGHT_LOW] < TALL)
 
 
 @jit()
@@ -49,12 +57,6 @@ def _column(grid: Grid, x: float, y: float) -> tuple[int, int]:
     if _NEIGHBOURS <= east < end and _NEIGHBOURS <= north < end:
         return int(east), int(north)
     return -1, -1
-
-
-@jit()
-def trust(stick: Floats) -> None:
-    stick[ABOVE] = stick[BELOW] = stick[LEFT] = stick[RIGHT] = FAR
-    stick[SWEPT] = stick[MISSED] = 0.0
 
 
 @jit(f"i8(f8[:, ::1], i8, {_GRID}, f4[:, ::1], c16, c16, c16, f8, f8)")
@@ -112,7 +114,9 @@ def absorb(
     for index in range(count):
         if sticks[index, LAST_SEEN] == time and not sticks[index, GONE]:
             stick = sticks[index]
-            trust(stick)
+            stick[ABOVE] = stick[BELOW] = stick[LEFT] = stick[RIGHT] = FAR
+            stick[SWEPT] = stick[MISSED] = 0.0
+            stick[ORPHANED] = -math.inf
             # It may have grown into others of its column.
             gap = max(_LEAST_BREAK, _BREAK_PER_METRE * stick[DISTANCE])
             east, north = _column(grid, stick[X], stick[Y])
@@ -127,7 +131,7 @@ def absorb(
                     stick[HITS] += other[HITS]
                     if other[LAST_SEEN] == time and other[DISTANCE] < stick[DISTANCE]:
                         stick[X], stick[Y], stick[DISTANCE] = other[X], other[Y], other[DISTANCE]
-                    other[GONE] = True
+                    other[GONE] = PASSED
                 link = links[link]
             if stick[HITS] >= ENOUGH_HITS:
                 stick[CONFIRMED] = True
@@ -165,8 +169,8 @@ def look_around(sticks: Floats, chosen: Indices, grid: Grid, sparse: bool, befor
                     if max(other[LOW] - stick[HIGH], stick[LOW] - other[HIGH]) < TALL:
                         hits += other[HITS]
                     # A passer-by is no part of what was there before.
-                    lasts = other[LAST_SEEN] - other[FIRST_SEEN] > _BRIEF
-                    if lasts or other[FIRST_SEEN] < stick[FIRST_SEEN] + _BRIEF:
+                    lasts = other[LAST_SEEN] - other[FIRST_SEEN] > BRIEF
+                    if lasts or other[FIRST_SEEN] < stick[FIRST_SEEN] + BRIEF:
                         top, bottom = _level(other[HIGH] - middle), _level(other[LOW] - middle)
                         levels |= (2 << top) - (1 << bottom)
         if hits >= enough_hits:

@@ -15,6 +15,9 @@ GATHER_TIME = 0.18
 _DENSE = 6  # Rays in each degree of bearing.
 _WIDEST_GAP = 9  # In degrees. Bearings without a ray that are fewer than this lie between rays.
 _BLANK_TIME = 0.3
+_NARROWEST_BLANK = 15  # In degrees.
+_NEAR_THE_FLOOR, _OFTEN, _STEADY_CLOUDS = 0.05, 0.7, 3
+"""The floor must answer on a bearing once so many rays a degree have met it, so many times."""
 _REMOUNTED = math.radians(10)
 _OFF_AXIS = 1.5  # A camera's least range is a depth, and so is longer toward the picture's edge.
 _LONGEST_LEAST_RANGE = 0.75
@@ -33,6 +36,7 @@ class CloudView:
 
     def _forget_bearings(self) -> None:
         self._silent_for = np.full(360, np.inf)
+        self._floor_clouds = np.zeros(360, dtype=np.intp)  # In a row, that showed the floor there.
         self._slopes = np.array([[np.inf], [-np.inf]]).repeat(360, 1)
         self.in_view: Mask = np.zeros(360, dtype=bool)
         self.blank: Mask = np.zeros(360, dtype=bool)
@@ -51,8 +55,8 @@ class CloudView:
         """Within this distance, something may block rays without returning them."""
         return min(_LONGEST_LEAST_RANGE, self._least_range * (1 if self.sparse else _OFF_AXIS))
 
-    def update(self, rays: Rays, facing: Floats, elapsed: float, knows_floor: bool) -> None:
-        """`facing` is the sensor's rotation on the robot."""
+    def update(self, rays: Rays, facing: Floats, elapsed: float, drop: float | None) -> None:
+        """`facing` is the sensor's rotation on the robot, and `drop` its height over the floor."""
         if np.trace(self._facing.T @ facing) < 1 + 2 * math.cos(_REMOUNTED):
             self._facing = facing
             self._forget_bearings()
@@ -61,7 +65,10 @@ class CloudView:
         self._silent_for += elapsed
         self._silent_for[answered] = 0
         self.in_view = _bridged(self._silent_for < np.inf)
-        self.blank = self.in_view & ~_bridged(self._silent_for < _BLANK_TIME) & knows_floor
+        if drop is not None:
+            self._note_floor(rays, drop)
+        answers = _bridged(self._silent_for < _BLANK_TIME)
+        self.blank = _wide(~answers & (self._floor_clouds >= _STEADY_CLOUDS))
         if not len(answered):
             return
         least, greatest = rays.slopes(answered)
@@ -73,6 +80,14 @@ class CloudView:
         usual = np.sort(counts[_bridged(counts > 0)])
         density = float(usual[len(usual) // 4])
         self._density = density if math.isnan(self._density) else 0.8 * self._density + density / 5
+
+    def _note_floor(self, rays: Rays, drop: float) -> None:
+        bearings, slopes, distances = rays.table.T
+        degrees = np.degrees(bearings[slopes * distances < _NEAR_THE_FLOOR - drop]).astype(np.intp)
+        counts = np.bincount(degrees % 360, minlength=360).astype(np.float64)
+        often = ndimage.uniform_filter1d(counts, _WIDEST_GAP, mode="wrap") > _OFTEN
+        learnt = self._floor_clouds >= _STEADY_CLOUDS
+        self._floor_clouds = np.where(learnt, _STEADY_CLOUDS, often * (self._floor_clouds + 1))
 
     def overlap(self, offsets: Points, low: Floats, high: Floats) -> Floats:
         """How much of each upright, with heights from the sensor's, is surely in view."""
@@ -104,3 +119,8 @@ def degree_of(offsets: Points) -> Indices:
 def _bridged(mask: Mask) -> Mask:
     widened = ndimage.maximum_filter1d(mask, _WIDEST_GAP, mode="wrap")
     return np.asarray(ndimage.minimum_filter1d(widened, _WIDEST_GAP, mode="wrap"))
+
+
+def _wide(mask: Mask) -> Mask:
+    cores = ndimage.minimum_filter1d(mask, _NARROWEST_BLANK, mode="wrap")
+    return np.asarray(ndimage.maximum_filter1d(cores, _NARROWEST_BLANK, mode="wrap"))

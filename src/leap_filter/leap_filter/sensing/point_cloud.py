@@ -14,12 +14,12 @@ from leap_filter.sensing.cloud_floor import DISTANCES, Floor
 from leap_filter.sensing.cloud_layout import Cloud, read_cloud
 from leap_filter.sensing.cloud_memory import CloudMemory, Look
 from leap_filter.sensing.cloud_rays import rays_to, sample_returns
-from leap_filter.sensing.cloud_sifting import Band, Sifter
+from leap_filter.sensing.cloud_sifting import Band, Sifted, Sifter
 from leap_filter.sensing.cloud_silence import MANY_RETURNS, Silence
 from leap_filter.sensing.cloud_view import GATHER_TIME, CloudView
 from leap_filter.sensing.frames import Frames, Transform
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
-from leap_filter.sensing.source import Jump, Observation
+from leap_filter.sensing.source import NO_POINTS, Jump, Observation
 from leap_filter.settings import NodeSettings
 
 _LEAST_RANGE_HEEDED = 10.0
@@ -27,7 +27,7 @@ _HIGHEST_FLOOR = 0.05  # Above the robot's origin, which a mount that is a littl
 _LOWEST_SENSOR = 0.03
 _NOT_METRES = 100.0
 _MOST_GATHERED = 64
-_WIDE_BLANK = 30  # In degrees.
+_TOUCHING = 0.005
 
 
 class PointCloudSource(RangingSource[Cloud]):
@@ -58,45 +58,54 @@ class PointCloudSource(RangingSource[Cloud]):
         self._tracked_at = -math.inf
 
     def digest(self, reading: Cloud, placement: Transform, frames: Frames) -> Observation:
+        self.warning, view, memory = "", self._view, self._memory
+        look, sifted = self._look(reading, placement, frames)
+        silence = self._silence.judge(
+            sifted.returns,
+            sifted.invalid,
+            self._floor.in_view,
+            lambda: 2 * (memory.shadows(look, view) & view.in_view).sum() > view.in_view.sum(),
+        )
+        drop = None if look.floor is None else look.height - look.floor
+        view.update(look.rays, look.mount[:3, :3], look.elapsed, drop)
+        memory.update(look, view)
+        returns = self._gather(look.placed(sifted.nearest))
+        self._find_movers(look, returns)
+        pressed = self._pressed(look)
+        self.warning = silence or self._doubt(pressed)
+        recalled = np.concatenate([memory.recall(look, self.moving), pressed])
+        return self.observation(returns, recalled, view.watched)
+
+    def _look(self, cloud: Cloud, placement: Transform, frames: Frames) -> tuple[Look, Sifted]:
+        """Level the cloud, first by the odometry's tilt and then by the floor, and sift it."""
         if not np.isfinite(placement).all():
             raise InputError("The sensor's transform holds NaN or infinity.")
-        self.warning = ""
         x, y, heading = frames.pose_at(self.stamp)
-        body = _level_pose(x, y, heading)
-        mount, tilt = (
-            np.linalg.inv(body).astype(np.float64) @ placement,
-            _tilt_at(frames, self.stamp),
-        )
-        tilted = tilt @ mount
-        offsets = self._returns_off_the_robot(reading, tilted)
-        leaning = math.acos(min(tilt[2, 2], 1))
-        self._floor.update(offsets, tilted[2, 3], leaning, self._memory.odometer)
-        levelled, levelling = tilted.copy(), self._floor.levelling
+        body, tilt = _level_pose(x, y, heading), _tilt_at(frames, self.stamp)
+        mount = np.linalg.inv(body).astype(np.float64) @ placement
+        tilted, floor = tilt @ mount, self._floor
+        offsets = self._returns_off_the_robot(cloud, tilted)
+        floor.update(offsets, tilted[2, 3], math.acos(min(tilt[2, 2], 1)), self._memory.odometer)
+        levelled, levelling = tilted.copy(), floor.levelling
         levelled[:3, :3] = levelling @ tilted[:3, :3]
-        sifted = self._sifter.sift(reading, levelled, self._band())
-        silence = self._silence.judge(sifted.returns, sifted.invalid, self._floor.in_view)
+        sifted = self._sifter.sift(cloud, levelled, self._band())
 
         elapsed = min(max(self.stamp - self._last_stamp, 1e-3), self.timeout)
         self._time, self._last_stamp = self._time + elapsed, self.stamp
-        look = Look(
-            self._time,
-            elapsed,
-            complex(x, y),
-            heading,
-            complex(*levelled[:2, 3]),
-            levelled[2, 3],
-            sifted.points,
-            rays_to(levelling @ offsets),
-            true_rays=_is_a_sensors(mount, self._floor.height),
-            floor=self._floor.height,
-        )
-        self._view.update(look.rays, mount[:3, :3], elapsed, look.floor is not None)
-        self._memory.update(look, body @ tilted, self._view)
-        returns = self._gather(look.placed(sifted.nearest))
-        self._find_movers(look, returns)
-        self.warning = silence or self._doubt()
-        recalled = self._memory.recall(look, self._view, self.moving)
-        return self.observation(returns, recalled, self._view.watched)
+        return Look(
+            time=self._time,
+            elapsed=elapsed,
+            position=complex(x, y),
+            heading=heading,
+            mount=mount,
+            pose=body @ tilted,
+            sensor=complex(*levelled[:2, 3]),
+            height=levelled[2, 3],
+            points=sifted.points,
+            rays=rays_to(levelling @ offsets),
+            true_rays=_is_a_sensors(mount, floor.height),
+            floor=floor.height,
+        ), sifted
 
     def _returns_off_the_robot(self, cloud: Cloud, mount: Transform) -> Floats:
         """A sample (3, n), from the sensor on the robot's axes."""
@@ -129,11 +138,22 @@ class PointCloudSource(RangingSource[Cloud]):
         scan = self._view.scan(look.from_sensor(places), self._range)
         self.track(scan, (look.origin.real, look.origin.imag, look.heading))
 
-    def _doubt(self) -> str:
+    def _pressed(self, look: Look) -> Points:
+        """What blanks a part of the view may be anywhere nearer, so it is put on the outline."""
+        if not self._view.blank.any():
+            return NO_POINTS
+        (degrees,) = np.nonzero(self._view.blank & ~self._memory.shadows(look, self._view))
+        footprint = self.robot.footprint
+        steps = np.arange(0, footprint.reach + abs(look.sensor) + 3 * _TOUCHING, _TOUCHING)
+        places = look.sensor + np.exp(1j * np.radians(degrees[::2, None] + 0.5)) * steps
+        first_outside = (footprint.gaps(places) > _TOUCHING).argmax(1)
+        return look.placed(places[np.arange(len(places)), first_outside])
+
+    def _doubt(self, pressed: Points) -> str:
+        if len(pressed):
+            return f"part of {self.topic} has gone blank, so the robot may not move that way"
         if self._memory.is_cramped:
             return f"{self.topic} shows more things near the robot than can be remembered"
-        if self._view.blank.sum() >= _WIDE_BLANK:
-            return f"part of the view of {self.topic} has gone blank: it is covered, or too near"
         return ""
 
 
