@@ -24,6 +24,7 @@ _SPACING = 0.085
 _LEAST_GAIN = 0.1
 _LEAST_SHARE = 0.3
 _SURE_SHARE = 0.5
+_WIDEST_SWING = 0.4
 _LEAST_TURN = 0.04
 _MOST_CONFLICT = 0.3
 
@@ -43,6 +44,17 @@ class Evidence(NamedTuple):
     """It has been there before, and been lost since."""
 
 
+class Alignment(NamedTuple):
+    turn: float
+    """By which the past was turned about the sensor."""
+    agrees: bool
+    """Whether the landmarks are then where they were."""
+    at_rest: bool
+    """Whether the sensor has stood still for all the views that can show empty space."""
+    swing: float
+    """How far it has lately turned with no landmark to confirm it."""
+
+
 class _Past(NamedTuple):
     view: View
     movers: Mask
@@ -52,10 +64,10 @@ class _Past(NamedTuple):
 class History:
     def __init__(self) -> None:
         self._views: list[_Past] = []
-        self._astray_at = -math.inf
+        self._astray_at = self._unsure_at = -math.inf
 
-    def align(self, view: View) -> tuple[float, bool]:
-        """Turn the past to fit `view`. Returns the turn, and whether the two then agree."""
+    def align(self, view: View) -> Alignment:
+        """Turn the past to fit `view`."""
         pasts = self._views[-1:] + self._chosen(view.time)[1:2]
         landmarks = np.concatenate([NO_POINTS, *(p.view.points[p.landmarks] for p in pasts)])
         turn, share, unturned = best_match(view, landmarks)
@@ -68,19 +80,17 @@ class History:
             for past in self._views:
                 past.view.turn(turn, view.origin)
             landmarks = view.origin + np.exp(1j * turn) * (landmarks - view.origin)
-        if not 0 < share < 1 - _MOST_CONFLICT:
-            return turn, True
-        counts = np.bincount(view.says(landmarks), minlength=4)
-        return turn, bool(counts[PASSED] <= _MOST_CONFLICT * (counts[PASSED] + counts[HIT]))
-
-    def is_at_rest(self, view: View) -> bool:
-        """Whether the sensor has stood still for all the views that can show empty space."""
-        return all(
-            abs(past.origin - view.origin) < _REST
-            and abs(math.remainder(past.yaw - view.yaw, math.tau)) < _REST
-            for past, _, _ in self._views
-            if view.time - past.time < _RECENT
-        )
+        if share < _SURE_SHARE:
+            self._unsure_at = view.time
+        agrees = True
+        if 0 < share < 1 - _MOST_CONFLICT:
+            counts = np.bincount(view.says(landmarks), minlength=4).tolist()
+            agrees = counts[PASSED] <= _MOST_CONFLICT * (counts[PASSED] + counts[HIT])
+        recent = [past.view for past in self._views if view.time - past.view.time < _RECENT]
+        moved = max((abs(each.origin - view.origin) for each in recent), default=0.0)
+        turned = max((abs(math.remainder(v.yaw - view.yaw, math.tau)) for v in recent), default=0.0)
+        swing = min(turned, _WIDEST_SWING) if view.time - self._unsure_at < _RECENT else 0.0
+        return Alignment(turn, agrees, max(moved, turned) < _REST, swing)
 
     def evidence(self, view: View) -> Evidence:
         counts = np.zeros((5, len(view.points)), dtype=np.int64)

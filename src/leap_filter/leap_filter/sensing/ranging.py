@@ -23,7 +23,8 @@ from leap_filter.settings import NodeSettings
 TRACKING_PERIOD = 0.09
 """Readings that come faster than this need not all be tracked."""
 COMPANY_TIME = 30.0
-"""For this many seconds after something has moved, what stands still may be a person too."""
+"""Where people walk, what stands still may be a person too. That lasts at most this long."""
+_COMPANY_PER_SECOND = 4.0  # For each second of each walker: one passer-by is no crowd.
 _BYSTANDER_GRID = 0.1
 
 
@@ -37,7 +38,8 @@ class RangingSource(Source[Reading]):
         super().__init__(topic, settings.timeout_of(topic))
         self.robot, self.own_body = robot, OwnBody(robot.footprint, settings.exclusion_zones)
         self._personal_space = settings.personal_space
-        self._tracker, self._mover_seen_at, self._age = Tracker(), -math.inf, 0.0
+        self._tracker, self._age = Tracker(), 0.0
+        self._company, self._tracked_stamp = 0.0, math.inf
         self.frame = ""
         self._digested: Reading | None = None
         self._observation = Observation()
@@ -87,8 +89,9 @@ class RangingSource(Source[Reading]):
         The reading is `age` seconds older than its stamp.
         """
         tracked, self._age = self._tracker.update(scan, pose, self.stamp), age
-        if self._tracker.has_company:
-            self._mover_seen_at = self.stamp
+        elapsed, self._tracked_stamp = max(self.stamp - self._tracked_stamp, 0), self.stamp
+        gained = _COMPANY_PER_SECOND * self._tracker.walkers * min(elapsed, self.timeout)
+        self._company = min(max(self._company - elapsed, 0) + gained, COMPANY_TIME)
         return tracked
 
     def moving(self, points: Points) -> Mask:
@@ -100,9 +103,7 @@ class RangingSource(Source[Reading]):
         still = ~self.moving(returns)
         fixed = point_rows(np.concatenate([returns, recalled]))
         result = Observation(fixed, walls=np.concatenate([returns[still], recalled]), seen=seen)
-        if not self._personal_space or abs(self.stamp - self._mover_seen_at) > COMPANY_TIME:
-            return result
-        if self._tracker.latest is None:
+        if not (self._personal_space and self._company and self._tracker.latest):
             return result
         view, _, _, small = self._tracker.latest
         if returns is not view.points:

@@ -20,6 +20,7 @@ _PLAIN_RETURNS, _PLAIN_WIDTH = 5, 0.15
 _FAINT_TRAVEL, _FAINT_TIME = 0.4, 0.36
 _LEAST_TIME = 0.15
 _NOISE = 0.02
+_FLAT = 0.025  # A standard deviation across the line, in metres.
 _RECEDING = 0.7  # A cosine.
 
 
@@ -35,6 +36,8 @@ class Standard(NamedTuple):
     """How far it may stray from an even pace, as a share of its travel."""
     walk: float
     """After so many metres, something is known to walk."""
+    swing: float = 0.0
+    """By this angle, a turn that no landmark confirms may have moved it round the sensor."""
 
 
 ON_THE_MOVE = Standard(
@@ -75,6 +78,14 @@ def proves_motion(seen: Sequence[Sighting], view: View, standard: Standard) -> b
     return any(_proves(seen[:at], seen[at:], view, standard) for at in range(len(seen) - 2))
 
 
+def suggests_motion(seen: Sequence[Sighting], view: View) -> bool:
+    """Enough to brake for, though not to flee."""
+    last = seen[-1]
+    if not (len(seen) > 1 and last.appeared and last.is_plain and seen[-2].is_plain):
+        return False
+    return last.entered or was_left(seen[0], view)[1]
+
+
 def was_left(sighting: Sighting, view: View) -> tuple[bool, bool]:
     """Whether its place is empty now: for sure, and at least by silence."""
     counts = np.bincount(view.says(sighting.points), minlength=4).tolist()
@@ -89,6 +100,10 @@ def _proves(
     travel, time = abs(last.middle - first.middle), last.time - first.time
     if time < _LEAST_TIME or travel < standard.travel:
         return False
+    distance = abs(last.middle - view.origin)
+    away = distance - abs(first.middle - view.origin)
+    if abs(away) < standard.travel and travel < standard.swing * distance:
+        return False
     widths = [each.width for each in seen]
     plain = min(len(each.points) for each in seen) >= standard.returns
     plain &= min(widths) >= max(standard.width, standard.evenness * max(widths))
@@ -102,15 +117,24 @@ def _proves(
     if not _is_steady(seen, standard.wobble):
         return False
     surely_left, left = was_left(first, view)
+    # The patch of a dark wall that answers slides along it as the sensor moves.
+    if not (last.entered or surely_left or standard is AT_REST) and _lie_in_line(seen):
+        return False
     # What walks straight away stays in its own shadow, so it never appears anywhere.
-    recedes = abs(last.middle - view.origin) - abs(first.middle - view.origin) > _RECEDING * travel
-    if plain and (last.entered or (last.appeared and left) or (recedes and surely_left)):
+    recedes = away > _RECEDING * travel
+    if plain and ((last.appeared and (last.entered or left)) or (recedes and surely_left)):
         return True
     entered = sum(each.entered for each in seen[1:])
     appeared = sum(each.appeared for each in seen[1:])
     return far and (
         2 * entered > len(seen) or (left and (2 * appeared >= len(seen) or (plain and recedes)))
     )
+
+
+def _lie_in_line(seen: Sequence[Sighting]) -> bool:
+    offsets = np.concatenate([each.points for each in seen])
+    squares = (offsets - offsets.mean()) ** 2
+    return bool(np.abs(squares).mean() - abs(squares.mean()) < 2 * _FLAT**2)
 
 
 def _is_steady(seen: Sequence[Sighting], share: float) -> bool:

@@ -7,7 +7,14 @@ import numpy as np
 
 from leap_filter.plane import Indices
 from leap_filter.sensing.clusters import Piece
-from leap_filter.sensing.sightings import CASE_TIME, Sighting, Standard, proves_motion, was_left
+from leap_filter.sensing.sightings import (
+    CASE_TIME,
+    Sighting,
+    Standard,
+    proves_motion,
+    suggests_motion,
+    was_left,
+)
 from leap_filter.sensing.view import View
 
 SLOWEST_SPEED = 0.25
@@ -36,8 +43,8 @@ class Track:
         # The variance of position, its covariance with velocity, and the variance of velocity.
         self._covariance = 1e3, 0.0, _FIRST_SPEED_ERROR**2
         self.time = self.seen_at = self.born_at = self.new_at = time
-        self.moved_at = -math.inf
-        """When it last showed that it moves."""
+        self.moved_at = self.stirred_at = -math.inf
+        """When it last showed that it moves, and when it last seemed to."""
         self.has_walked, self._set_off_from = False, place
         """Whether it has gone further than clutter ever seems to."""
         self.sightings: list[Sighting] = []
@@ -117,11 +124,15 @@ class Track:
         )
         recent = [each for each in self.sightings if self.time - each.time < CASE_TIME]
         self.sightings = [*recent, latest] if trusted or self.moving else [latest]
-        if abs(self.velocity) >= SLOWEST_SPEED and self._shows_motion(view, standard):
+        if abs(self.velocity) < SLOWEST_SPEED:
+            return
+        if self._shows_motion(view, standard):
             if not self.proven:
                 self._set_off_from = self.sightings[0].middle
             self.moved_at = self.time
             self.has_walked |= abs(middle - self._set_off_from) > standard.walk
+        elif suggests_motion(self.sightings, view):
+            self.stirred_at = self.time
 
     def _shows_motion(self, view: View, standard: Standard) -> bool:
         """Less is asked of what is known to walk."""

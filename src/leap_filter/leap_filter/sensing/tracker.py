@@ -51,7 +51,7 @@ class Tracker:
         if self.latest and not 0 <= time - self.latest.view.time < _LONGEST_PAUSE:
             self._history, self._tracks = History(), []
         view = View(scan, complex(*pose[:2]), pose[2], time)
-        turn, trusted = self._history.align(view)
+        turn, trusted, at_rest, swing = self._history.align(view)
         for track in self._tracks:
             track.predict(time)
             if turn:
@@ -59,7 +59,7 @@ class Tracker:
         evidence = self._history.evidence(view)
         centres = np.array([each.centre for each in self._tracks if each.is_bodily], dtype=complex)
         pieces, small = pieces_of(view, evidence, centres)
-        standard = AT_REST if self._history.is_at_rest(view) else ON_THE_MOVE
+        standard = AT_REST if at_rest else ON_THE_MOVE._replace(swing=swing)
         for track, own in self._assign(pieces, view).items():
             track.correct(own, view, standard, trusted)
         self._prune(view)
@@ -82,9 +82,9 @@ class Tracker:
         return self._advanced(self._suspects, time)
 
     @property
-    def has_company(self) -> bool:
-        """Whether someone is walking about."""
-        return any(each.moving and each.has_walked for each in self._tracks)
+    def walkers(self) -> int:
+        """How many it sees who are known to walk."""
+        return sum(each.has_walked and each.seen_at == each.time for each in self._tracks)
 
     def _advanced(self, rows: Floats, time: float) -> Floats:
         if len(rows) and self.latest:
@@ -170,8 +170,7 @@ def _is_suspect(track: Track) -> bool:
         return False
     if track.has_walked:
         return True
-    latest = track.sightings[-2:]
-    return latest[-1].appeared and len(latest) > 1 and all(each.is_plain for each in latest)
+    return track.stirred_at == track.time
 
 
 def _rows(tracks: list[Track]) -> Floats:
