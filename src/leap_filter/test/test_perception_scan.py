@@ -82,6 +82,13 @@ def test_the_turn_during_a_sweep_is_undone():
     assert math.atan2(y, x) == pytest.approx(math.pi / 2 + 0.05)
 
 
+@pytest.mark.parametrize("turn_rate", [-3.0, 3.0])
+@pytest.mark.parametrize("angle_min", [0.0, -math.pi])
+def test_undoing_a_turn_opens_no_blind_seam(turn_rate, angle_min):
+    header = {"time_increment": 0.2 / 360, "turn_rate": turn_rate, "angle_min": angle_min}
+    assert blind_speed_limits([tracker_of(np.ones(360), **header)], 0.0, 0.1) == (-np.inf, np.inf)
+
+
 @pytest.mark.parametrize(
     ("ranges", "header", "message"),
     [

@@ -9,6 +9,7 @@ from leap_filter.perception import ScanTracker, read_scan, scan_obstacles
 from leap_filter.plane import as_pairs, as_points
 from leap_filter.robot import Robot
 from leap_filter.simulation.rooms.body import Pose
+from leap_filter.simulation.rooms.habits import Ghosts, Spelling
 from leap_filter.simulation.rooms.layouts import furnished_room, two_rooms
 from leap_filter.simulation.rooms.lidar import Lidar
 
@@ -84,6 +85,60 @@ def test_two_swinging_legs_are_one_walker(course):
 def test_a_walker_who_stops_turns_into_a_fixed_thing():
     seen = dict(watch(lambda t: [2 + 1j * min(t, 1)], [0.22], duration=3))
     assert len(seen[1.0]) == 1 and len(seen[2.5]) == 0
+
+
+def test_someone_who_has_stood_for_a_while_is_a_mover_again_within_a_step():
+    def walker(time):
+        return [2 + 1j * (min(time, 1.5) + max(time - 6, 0) - 1)]
+
+    seen = {round(time, 1): rows for time, rows in watch(walker, [0.22], duration=6.5)}
+    assert len(seen[5.5]) == 0 and len(seen[6.2]) == 1
+
+
+@pytest.mark.parametrize("walls", [ROOM, ROOM[:0]], ids=["in a room", "in the open"])
+def test_two_who_pass_behind_one_another_keep_their_velocities(walls):
+    def walkers(time):
+        return [1.2 + 0.8j * (time - 1.5), 1.8 - 1j * (time - 1.5)]
+
+    for time, rows in watch(walkers, [0.22, 0.22], walls=walls, duration=3):
+        if time >= 0.7:
+            velocities = as_points(rows[np.argsort(rows[:, 0]), 2:])
+            assert velocities == pytest.approx([0.8j, -1j], abs=0.3)
+
+
+@pytest.mark.parametrize("silence", [np.nan, 0.0, 20.0])
+def test_a_walker_is_found_whatever_stands_for_no_return(silence):
+    lidar = Lidar(spelling=Spelling(silence, silence))
+    *_, (_, rows) = watch(lambda t: [2 + 1j * t], [0.22], walls=ROOM[:0], lidar=lidar, duration=0.7)
+    assert rows[:, 2:4] == pytest.approx(np.array([[0, 1]]), abs=0.3)
+
+
+def test_chair_legs_that_slip_between_the_beams_do_not_walk():
+    legs = as_points(np.random.default_rng(1).uniform([0.5, 0.6], [3.5, 2.8], (60, 2)))
+    lidar = Lidar(resolution=1.4, dropout=0.1, ghosts=Ghosts(mixed_pixels=0.5))
+    seen = watch(lambda t: legs, [0.015] * 60, lambda t: (0.4 * t, 0, 0), lidar=lidar, duration=8)
+    assert not any(len(rows) for _, rows in seen)
+
+
+def test_a_turn_that_the_odometry_misses_makes_no_mover_and_bends_no_track():
+    lidar, tracker, rng = Lidar(), ScanTracker(), np.random.default_rng(0)
+    for time in np.arange(0, 2.5, 0.1):
+        heading = np.clip(time - 1, 0, 0.6)
+        discs = [2 + 1j * (time - 1), -2 + 1j, -1 - 2j]
+        ranges = measured(lidar, (0, 0, heading), ROOM, discs, [0.2] * 3, rng)
+        tracker.update(as_scan(lidar, ranges), [0, 0, 0], time)
+        rows = scan_obstacles([tracker], [0, 0], time, 0.1)
+        if time > 0.7:
+            assert as_points(rows[:, 2:]) * np.exp(1j * heading) == pytest.approx([1j], abs=0.2)
+
+
+def test_no_track_is_faster_than_a_runner():
+    speeds = [
+        abs(complex(*row[2:4]))
+        for _, rows in watch(lambda t: [2 + 1j * (2 * t**2 - 2.5)], [0.22], duration=1.6)
+        for row in rows
+    ]
+    assert 3 < max(speeds) <= 3.5 + 1e-9
 
 
 def test_a_walker_is_followed_behind_a_pillar():

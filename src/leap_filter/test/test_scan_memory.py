@@ -94,10 +94,11 @@ def test_a_point_is_forgotten_when_the_odometry_has_gone_too_far_to_place_it():
 def test_once_someone_has_walked_by_whoever_stands_gets_more_room(silence):
     bench, bystander = Bench(hall=20.0, silence=silence), (0.49, 0.2)
     assert bench.stay(1, 0, 0, [bystander], asked=0.1).command[0] == 0.1
-    for step in range(12):
+    for step in range(16):
         bench.see(0, 0, [bystander, (-2 + 0.1j * step, 0.2)])
     assert len(bench.guard.around.discs) == 1
     assert bench.stay(2, 0, 0, [bystander], asked=0.1).command[0] == 0
+    assert bench.stay(5, 0, 0, [bystander], asked=0.1).command[0] == 0.1
 
 
 @pytest.mark.parametrize(("range_min", "passes"), [(0.1, True), (0.4, False)])

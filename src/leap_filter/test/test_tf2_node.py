@@ -128,7 +128,6 @@ def test_a_mount_that_moves_is_followed_until_its_transform_goes_stale(start, to
     peer, tree = start(**{topics: ["sensor"]})
     peer.pose = 1.0, 0.0, QUARTER
     peer.feeds["sensor"] = lambda: reading(peer, 0.3)
-    tree.moving["odom", "base_link"] = {"x": 1.0, "yaw": QUARTER}
     tree.moving["base_link", "sensor"] = {"x": -0.2, "z": 0.2, "yaw": math.pi}
     peer.expect("pass")
     tree.moving["base_link", "sensor"] = {"x": 0.2, "z": 0.2}

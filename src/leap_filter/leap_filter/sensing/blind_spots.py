@@ -16,6 +16,8 @@ _NARROWEST_COVER = math.radians(20)
 """So many beams that have seen out and now end within the robot are covered by something."""
 _THINNEST = 0.01
 """Whatever is too near to measure is at least this wide, in metres, so it fills several beams."""
+_STREAK = 5
+"""A lone beam must read too near in so many scans in a row, or in all so far."""
 _SHADOW = math.radians(10)
 _AMBIGUOUS = "If the robot stands in the open, set empty_scan to clear."
 
@@ -39,6 +41,7 @@ class BlindSpots:
         # By degree. A beam that has never answered may be masked, however its silence is spelt.
         self._has_answered, self._has_returned = np.zeros((2, 360), dtype=bool)
         self._sends_infinity = False
+        self._streaks, self._is_first = np.zeros(0, dtype=np.intp), True
 
     def returns(self, beams: Beams, mount: Mount) -> tuple[Scan, Mask, Mask]:
         """The scan less the robot's own returns; their cells; and those in no exclusion zone."""
@@ -60,7 +63,7 @@ class BlindSpots:
         assert scan.in_view is not None
         degree = whole_degrees(scan.bearings)
         returned, infinite = scan.ranges < np.inf, scan.ranges == np.inf
-        too_close = _too_close(beams)
+        too_close = self._too_close(beams)
         if not returned.any() and not len(too_close):
             self._check_empty(beams, own.sum() / scan.in_view.sum(), bool(infinite.any()))
         self._has_answered[degree[returned | infinite]] = True
@@ -78,6 +81,19 @@ class BlindSpots:
         pressed = np.concatenate([too_close, covered])
         return Outlook(scan._replace(in_view=in_view), working, watched, pressed)
 
+    def _too_close(self, beams: Beams) -> Floats:
+        """The bearings that read minus infinity, less the strays."""
+        close = beams.ranges == -np.inf
+        streaks = self._streaks if len(self._streaks) == len(close) else _STREAK * self._is_first
+        self._streaks, self._is_first = np.where(close, streaks + 1, 0), False
+        if not close.any():
+            return np.zeros(0)
+        believed = _crowded(close, beams)
+        if beams.range_min * abs(beams.angle_increment) > _THINNEST / 3:
+            believed |= self._streaks >= _STREAK
+        indices = np.flatnonzero(believed)[:: int(believed.sum()) // 360 + 1]
+        return np.asarray(beams.angle_min + beams.angle_increment * indices)
+
     def _check_empty(self, beams: Beams, own_share: float, infinite: bool) -> None:
         """Refuse a scan with no return, unless it may show open space."""
         if own_share > 0.5 and not infinite:
@@ -90,17 +106,12 @@ class BlindSpots:
             raise InputError(f"{beams.no_valid_reading} {_AMBIGUOUS}")
 
 
-def _too_close(beams: Beams) -> Floats:
-    """The bearings that read minus infinity, less the strays."""
-    if not (close := beams.ranges == -np.inf).any():
-        return np.zeros(0)
+def _crowded(close: Mask, beams: Beams) -> Mask:
+    """Those of the `close` beams that have enough such neighbours to be a thing."""
     angle = min(_THINNEST / max(beams.range_min, 1e-3), _SHADOW)
-    needed = min(max(2, round(angle / (abs(beams.angle_increment) or 1))), len(close))
-    company = ndimage.uniform_filter1d(close.astype(float), 2 * needed - 1, mode="constant")
-    (believed,) = np.nonzero(close & (company * (2 * needed - 1) > needed - 0.5))
-    return np.asarray(
-        beams.angle_min + beams.angle_increment * believed[:: len(believed) // 360 + 1]
-    )
+    needed = max(2, round(angle / (abs(beams.angle_increment) or 1)))
+    company = np.convolve(close, np.ones(2 * needed - 1))[needed - 1 :][: len(close)]
+    return np.asarray(close & (company >= needed))
 
 
 def _shadowed(scan: Scan, mount: Mount, range_min: float, unseen: Points) -> Mask:

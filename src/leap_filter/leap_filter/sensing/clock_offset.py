@@ -6,6 +6,7 @@ from typing import Self
 LEARNING_TIME = 1.0
 _DRIFT = 5e-4
 """The most by which two clocks' rates differ. Data that falls behind faster is going stale."""
+_LONGEST_BACKLOG = 10.0
 _AHEAD = 0.1  # A stamp further ahead than this is not on the clock in question.
 
 
@@ -40,9 +41,18 @@ class ClockOffset:
             self.restart()  # No delay makes a stamp newer, so the sender's clock has been set.
             return None
         self._last = now
-        shared = self._reference.seconds if self._reference else math.nan
-        known = [each for each in (shared, 0.0) if -self._timeout < self._own - each < _AHEAD]
-        if learning and not known:
+        if (offset := self._chosen(learning)) is None:
             return None
-        self.seconds = known[0] if known else self._own
-        return stamp - self.seconds
+        self.seconds = offset
+        return stamp - offset
+
+    def _chosen(self, learning: bool) -> float | None:
+        own, shared = self._own, self._reference.seconds if self._reference else math.nan
+        if -self._timeout < own - shared < _AHEAD:
+            return shared
+        if -self._timeout / 2 < own < _AHEAD:
+            return 0.0
+        if learning:
+            return None
+        # Somewhat behind both clocks, a sensor is more likely to be late than to have its own.
+        return min(shared, 0.0) if -_LONGEST_BACKLOG < own - min(shared, 0.0) < 0 else own

@@ -19,6 +19,7 @@ _LONGEST_BRIDGE = 0.3  # Over lost beams, in metres.
 _WIDEST_BODY = 0.6
 _PIECE = 0.35
 NEW_SHARE = 0.25
+_SIDES = (False, False), (True, False), (False, True), (True, True)
 
 
 class Piece(NamedTuple):
@@ -29,8 +30,8 @@ class Piece(NamedTuple):
     width: float
     alone: bool
     """It is not part of something too large to be a mover."""
-    cut_off: bool
-    """It may go on behind something nearer, or out of view."""
+    cut_off: tuple[bool, bool]
+    """Whether it may go on behind something nearer: clockwise, and counter-clockwise."""
     entered: int
     appeared: int
     familiar: int
@@ -50,7 +51,14 @@ def pieces_of(view: View, evidence: Evidence, tracks: Points) -> tuple[list[Piec
     flags = evidence.entered, evidence.appeared, evidence.familiar, tracks
     order, small, table, middles = _pieces(view.points, view.ranges, view.cells, view.beam, *flags)
     return [
-        Piece(order[int(first) : int(end)], middle, width, alone > 0, cut > 0, *map(int, counts))
+        Piece(
+            order[int(first) : int(end)],
+            middle,
+            width,
+            alone > 0,
+            _SIDES[int(cut)],
+            *map(int, counts),
+        )
         for (first, end, width, alone, cut, *counts), middle in zip(
             table.tolist(), middles.tolist(), strict=True
         )
@@ -129,9 +137,8 @@ def _pieces(
                 head, tail = order[at], order[until - 1]
                 before, after = order[at - 1], order[until % count]
                 row[0], row[1], row[3], middles[found] = at, until, alone, total / (until - at)
-                row[4] = (at == first and _hides(ranges, cells, beam, before, head, before)) or (
-                    until == end and _hides(ranges, cells, beam, tail, after, after)
-                )
+                row[4] = at == first and _hides(ranges, cells, beam, before, head, before)
+                row[4] += 2 * (until == end and _hides(ranges, cells, beam, tail, after, after))
                 row[9] = _beams_between(cells, head, tail, beam) + 1
                 found += 1
             at = max(until, at + 1)

@@ -90,6 +90,8 @@ class Frames:
             for name, pose in fixed.items()
         }
         self._lookup = lookup
+        self.clock_offset = 0.0
+        """How far the robot's clock, which also stamps its transforms, is ahead of the node's."""
         self._path: deque[RobotReading] = deque(maxlen=_HISTORY)
 
     @property
@@ -123,7 +125,7 @@ class Frames:
                 f"{user} has {which}, which does not say where the sensor is: give it a frame "
                 "of its own, and place that with tf2 or the parameter 'frames'"
             )
-        return self.locate(frame, time, user)
+        return self.locate(frame, time, user, carried=True)
 
     def pose_at(self, time: float) -> tuple[float, float, float]:
         index = bisect.bisect(self._path, time, key=lambda reading: reading.stamp)
@@ -138,12 +140,15 @@ class Frames:
             heading + share * math.remainder(after.pose[2] - heading, math.tau),
         )
 
-    def locate(self, frame: str, time: float, user: str) -> Transform:
-        """From `frame` at `time` to the odometry's frame. `user` is named if that fails."""
+    def locate(self, frame: str, time: float, user: str, carried: bool = False) -> Transform:
+        """From `frame` at `time` to the odometry's frame. `user` is named if that fails.
+
+        A frame that is likely to be `carried` by the robot is placed by the odometry that we use.
+        """
         world, body = _plain(self._path[-1].frame), _plain(self._path[-1].body_frame)
         name, chain = _plain(frame), _IDENTITY
         for _ in range(len(self._fixed) + 1):
-            if (found := self._known(name, time, world, body)) is not None:
+            if (found := self._known(name, time, world, body, carried)) is not None:
                 return found if chain is _IDENTITY else found @ chain
             if name not in self._fixed:
                 break
@@ -157,7 +162,9 @@ class Frames:
             f"{remedy}, and the parameter 'frames' does not link them"
         )
 
-    def _known(self, name: str, time: float, world: str, body: str) -> Transform | None:
+    def _known(
+        self, name: str, time: float, world: str, body: str, carried: bool
+    ) -> Transform | None:
         if name == world:
             return _IDENTITY
         if not name:
@@ -167,9 +174,10 @@ class Frames:
         if self._lookup is None:
             return None
         # A mount needs no odom transform in tf2, and stays true to the odometry that we use.
-        if (mount := self._lookup(body, name, None)) is not None:
-            return self._body_at(time) @ mount
-        return self._lookup(world, name, time)
+        mount, stamp = self._lookup(body, name, None), time + self.clock_offset
+        if mount is None and carried and self._lookup(world, name, None) is None:
+            mount = self._lookup(body, name, stamp)
+        return self._lookup(world, name, stamp) if mount is None else self._body_at(time) @ mount
 
     def _body_at(self, time: float) -> Transform:
         x, y, heading = self.pose_at(time)

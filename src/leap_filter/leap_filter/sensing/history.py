@@ -89,7 +89,7 @@ class History:
         recent = [past.view for past in self._views if view.time - past.view.time < _RECENT]
         moved = max((abs(each.origin - view.origin) for each in recent), default=0.0)
         turned = max((abs(math.remainder(v.yaw - view.yaw, math.tau)) for v in recent), default=0.0)
-        swing = min(turned, _WIDEST_SWING) if view.time - self._unsure_at < _RECENT else 0.0
+        swing = min(turned, _WIDEST_SWING) if view.time - self._unsure_at < _AGES[1] else 0.0
         return Alignment(turn, agrees, max(moved, turned) < _REST, swing)
 
     def evidence(self, view: View) -> Evidence:

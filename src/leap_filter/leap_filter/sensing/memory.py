@@ -1,13 +1,17 @@
 """Remembers the fixed returns that a lidar can no longer see."""
 
-import numpy as np
-from scipy import ndimage
+import cmath
+import math
 
-from leap_filter.plane import Mask, Points
+import numpy as np
+
+from leap_filter.footprint import length
+from leap_filter.jit import jit
+from leap_filter.plane import Floats, Mask, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.source import NO_POINTS, Jump
 from leap_filter.sensing.tracker import Tracked
-from leap_filter.sensing.view import RAYS, View
+from leap_filter.sensing.view import RAY, RAYS, SENSOR, Sensor, View
 
 PATIENCE = 0.6
 """How long a point outlives working beams that pass its way and return nothing, in seconds."""
@@ -18,7 +22,9 @@ TRUSTED_TRAVEL = 3.0
 
 _SPARE_RANGE = 0.7
 _SAME_SURFACE = 0.05
-_NEAR_WINDOWS = 18  # In a full turn.
+_PLACE_ERROR = 0.02
+_THIN_SHARE = 0.3
+_NEAR_WINDOW = math.radians(10)
 _GRID = 0.01
 _STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
 _MOST_POINTS = 4000
@@ -47,17 +53,7 @@ class Memory:
 
         `looked` says which of the points a working beam points at.
         """
-        offsets = self._points - view.origin
-        distance = np.abs(offsets)
-        rays = view.rays_toward(self._points)
-        ranges = view.depths[rays]
-        hidden = (ranges < distance - _SAME_SURFACE) | ~looked | np.isnan(ranges)
-        if (too_near := distance < range_min + _SAME_SURFACE).any():
-            # So near, a small error of the pose is a wide angle, and silence is what is expected.
-            returns = np.where(view.depths < np.inf, view.depths, 0.0)
-            nearest = ndimage.minimum_filter1d(returns, RAYS // _NEAR_WINDOWS + 1, mode="wrap")
-            hidden |= too_near & (nearest[rays] < distance + _SAME_SURFACE)
-        lost = ~hidden & ~np.isfinite(ranges)
+        hidden, lost = _fates(view.depths, view.sensor, self._points, looked, range_min)
         self._doubts[1] -= lost * min(max(view.time - self._time, 0), PATIENCE / 2)
         self._time = view.time
         (kept,) = np.nonzero(
@@ -67,7 +63,9 @@ class Memory:
         squares = np.rint(self._points[kept] / _GRID)
         kept = kept[np.sort(np.unique(squares, return_index=True)[1])]
         if len(kept) > _MOST_POINTS:
-            kept = kept[np.sort(np.argsort(distance[kept])[:_MOST_POINTS])]
+            kept = kept[
+                np.sort(np.argsort(np.abs(self._points[kept] - view.origin))[:_MOST_POINTS])
+            ]
         self._points, self._doubts = self._points[kept], self._doubts[:, kept]
         return self._points
 
@@ -83,3 +81,30 @@ class Memory:
         patience = np.where(lasting[near], LONG_PATIENCE, PATIENCE)
         self._points = np.concatenate([view.points[near], self._points])
         self._doubts = np.concatenate([[np.zeros(len(patience)), patience], self._doubts], 1)
+
+
+@jit(f"UniTuple(b1[::1], 2)(f8[::1], {SENSOR}, c16[::1], b1[::1], f8)", allocates=True)
+def _fates(
+    depths: Floats, sensor: Sensor, points: Points, looked: Mask, range_min: float
+) -> tuple[Mask, Mask]:
+    """Which points no beam could have seen, and which the beams have neither passed nor replaced."""
+    origin, first_ray, _, _ = sensor
+    hidden, lost = np.zeros(len(points), np.bool_), np.zeros(len(points), np.bool_)
+    for index in range(len(points)):
+        distance = length(points[index] - origin)
+        middle = round((cmath.phase(points[index] - origin) - first_ray) / RAY)
+        hidden[index] = not (looked[index] and depths[middle % RAYS] >= distance - _SAME_SURFACE)
+        # So near, a small error of the pose is a wide angle, and silence is what is expected.
+        too_near = distance < range_min + _SAME_SURFACE
+        half = round(min(_SAME_SURFACE / distance, _NEAR_WINDOW) / RAY)
+        half = round(_NEAR_WINDOW / RAY) if too_near else half
+        silent, matches = False, 0
+        for ray in range(middle - half, middle + half + 1):
+            depth = depths[ray % RAYS]
+            silent |= depth == math.inf and abs(ray - middle) * RAY * distance < _PLACE_ERROR
+            matches += abs(depth - distance) < _SAME_SURFACE
+            hidden[index] |= too_near and not distance + _SAME_SURFACE <= depth < math.inf
+        # One noisy return of something thin would let the robot creep in, scan by scan.
+        thin = 0 < matches < _THIN_SHARE * (2 * half + 1)
+        lost[index] = not hidden[index] and (thin or (silent and not matches))
+    return hidden, lost

@@ -54,6 +54,8 @@ class RobotOdometry(Input[RobotReading]):
         if not self.put(reading, stamp, now):
             return
         reading = reading._replace(stamp=self.stamp)
+        if self.clock_offset:
+            frames.clock_offset = self.clock_offset.seconds
         jumped = bool(frames.path) and not self._follows(frames.path[-1], reading)
         if jumped:
             self.jumps.append(_jump(frames.path[-1], reading))

@@ -20,7 +20,6 @@ _PLAIN_RETURNS, _PLAIN_WIDTH = 5, 0.15
 _FAINT_TRAVEL, _FAINT_TIME = 0.4, 0.36
 _LEAST_TIME = 0.15
 _NOISE = 0.02
-_FLAT = 0.025  # A standard deviation across the line, in metres.
 _RECEDING = 0.7  # A cosine.
 
 
@@ -117,24 +116,16 @@ def _proves(
     if not _is_steady(seen, standard.wobble):
         return False
     surely_left, left = was_left(first, view)
-    # The patch of a dark wall that answers slides along it as the sensor moves.
-    if not (last.entered or surely_left or standard is AT_REST) and _lie_in_line(seen):
-        return False
     # What walks straight away stays in its own shadow, so it never appears anywhere.
     recedes = away > _RECEDING * travel
-    if plain and ((last.appeared and (last.entered or left)) or (recedes and surely_left)):
+    arrived = last.appeared and (last.entered or left)
+    if plain and (arrived or (surely_left and (recedes or last.entered))):
         return True
     entered = sum(each.entered for each in seen[1:])
     appeared = sum(each.appeared for each in seen[1:])
     return far and (
         2 * entered > len(seen) or (left and (2 * appeared >= len(seen) or (plain and recedes)))
     )
-
-
-def _lie_in_line(seen: Sequence[Sighting]) -> bool:
-    offsets = np.concatenate([each.points for each in seen])
-    squares = (offsets - offsets.mean()) ** 2
-    return bool(np.abs(squares).mean() - abs(squares.mean()) < 2 * _FLAT**2)
 
 
 def _is_steady(seen: Sequence[Sighting], share: float) -> bool:

@@ -157,9 +157,15 @@ class Track:
         middle = sum(w * each.middle for w, each in zip(widths, pieces, strict=True)) / sum(widths)
         half = max(widths) / 2
         self._girth = self._girth or half
-        self._girth += (_GROWTH if half > self._girth else _GROWTH / 4) * (half - self._girth)
+        right, left = pieces[0].cut_off if len(pieces) == 1 else (False, False)
+        if half > self._girth or not (right or left):
+            self._girth += (_GROWTH if half > self._girth else _GROWTH / 4) * (half - self._girth)
+        # What is partly hidden has its middle nearer to the shadow than its returns have.
+        aside = (left - right) * max(self._girth - half, 0)
         # A lidar sees the near side, whose mean is short of the centre by π/4 radii if all is seen.
         depth = self._girth * (1 - (1 - math.pi / 4) * min(half / self._girth, 1) ** 2)
-        whole = len(pieces) == 1 and 2 * half > LEG and not pieces[0].cut_off
+        whole = len(pieces) == 1 and 2 * half > LEG and not (right or left)
         error = _BODY_ERROR if whole else _PART_ERROR
-        return middle + cmath.rect(depth, cmath.phase(middle - view.origin)), error
+        return middle + complex(depth, aside) * cmath.rect(
+            1, cmath.phase(middle - view.origin)
+        ), error
