@@ -26,6 +26,7 @@ class BlankSectors:
     def __init__(self) -> None:
         self._lost_at = np.full(360, np.inf)
         """By degree from the scan's zero: when returns vanished there, if none has come since."""
+        self._returned = np.zeros(360, dtype=bool)
         self._before: Tracked | None = None
 
     def restart(self) -> None:
@@ -34,24 +35,27 @@ class BlankSectors:
     def update(self, scan: Scan, yaw: float, tracked: Tracked) -> tuple[Mask, Mask]:
         """The degrees that are blank, and those of them that have been so for `PATIENCE`."""
         before, self._before, view = self._before, tracked, tracked.view
-        silent = np.ones(360, dtype=bool)
-        silent[whole_degrees(scan.bearings[view.cells])] = False
-        silent = ndimage.minimum_filter1d(silent, 2 * _EDGE + 1, mode="wrap")
+        had_returned, self._returned = self._returned, np.zeros(360, dtype=bool)
+        self._returned[whole_degrees(scan.bearings[view.cells])] = True
+        silent = ~ndimage.maximum_filter1d(self._returned, 2 * _EDGE + 1, mode="wrap")
         self._lost_at[~silent] = np.inf
-        least = _LEAST_LOSS if len(view.points) else _LEAST_LOSS_OF_ALL
+        least = (_LEAST_LOSS if len(view.points) else _LEAST_LOSS_OF_ALL) / np.degrees(view.beam)
         # A turn that the odometry mistimes moves returns about, but loses none.
-        if before and np.degrees(view.beam) * (len(before.still) - len(tracked.still)) > least / 2:
+        if before and len(before.still) - len(tracked.still) > least / 2:
             sure = before.still & (before.view.ranges < _SURE_REACH * scan.range_max)
             sure &= before.evidence.steady | ~before.evidence.appeared
             places, large = before.view.points[sure], ~before.small[sure]
             degrees = whole_degrees(np.angle(places - view.origin) - yaw)
-            lost = silent[degrees] & (view.says(places) == SILENT)
-            if np.degrees(view.beam) * lost.sum() >= least and _is_no_person(
-                places[lost], large[lost]
-            ):
+            # What has only slid into a masked sector says nothing of the beams that did work.
+            had_returned = ndimage.maximum_filter1d(had_returned, 3, mode="wrap")
+            lost = (silent & had_returned)[degrees] & (view.says(places) == SILENT)
+            if lost.sum() >= least and _is_no_person(places[lost], large[lost]):
                 self._lost_at[degrees[lost]] = np.minimum(self._lost_at[degrees[lost]], view.time)
-        lasting = self._lost_at <= view.time - PATIENCE
-        return _sectors(silent, self._lost_at < np.inf), _sectors(silent, lasting)
+        if not (ever := self._lost_at < np.inf).any():
+            return ever, ever
+        if scan.in_view is not None:
+            silent &= scan.in_view[scan.cells_toward(np.radians(np.arange(360)))]
+        return _sectors(silent, ever), _sectors(silent, self._lost_at <= view.time - PATIENCE)
 
 
 def _is_no_person(places: Points, large: Mask) -> bool:
@@ -60,7 +64,5 @@ def _is_no_person(places: Points, large: Mask) -> bool:
 
 def _sectors(silent: Mask, lost: Mask) -> Mask:
     """The runs of `silent` that hold enough of `lost`."""
-    if not lost.any():
-        return lost
     runs = np.cumsum(~silent) % max((~silent).sum(), 1)
     return np.asarray(silent & (np.bincount(runs, lost)[runs] >= _LEAST_LEFT))

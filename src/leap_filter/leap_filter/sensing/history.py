@@ -26,7 +26,8 @@ _LEAST_SHARE = 0.3
 _SURE_SHARE = 0.5
 _WIDEST_SWING = 0.4
 _LEAST_TURN = 0.04
-_MOST_CONFLICT = 0.3
+_POOR_SHARE, _MOST_CONFLICT = 0.35, 0.08
+"""Where landmarks fit so poorly, and beams pass through so many, the odometry has slipped."""
 
 
 class Evidence(NamedTuple):
@@ -64,7 +65,7 @@ class _Past(NamedTuple):
 class History:
     def __init__(self) -> None:
         self._views: list[_Past] = []
-        self._astray_at = self._unsure_at = -math.inf
+        self._astray_at = self._unsure_at = self._slipped_at = -math.inf
 
     def align(self, view: View) -> Alignment:
         """Turn the past to fit `view`."""
@@ -82,10 +83,11 @@ class History:
             landmarks = view.origin + np.exp(1j * turn) * (landmarks - view.origin)
         if share < _SURE_SHARE:
             self._unsure_at = view.time
-        agrees = True
-        if 0 < share < 1 - _MOST_CONFLICT:
+        if 0 < share < _POOR_SHARE:
             counts = np.bincount(view.says(landmarks), minlength=4).tolist()
-            agrees = counts[PASSED] <= _MOST_CONFLICT * (counts[PASSED] + counts[HIT])
+            if counts[PASSED] > _MOST_CONFLICT * (counts[PASSED] + counts[HIT]):
+                self._slipped_at = view.time
+        agrees = view.time - self._slipped_at > _AGES[1]
         recent = [past.view for past in self._views if view.time - past.view.time < _RECENT]
         moved = max((abs(each.origin - view.origin) for each in recent), default=0.0)
         turned = max((abs(math.remainder(v.yaw - view.yaw, math.tau)) for v in recent), default=0.0)
