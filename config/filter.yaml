@@ -4,6 +4,9 @@
 /**/safety_filter:  # in any namespace
   ros__parameters:
     scan_topics: [scan]
+    # cloud_topics: [camera/points]
+    # max_height: 0.6
+    # range_topics: [sonar]
     # obstacle_topics: [people]
     # geofence: [-2.5, -2.5, 2.5, -2.5, 2.5, 2.5, -2.5, 2.5]
 

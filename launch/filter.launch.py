@@ -15,6 +15,7 @@ TOPICS = {
     "cmd_vel_out": "The commands that the robot obeys.",
     "odom": "The robot's odometry.",
 }
+SENSORS = {"scan": "LaserScan", "cloud": "PointCloud2", "range": "Range"}
 SWITCHES = ("use_sim_time", "enable_stamped_cmd_vel", "shadow", "autostart")
 OVERRIDE = "If given, it overrides the parameter file."
 
@@ -31,8 +32,8 @@ def filter_node(context: LaunchContext) -> list[Node]:
     overrides = {name: given[name] for name in SWITCHES if given[name]}
     if given["certificate"]:
         overrides["certificate"] = json.dumps(given["certificate"], ensure_ascii=False)
-    if given["scan"]:
-        overrides["scan_topics"] = json.dumps([each.strip() for each in given["scan"].split(",")])
+    for kind in filter(given.get, SENSORS):
+        overrides[f"{kind}_topics"] = json.dumps([each.strip() for each in given[kind].split(",")])
     for name, value in overrides.items():
         arguments += ["-p", f"{name}:={value}"]
     remappings = [(name, given[name]) for name in TOPICS]
@@ -52,7 +53,10 @@ def filter_node(context: LaunchContext) -> list[Node]:
 def generate_launch_description() -> LaunchDescription:
     arguments = [
         *((name, name, meaning) for name, meaning in TOPICS.items()),
-        ("scan", "", f"LaserScan topics, separated by commas. {OVERRIDE}"),
+        *(
+            (n, "", f"{kind} topics, separated by commas. {OVERRIDE}")
+            for n, kind in SENSORS.items()
+        ),
         ("tf", "/tf", "The tf2 topic. Use 'tf' if the robot keeps it in its namespace."),
         ("namespace", "", "The namespace of the node and of all relative topics."),
         ("robot", "", f"A robot whose figures are shipped: {', '.join(robot_names())}."),

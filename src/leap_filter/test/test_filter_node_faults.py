@@ -119,6 +119,13 @@ def test_stamps_from_another_clock(rig):
         peer.expect_cruise()
 
 
+def test_stamps_from_another_clock_that_is_followed(rig):
+    peer = rig.start(follow_clock_offset=True, **BRAKING)
+    peer.feeds["odom"] = lambda: peer.odometry(age=-30.0)
+    peer.feeds["scan"] = lambda: peer.scan(CLEAR)
+    peer.expect_cruise()
+
+
 def test_use_sim_time_without_a_clock(rig):
     rig.start(use_sim_time=True).expect_stop("use_sim_time", "/clock")
 
@@ -218,6 +225,22 @@ def test_scan_ranges_that_are_nan_infinite_zero_or_out_of_range(rig):
     peer.expect_cruise()
     peer.feeds["scan"] = lambda: peer.scan(returns({0: -math.inf}), limits=(0.45, 8.0))
     peer.expect("brake", sent=ZERO)
+
+
+def test_a_lidar_that_dies_or_goes_blank(rig):
+    peer = rig.start(**BRAKING)
+    walls = [3.0] * 360
+    for blank in (slice(90, 270), slice(360)):
+        peer.feeds["scan"] = lambda: peer.scan(walls)
+        peer.expect_cruise()
+        ranges = np.array(walls)
+        ranges[blank] = math.inf
+        peer.feeds["scan"] = lambda ranges=ranges: peer.scan(ranges.tolist())
+        if blank.start:
+            peer.expect("brake", sent=ZERO)
+            peer.until(lambda: peer.logged("/scan has gone blank ahead"))
+        else:
+            peer.expect_stop("/scan", "vanished")
 
 
 def test_reversed_scans(rig):

@@ -267,6 +267,15 @@ def test_the_launch_file_takes_a_robot_and_lays_a_file_over_it(rig, tmp_path, ow
 
 
 @needs_launch
+def test_the_launch_file_takes_clouds_and_rangers(rig):
+    with running([*LAUNCH, f"namespace:={rig.namespace}", "cloud:=depth, top", "range:=sonar"]):
+        peer = rig.peer()
+        peer.wait_ticks(1)
+        answer = peer.call(GetParameters, "get_parameters", names=["cloud_topics", "range_topics"])
+    assert [value.string_array_value for value in answer.values] == [["depth", "top"], ["sonar"]]
+
+
+@needs_launch
 def test_the_launch_file_lists_the_robots_for_a_wrong_name():
     ended = subprocess.run(
         [*LAUNCH, "robot:=jakal"], capture_output=True, text=True, timeout=DEADLINE

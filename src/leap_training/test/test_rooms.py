@@ -26,6 +26,7 @@ OWN_ROBOT = """
     max_speed: 1.0
     max_decel: -1.0
     scan_topics: [front/scan]
+    source_timeouts: {front/scan: 1.0}
     obstacle_topics: [people]
     frames: {front_laser: {xyz: [0.3, 0.0, 0.2]}}
     geofence: [50, 50, 51, 50, 51, 51]

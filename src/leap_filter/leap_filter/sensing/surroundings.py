@@ -71,7 +71,7 @@ class Surroundings:
         if settings.geofence:
             self.fence = FenceSource(settings.geofence, settings.geofence_frame)
         self._world_restarts = False
-        self._outlooks: list[Mask] = []
+        self._outlooks = b""
         self._sight = Sight()
 
     @property
@@ -127,7 +127,6 @@ class Surroundings:
         self._world_restarts = False
 
     def _sight_of(self, outlooks: list[Mask]) -> Sight:
-        if list(map(id, outlooks)) != list(map(id, self._outlooks)):
-            self._outlooks = outlooks
-            self._sight = Sight.of(outlooks)
+        if (key := b"".join(each.tobytes() for each in outlooks)) != self._outlooks:
+            self._outlooks, self._sight = key, Sight.of(outlooks)
         return self._sight

@@ -30,6 +30,9 @@ _LEFT_OUT = (
     "geofence_frame",
     "shadow",
     "source_timeout",
+    "source_timeouts",
+    "follow_clock_offset",
+    "empty_scan",
     "command_timeout",
     "enable_stamped_cmd_vel",
 )
