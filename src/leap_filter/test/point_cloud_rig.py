@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from scipy.spatial.transform import Rotation
-from velocity_filter_rig import ZERO, Bench
+from velocity_filter_rig import SHIPPED, ZERO, Bench
 
 from leap_filter.simulation.cloud_sensors import (
     OPTICAL,
@@ -23,7 +23,7 @@ from leap_filter.simulation.solids import Box, Cylinder
 
 NOSE = 0.3
 PERIOD = 0.1
-ROBOT = {
+ROBOT = SHIPPED | {
     "obstacle_topics": [],
     "cloud_topics": ["cloud"],
     "footprint": "[[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]",
@@ -46,12 +46,18 @@ def pitched(down):
 RIGS = {
     "rings": (lambda **k: RingLidar(**{"columns": 360} | k), (0.1, 0, 0.35), ZERO, 0.0),
     "camera": (
-        lambda **k: DepthCamera(**{"width": 96, "height": 72} | k),
+        lambda **k: DepthCamera(**{"width": 96, "height": 54} | k),
         (0.25, 0, 0.3),
         OPTICAL,
         0.0,
     ),
-    "go2": (SparseLidar, (0.289, 0, -0.047), (0, 2.878, 0), 0.32),
+    # As many rays a second as the Go2's, whose clouds come half as often again.
+    "go2": (
+        lambda **k: SparseLidar(**{"count": 2100} | k),
+        (0.289, 0, -0.047),
+        (0, 2.878, 0),
+        0.32,
+    ),
 }
 
 

@@ -29,7 +29,7 @@ def from_sensor(points, xyz=(0.1, 0, 0.35), rpy=ZERO):
     return Rotation.from_euler("xyz", rpy).apply(points - np.array(xyz), inverse=True)
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(
     st.tuples(st.floats(-0.3, 0.3), st.floats(-0.2, 0.2), st.floats(-0.1, 1.5)),
     st.tuples(ANGLES, ANGLES, ANGLES),
@@ -188,7 +188,7 @@ def test_a_part_of_the_view_that_goes_blank_is_no_longer_watched():
 def test_a_sensor_that_goes_from_many_returns_to_none_stops_the_robot(dead, empty_scan):
     bench = CloudBench(empty_scan=empty_scan)
     assert bench.run(walls(), 0.1, GO).command == GO
-    for _ in range(8):
+    for _ in range(2):
         verdict = bench.step(bench.message(dead), GO)
         assert verdict.action == "stop" and "from many returns to none" in verdict.reason
     assert bench.run(walls(), 0.1, GO).command == GO

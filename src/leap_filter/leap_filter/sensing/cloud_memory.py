@@ -27,7 +27,7 @@ _MOST_AT_ONCE = 600
 _WIDEST_REACH = 8.0
 _REGROWTH = 0.05  # In metres for each cloud.
 _DEEPEST = 0.03  # What lies deeper than this in the robot is not there.
-_ON_THE_FLOOR = 0.02
+_FLOOR_RISE, _FLOOR_SCATTER = 0.04, 0.08
 _STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
 _CLOSER = 0.002
 _SHADOW_DEGREES = 41
@@ -82,7 +82,7 @@ class CloudMemory:
         self._heads = np.empty((side, side), dtype=np.int32)
         self._links = np.empty(_ROOM, dtype=np.int32)
         self._table, self._count = np.empty((_ROOM, table.FIELDS)), 0
-        self._corner, self._time = 0j, -math.inf
+        self._corner, self._time, self._floor = 0j, -math.inf, -math.inf
         self._rng = np.random.default_rng(0)
         self.odometer = 0.0
         self._last_stride: complex | None = None
@@ -218,8 +218,12 @@ class CloudMemory:
             & (self.odometer - sticks[:, table.ODOMETER] < self._trusted)
             & (distances < self.reach)
         )
-        if look.floor is not None:  # It may have been taken for an obstacle before it was found.
-            keep &= sticks[:, table.HIGH] > look.floor + _ON_THE_FLOOR
+        if look.floor is not None:
+            if look.floor > self._floor + _FLOOR_RISE:
+                # Until it was found there, the floor itself was taken for an obstacle.
+                fresh = look.time - sticks[:, table.FIRST_SEEN] < _SHAPING_TIME
+                keep &= ~fresh | (sticks[:, table.HIGH] > look.floor + _FLOOR_SCATTER)
+            self._floor = look.floor
         (near,) = np.nonzero(distances < self._footprint.reach + abs(look.sensor))
         on_the_robot = look.from_sensor(self._places[near]) + look.sensor
         keep[near] &= self._footprint.gaps(on_the_robot) > -_DEEPEST

@@ -28,8 +28,10 @@ def clear_scraps(sticks: Floats, places: Points, time: float) -> None:
     surface &= _near(places, places[orphans], _SURFACE_REACH)
     if surface.sum() >= _FEWEST_OF_A_SURFACE:
         tree = KDTree(as_pairs(places[surface]), balanced_tree=False)
-        gaps = tree.query(as_pairs(places[orphans]), [_FEWEST_OF_A_SURFACE])[0][:, 0]
-        orphans = orphans[gaps > _SURFACE_REACH]
+        gaps, _ = tree.query(
+            as_pairs(places[orphans]), [_FEWEST_OF_A_SURFACE], distance_upper_bound=_SURFACE_REACH
+        )
+        orphans = orphans[gaps[:, 0] == np.inf]
     sticks[orphans, table.GONE] = table.PASSED
 
 

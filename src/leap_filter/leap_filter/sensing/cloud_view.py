@@ -9,7 +9,7 @@ from leap_filter.plane import Floats, Indices, Mask, Points
 from leap_filter.sensing.cloud_rays import Rays
 from leap_filter.sensing.scan import Scan
 
-GATHER_TIME = 0.18
+GATHER_TIME = 0.25
 """A sparse sensor's returns count as present for this long, in seconds."""
 
 _DENSE = 6  # Rays in each degree of bearing.

@@ -130,7 +130,8 @@ class PointCloudSource(RangingSource[Cloud]):
         return np.concatenate([points for _, points in gathered])
 
     def _find_movers(self, look: Look, returns: Points) -> None:
-        if self._time - self._tracked_at < TRACKING_PERIOD:
+        # Each sparse cloud adds something, and costs little.
+        if self._time - self._tracked_at < TRACKING_PERIOD / (2 if self._view.sparse else 1):
             return
         self._tracked_at = self._time
         # A ring that slides over a table top would otherwise seem to be something that moves.
