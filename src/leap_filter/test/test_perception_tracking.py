@@ -82,6 +82,16 @@ def test_two_swinging_legs_are_one_walker(course):
     assert abs(velocities.mean() - course) < 0.2
 
 
+@pytest.mark.parametrize("rate", [5, 10])
+def test_legs_that_come_straight_out_of_the_open_are_noticed(rate):
+    def legs(time):
+        swing = 0.19 * np.sin(6.8 * time) + 0.09j
+        return 3 - 1.3 * time + np.array([swing, -swing])
+
+    seen = watch(legs, [0.06] * 2, lambda t: (0.5 * t, 0, 0), ROOM[:0], rate=rate, duration=1.3)
+    assert all(len(rows) == 1 for time, rows in seen if time > 0.7)
+
+
 def test_a_walker_who_stops_turns_into_a_fixed_thing():
     seen = dict(watch(lambda t: [2 + 1j * min(t, 1)], [0.22], duration=3))
     assert len(seen[1.0]) == 1 and len(seen[2.5]) == 0

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from leap_filter import VelocityFilter
 from leap_filter.simulation.messages import laser_scan, odometry, twist
@@ -139,3 +141,28 @@ def test_a_wall_adds_no_speed_merely_because_someone_walks_away_far_off(gap):
     guard.receive("scan", laser_scan(9.0, "base", bearings, ranges, 0.1, 8.0), 9.0)
     guard.receive("cmd_vel_in", twist(0.3, 0, 0), 9.0)
     assert 0 <= guard.tick(9.0).command[0] <= 0.3
+
+
+ODD = st.sampled_from([0, 1e-30, 1e-3, 0.0175, -0.0175, 0.15, 1, 6, 1e30, math.inf, math.nan, -1])
+READINGS = st.lists(ODD | st.floats(0, 8) | st.just(-math.inf), max_size=40)
+
+
+@settings(max_examples=100, deadline=None, derandomize=True)
+@given(st.lists(READINGS, min_size=1, max_size=6), st.integers(1, 30), st.integers(0, 4), ODD)
+@pytest.mark.filterwarnings("error")
+def test_whatever_a_scan_holds_the_command_is_finite_and_a_stop_has_a_reason(
+    scans, repeats, field, value
+):
+    guard = VelocityFilter(ROBOT)
+    name = ("angle_min", "angle_increment", "range_min", "range_max", "time_increment")[field]
+    for step, readings in enumerate(scans * 3):
+        now = 100 + step / 10
+        scan = laser_scan(now, "base", np.radians([0, 1]), np.ones(2), 0.1, 8.0)
+        scan.ranges = np.repeat(np.float32(readings), repeats)
+        setattr(scan, name, value)
+        guard.receive("odom", odometry(now, "odom", "base", (0, 0, step / 10), (0, 0, 1)), now)
+        guard.receive("scan", scan, now)
+        guard.receive("cmd_vel_in", twist(0.3, 0, 1), now)
+        verdict = guard.tick(now)
+        assert np.isfinite(verdict.command).all()
+        assert verdict.action != "stop" or "scan is unusable" in verdict.reason

@@ -109,9 +109,9 @@ class BlindSpots:
 def _crowded(close: Mask, beams: Beams) -> Mask:
     """Those of the `close` beams that have enough such neighbours to be a thing."""
     angle = min(_THINNEST / max(beams.range_min, 1e-3), _SHADOW)
-    needed = max(2, round(angle / (abs(beams.angle_increment) or 1)))
-    company = np.convolve(close, np.ones(2 * needed - 1))[needed - 1 :][: len(close)]
-    return np.asarray(close & (company >= needed))
+    needed = max(2, min(round(angle / (abs(beams.angle_increment) or 1)), len(close)))
+    company = ndimage.uniform_filter1d(close * (2.0 * needed - 1), 2 * needed - 1, mode="constant")
+    return np.asarray(close & (company > needed - 0.5))
 
 
 def _shadowed(scan: Scan, mount: Mount, range_min: float, unseen: Points) -> Mask:

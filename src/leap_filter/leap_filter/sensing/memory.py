@@ -87,7 +87,7 @@ class Memory:
 def _fates(
     depths: Floats, sensor: Sensor, points: Points, looked: Mask, range_min: float
 ) -> tuple[Mask, Mask]:
-    """Which points no beam could have seen, and which the beams have neither passed nor replaced."""
+    """Which points no beam could have seen, and which the beams neither passed nor replaced."""
     origin, first_ray, _, _ = sensor
     hidden, lost = np.zeros(len(points), np.bool_), np.zeros(len(points), np.bool_)
     for index in range(len(points)):

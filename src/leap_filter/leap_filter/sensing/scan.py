@@ -15,6 +15,8 @@ MAX_SCAN_POINTS = 50_000
 MAX_CELLS = 720
 """Denser scans keep the nearest return of each half degree, so later steps cost no more."""
 
+_WIDEST_ANGLE = 1e6
+_FURTHEST = 1e6
 _TOO_CLOSE = (0.01, 0.1)
 """A return too close to measure is placed at `range_min`, held within these distances."""
 
@@ -52,7 +54,7 @@ class Beams(NamedTuple):
     def returned(self) -> Mask:
         ranges = self.ranges
         within = (ranges >= self.range_min) & (ranges <= self.range_max)
-        return np.asarray(within & (ranges > 0) & (ranges < np.inf))
+        return np.asarray(within & (ranges > 0) & (ranges < _FURTHEST))
 
     @property
     def span(self) -> float:
@@ -93,12 +95,12 @@ def checked_beams(ranges: ArrayLike, *numbers: float) -> Beams:
         raise InputError(f"The scan has {count:,} points; the limit is {MAX_SCAN_POINTS:,}.")
     if not count:
         raise InputError("The scan has no valid reading: it is empty.")
-    if not (math.isfinite(angle_min + time_increment) and abs(step) <= math.tau):
+    if not (abs(angle_min) < _WIDEST_ANGLE and abs(step) <= math.tau and abs(time_increment) < 1e9):
         raise InputError(
             f"The scan's angles are unusable: angle_min {angle_min:g}, "
             f"angle_increment {step:g}, time_increment {time_increment:g}."
         )
-    if count > 1 and step == 0:
+    if count > 1 and abs(step) < 1e-12:
         raise InputError("The scan's angle_increment is 0, so its beams have no directions.")
     if not 0 <= range_min < range_max:
         raise InputError(
@@ -125,15 +127,15 @@ def read_scan(
     of a sweep whose beams are `time_increment` apart.
     """
     beams = checked_beams(ranges, angle_min, angle_increment, range_min, range_max, time_increment)
-    if not math.isfinite(turn_rate):
+    if not abs(turn_rate * time_increment) <= math.tau:
         raise InputError(f"The scan's angles are unusable: turn_rate is {turn_rate:g}.")
     valid = beams.returned | np.isinf(beams.ranges)
     if not valid.any(-1).all():
         raise InputError(beams.no_valid_reading)
     readings = np.where(beams.ranges == -np.inf, np.clip(range_min, *_TOO_CLOSE), beams.ranges)
     scan = beams.in_cells(np.where(valid, readings, np.nan))
-    stretch = turn_rate * time_increment / (angle_increment or math.inf)
-    return scan._replace(bearings=scan.bearings + stretch * (scan.bearings - angle_min))
+    beam = (scan.bearings - angle_min) / (angle_increment or math.inf)
+    return scan._replace(bearings=scan.bearings + turn_rate * time_increment * beam)
 
 
 @jit("Tuple((f8[:, ::1], f8[:, ::1], b1[::1]))(f8[:, ::1], f8, i8)", allocates=True)

@@ -20,7 +20,7 @@ _PLAIN_RETURNS, _PLAIN_WIDTH = 5, 0.15
 _FAINT_TRAVEL, _FAINT_TIME = 0.4, 0.36
 _LEAST_TIME = 0.15
 _NOISE = 0.02
-_RECEDING = 0.7  # A cosine.
+_RADIAL = 0.7  # A cosine.
 
 
 class Standard(NamedTuple):
@@ -82,7 +82,7 @@ def suggests_motion(seen: Sequence[Sighting], view: View) -> bool:
     last = seen[-1]
     if not (len(seen) > 1 and last.appeared and last.is_plain and seen[-2].is_plain):
         return False
-    return last.entered or was_left(seen[0], view)[1]
+    return last.entered or was_left(seen[0], view)[1] or _hides_its_past(seen, view)
 
 
 def was_left(sighting: Sighting, view: View) -> tuple[bool, bool]:
@@ -116,8 +116,9 @@ def _proves(
     if not _is_steady(seen, standard.wobble):
         return False
     surely_left, left = was_left(first, view)
+    left = left or _hides_its_past(seen, view)
     # What walks straight away stays in its own shadow, so it never appears anywhere.
-    recedes = away > _RECEDING * travel
+    recedes = away > _RADIAL * travel
     arrived = last.appeared and (last.entered or left)
     if plain and (arrived or (surely_left and (recedes or last.entered))):
         return True
@@ -126,6 +127,14 @@ def _proves(
     return far and (
         2 * entered > len(seen) or (left and (2 * appeared >= len(seen) or (plain and recedes)))
     )
+
+
+def _hides_its_past(seen: Sequence[Sighting], view: View) -> bool:
+    """Of what comes straight at the sensor, no beam can show that it has left anywhere."""
+    first, last = seen[0], seen[-1]
+    nearer = abs(first.middle - view.origin) - abs(last.middle - view.origin)
+    straight = nearer > max(_RADIAL * abs(last.middle - first.middle), ON_THE_MOVE.travel)
+    return straight and 2 * int((view.says(first.points) == HIT).sum()) < len(first.points)
 
 
 def _is_steady(seen: Sequence[Sighting], share: float) -> bool:

@@ -53,7 +53,7 @@ class Timing:
         self._votes = dict.fromkeys(_DIRECTIONS, 0.0)
         self._lag_sum = self._lag_weight = 0.0
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=9)
-        self._samples: deque[_Sample] = deque()
+        self._samples: deque[_Sample] = deque(maxlen=32)
         self._learned_at = self._stamp_to_middle = self._latency = 0.0
 
     def restart(self) -> None:
@@ -118,7 +118,7 @@ class Timing:
         if direction and span:
             velocity, turn_rate = _motion(frames, time)
             shares = (scan.bearings - scan.first_bearing) / span - 0.5
-            times = direction * self._sweep * shares
+            times = direction * self._sweep * np.clip(shares, -0.5, 0.5)
             bearings = scan.bearings + turn_rate * times
             # To first order, which is enough for the few centimetres that a sweep's travel adds.
             shift = velocity * times * np.exp(-1j * (yaw + bearings))

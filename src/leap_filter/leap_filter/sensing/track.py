@@ -28,7 +28,8 @@ PAUSE_TIME = 1.0
 LEG = 0.24
 """Nothing narrower is a whole body."""
 
-_BODY_ERROR, _PART_ERROR = 0.04, 0.1
+_BODY_ERROR, _LEGS_ERROR, _PART_ERROR = 0.04, 0.06, 0.1
+_ABOVE_LEGS = 0.3  # The radius of the feet and the body that go with a pair of shins.
 _FIRST_SPEED_ERROR = 1.5
 _ACCELERATION_DENSITY = 0.6
 _SHRINK_TIME = 0.3
@@ -73,7 +74,8 @@ class Track:
     @property
     def row(self) -> tuple[float, ...]:
         centre, velocity = self.centre, self.velocity
-        return centre.real, centre.imag, velocity.real, velocity.imag, self.radius + MOVER_MARGIN
+        radius = max(self.radius, _ABOVE_LEGS * (2 * self._girth < LEG)) + MOVER_MARGIN
+        return centre.real, centre.imag, velocity.real, velocity.imag, radius
 
     def predict(self, time: float) -> None:
         dt, self.time = time - self.time, time
@@ -165,7 +167,7 @@ class Track:
         # A lidar sees the near side, whose mean is short of the centre by π/4 radii if all is seen.
         depth = self._girth * (1 - (1 - math.pi / 4) * min(half / self._girth, 1) ** 2)
         whole = len(pieces) == 1 and 2 * half > LEG and not (right or left)
-        error = _BODY_ERROR if whole else _PART_ERROR
+        error = _BODY_ERROR if whole else _LEGS_ERROR if len(pieces) == 2 else _PART_ERROR
         return middle + complex(depth, aside) * cmath.rect(
             1, cmath.phase(middle - view.origin)
         ), error

@@ -24,6 +24,8 @@ STANDING_TIME = 10.0
 _LONGEST_PAUSE = 1.5
 _MISSING_TIME = 0.35
 _WATCHING_TIME = 2.0  # Something that has stopped before it was proven may yet go on.
+_FRESH, _STRAYING = 0.2, 0.5
+"""The margin covers a scan of this age. From a slower lidar, discs grow at this speed."""
 _GATE = 0.45
 _WIDEST_GATE = 1.0
 _STRIDE = 0.75
@@ -89,7 +91,9 @@ class Tracker:
     def _advanced(self, rows: Floats, time: float) -> Floats:
         if len(rows) and self.latest:
             rows = rows.copy()
-            rows[:, :2] += rows[:, 2:4] * max(time - self.latest.view.time, 0)
+            age = max(time - self.latest.view.time, 0)
+            rows[:, :2] += rows[:, 2:4] * age
+            rows[:, 4] += _STRAYING * min(max(age - _FRESH, 0), COAST_TIME)
         return rows
 
     def _assign(self, pieces: list[Piece], view: View) -> dict[Track, list[Piece]]:

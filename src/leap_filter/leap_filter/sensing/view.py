@@ -36,7 +36,7 @@ class View:
         self._reach, self._first_ray = float(scan.range_max), 0.0
         in_view = ~np.isnan(scan.ranges) if scan.in_view is None else scan.in_view
         self.cells, self.points, self.depths, self.owners = _placed(
-            np.ascontiguousarray(scan.ranges, dtype=np.float64),
+            np.array(scan.ranges, dtype=np.float64),
             scan.bearings + yaw,
             in_view,
             origin,
