@@ -19,7 +19,7 @@ import numpy as np
 
 from leap_filter import VelocityFilter
 from leap_filter.plane import Floats
-from leap_filter.sensing.cloud_layout import MAX_CLOUD_POINTS
+from leap_filter.sensing.cloud.layout import MAX_CLOUD_POINTS
 from leap_filter.sensing.frames import Transform
 from leap_filter.simulation.cloud_sensors import (
     OPTICAL,

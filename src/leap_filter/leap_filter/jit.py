@@ -11,15 +11,16 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_IMPORT = re.compile(r"^from leap_filter\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from leap_filter\.([\w.]+) import (\w*)", re.MULTILINE)
 
 
 @cache
 def _fingerprint(module: str) -> str:
     """numba's cache misses changes to another file's functions and constants, so this keys it."""
-    file = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py")
+    file = Path(__file__).parent / f"{module.replace('.', '/')}.py"
     text = file.read_text("utf-8") if file.is_file() else ""
-    imported = map(_fingerprint, _IMPORT.findall(text)) if "@jit(" in text else []
+    sources = _IMPORT.findall(text) if "@jit(" in text else []
+    imported = (_fingerprint(each) + _fingerprint(f"{each}.{name}") for each, name in sources)
     return hashlib.sha256("".join([text, *imported]).encode()).hexdigest()[:8]
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from point_cloud_rig import CloudBench
 
 from leap_filter.errors import InputError
-from leap_filter.sensing.cloud_layout import MAX_CLOUD_POINTS, read_cloud
+from leap_filter.sensing.cloud.layout import MAX_CLOUD_POINTS, read_cloud
 from leap_filter.simulation.cloud_sensors import point_cloud
 
 CODES = dict(enumerate("bBhHiIfd", start=1))

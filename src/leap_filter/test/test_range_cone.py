@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from leap_filter.sensing.cone import Cone
+from leap_filter.sensing.sonar.cone import Cone
 
 APEX = np.array([1.0, -2.0, 0.4])
 

@@ -10,15 +10,15 @@ from leap_filter.errors import InputError
 from leap_filter.obstacles import point_rows
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.robot import Robot
-from leap_filter.sensing.blank import BlankSectors
-from leap_filter.sensing.blind_spots import BlindSpots
 from leap_filter.sensing.frames import Frames, Mount, Transform, check_level
 from leap_filter.sensing.inputs import Instant
-from leap_filter.sensing.memory import Memory
+from leap_filter.sensing.lidar.blank import BlankSectors
+from leap_filter.sensing.lidar.blind_spots import BlindSpots
+from leap_filter.sensing.lidar.memory import Memory
+from leap_filter.sensing.lidar.timing import Timing
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
 from leap_filter.sensing.source import NO_POINTS, Jump, Observation
-from leap_filter.sensing.timing import Timing
 from leap_filter.settings import NodeSettings
 
 _DEEPEST_MEMORY = 0.03

@@ -10,13 +10,13 @@ import numpy as np
 from leap_filter.errors import InputError
 from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
-from leap_filter.sensing.cloud_floor import DISTANCES, Floor
-from leap_filter.sensing.cloud_layout import Cloud, read_cloud
-from leap_filter.sensing.cloud_memory import CloudMemory, Look
-from leap_filter.sensing.cloud_rays import rays_to, sample_returns
-from leap_filter.sensing.cloud_sifting import Band, Sifted, Sifter
-from leap_filter.sensing.cloud_silence import MANY_RETURNS, Silence
-from leap_filter.sensing.cloud_view import GATHER_TIME, CloudView
+from leap_filter.sensing.cloud.floor import DISTANCES, Floor
+from leap_filter.sensing.cloud.layout import Cloud, read_cloud
+from leap_filter.sensing.cloud.memory import CloudMemory, Look
+from leap_filter.sensing.cloud.rays import rays_to, sample_returns
+from leap_filter.sensing.cloud.sifting import Band, Sifted, Sifter
+from leap_filter.sensing.cloud.silence import MANY_RETURNS, Silence
+from leap_filter.sensing.cloud.view import GATHER_TIME, CloudView
 from leap_filter.sensing.frames import Frames, Transform
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.source import NO_POINTS, Jump, Observation

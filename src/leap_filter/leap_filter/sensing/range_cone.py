@@ -10,12 +10,12 @@ import numpy as np
 from leap_filter.errors import InputError
 from leap_filter.obstacles import point_rows
 from leap_filter.robot import Robot
-from leap_filter.sensing.cone import Cone
 from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.messages import seconds
-from leap_filter.sensing.range_reading import RangeReading
-from leap_filter.sensing.ranger import Ranger
+from leap_filter.sensing.sonar.cone import Cone
+from leap_filter.sensing.sonar.ranger import Ranger
+from leap_filter.sensing.sonar.reading import RangeReading
 from leap_filter.sensing.source import Jump, Observation, Source
 from leap_filter.settings import NodeSettings
 

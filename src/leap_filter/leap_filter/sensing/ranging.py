@@ -17,7 +17,7 @@ from leap_filter.sensing.messages import frame_of, seconds
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.scan import Scan
 from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
-from leap_filter.sensing.tracker import Tracked, Tracker
+from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.settings import NodeSettings
 
 TRACKING_PERIOD = 0.09

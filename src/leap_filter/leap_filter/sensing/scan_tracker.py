@@ -12,7 +12,7 @@ from leap_filter.plane import Floats, Mask, as_points, finite, packed
 from leap_filter.sensing.fusion import outside, united
 from leap_filter.sensing.scan import Scan
 from leap_filter.sensing.sight import CONE, is_watched
-from leap_filter.sensing.tracker import Tracker
+from leap_filter.sensing.tracking.tracker import Tracker
 from leap_filter.sensing.walls import covering_walls
 
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Indices, Points
-from leap_filter.sensing.cloud_floor import DISTANCES
-from leap_filter.sensing.cloud_layout import COORDINATES, Cloud, Coordinates
+from leap_filter.sensing.cloud.floor import DISTANCES
+from leap_filter.sensing.cloud.layout import COORDINATES, Cloud, Coordinates
 from leap_filter.sensing.own_body import SHAPE, OwnBody, Shape, is_own
 from leap_filter.sensing.scan import MAX_CELLS
 

@@ -11,14 +11,14 @@ from scipy import ndimage
 
 from leap_filter.plane import Floats, Indices, Mask, Points
 from leap_filter.robot import Robot
-from leap_filter.sensing import cloud_sticks as table
-from leap_filter.sensing.cloud_clearing import pass_rays
-from leap_filter.sensing.cloud_rays import Rays
-from leap_filter.sensing.cloud_scraps import clear_scraps
-from leap_filter.sensing.cloud_sifting import spread_out
-from leap_filter.sensing.cloud_view import CloudView, degree_of
+from leap_filter.sensing.cloud import sticks as table
+from leap_filter.sensing.cloud.clearing import pass_rays
+from leap_filter.sensing.cloud.rays import Rays
+from leap_filter.sensing.cloud.scraps import clear_scraps
+from leap_filter.sensing.cloud.sifting import spread_out
+from leap_filter.sensing.cloud.view import CloudView, degree_of
 from leap_filter.sensing.frames import Transform
-from leap_filter.sensing.memory import PATIENCE, TRUSTED_TRAVEL
+from leap_filter.sensing.lidar.memory import PATIENCE, TRUSTED_TRAVEL
 from leap_filter.sensing.source import Jump
 
 _MOST_STICKS = 12_000

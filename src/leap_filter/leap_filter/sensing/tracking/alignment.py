@@ -9,7 +9,7 @@ import numpy as np
 from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Points
-from leap_filter.sensing.view import RAY, RAYS, SENSOR, Sensor, View
+from leap_filter.sensing.tracking.view import RAY, RAYS, SENSOR, Sensor, View
 
 _FURTHEST_TURN = round(0.6 / RAY)
 _MOST_LANDMARKS = 240

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from leap_filter.plane import Indices
-from leap_filter.sensing.clusters import Piece
-from leap_filter.sensing.sightings import (
+from leap_filter.sensing.tracking.clusters import Piece
+from leap_filter.sensing.tracking.sightings import (
     CASE_TIME,
     Sighting,
     Standard,
@@ -15,7 +15,7 @@ from leap_filter.sensing.sightings import (
     suggests_motion,
     was_left,
 )
-from leap_filter.sensing.view import View
+from leap_filter.sensing.tracking.view import View
 
 SLOWEST_SPEED = 0.25
 FASTEST_SPEED = 3.5

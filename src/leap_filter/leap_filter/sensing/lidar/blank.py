@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from leap_filter.plane import Mask, Points
-from leap_filter.sensing.clusters import WIDEST_MOVER
 from leap_filter.sensing.scan import Scan, whole_degrees
-from leap_filter.sensing.tracker import Tracked
-from leap_filter.sensing.view import SILENT
+from leap_filter.sensing.tracking.clusters import WIDEST_MOVER
+from leap_filter.sensing.tracking.tracker import Tracked
+from leap_filter.sensing.tracking.view import SILENT
 
 PATIENCE = 0.25
 """Drivers drop a sector for one scan now and then. Memory bridges that."""

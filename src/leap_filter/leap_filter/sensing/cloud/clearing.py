@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Indices, Mask
-from leap_filter.sensing.cloud_rays import BEARINGS, ELEVATIONS
-from leap_filter.sensing.cloud_sticks import (
+from leap_filter.sensing.cloud.rays import BEARINGS, ELEVATIONS
+from leap_filter.sensing.cloud.sticks import (
     ABOVE,
     BELOW,
     FAR,

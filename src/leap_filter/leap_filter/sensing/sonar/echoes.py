@@ -8,7 +8,7 @@ import numpy as np
 
 from leap_filter.plane import Floats, Points, as_pairs, as_points
 from leap_filter.robot import Robot
-from leap_filter.sensing.cone import Cone
+from leap_filter.sensing.sonar.cone import Cone
 from leap_filter.sensing.source import Jump
 
 PATIENCE = 0.6

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from leap_filter.plane import Floats, Indices, Mask, Points
-from leap_filter.sensing.cloud_rays import Rays
+from leap_filter.sensing.cloud.rays import Rays
 from leap_filter.sensing.scan import Scan
 
 GATHER_TIME = 0.25

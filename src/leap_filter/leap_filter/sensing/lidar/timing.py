@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leap_filter.sensing.alignment import best_match
 from leap_filter.sensing.frames import Frames, Mount
 from leap_filter.sensing.scan import Beams, Scan
-from leap_filter.sensing.view import View
+from leap_filter.sensing.tracking.alignment import best_match
+from leap_filter.sensing.tracking.view import View
 
 LONGEST_LAG = 0.5
 

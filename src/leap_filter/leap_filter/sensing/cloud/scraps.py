@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from leap_filter.plane import Floats, Indices, Mask, Points, as_pairs
-from leap_filter.sensing import cloud_sticks as table
+from leap_filter.sensing.cloud import sticks as table
 
 _WALKERS_REACH, _STANDERS_REACH = 0.3, 0.15
 """From an upright that has left, for one that was there briefly and for one that stayed."""

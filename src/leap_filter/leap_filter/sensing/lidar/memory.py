@@ -10,8 +10,8 @@ from leap_filter.jit import jit
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.source import NO_POINTS, Jump
-from leap_filter.sensing.tracker import Tracked
-from leap_filter.sensing.view import RAY, RAYS, SENSOR, Sensor, View
+from leap_filter.sensing.tracking.tracker import Tracked
+from leap_filter.sensing.tracking.view import RAY, RAYS, SENSOR, Sensor, View
 
 PATIENCE = 0.6
 """How long a point outlives working beams that pass its way and return nothing, in seconds."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leap_filter.plane import Points
-from leap_filter.sensing.view import HIT, PASSED, SILENT, View
+from leap_filter.sensing.tracking.view import HIT, PASSED, SILENT, View
 
 CASE_TIME = 1.05
 

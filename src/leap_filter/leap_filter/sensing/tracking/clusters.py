@@ -7,8 +7,8 @@ import numpy as np
 from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Indices, Mask, Points
-from leap_filter.sensing.history import Evidence
-from leap_filter.sensing.view import View
+from leap_filter.sensing.tracking.history import Evidence
+from leap_filter.sensing.tracking.view import View
 
 TRACKING_RANGE = 6.0
 WIDEST_MOVER = 1.3

@@ -1,0 +1,1 @@
+"""Finds what moves in the scans of one sensor."""
