@@ -12,6 +12,8 @@ from leap_filter.jit import jit
 from leap_filter.plane import Floats, Points, as_pairs
 from leap_filter.polygon import simple_polygon
 
+_TOUCHING = 0.005
+
 
 @jit()
 def length(vector: complex) -> float:
@@ -84,6 +86,12 @@ class Footprint:
         """From the outline to each point of the robot's frame; negative inside."""
         places = np.array(points, dtype=np.complex128)
         return _gaps(self.corners, self.radius, places.ravel()).reshape(places.shape)
+
+    def first_outside(self, start: complex, directions: Points) -> Points:
+        """Where each ray from `start` has just left the outline."""
+        steps = np.arange(0, self.reach + abs(start) + 3 * _TOUCHING, _TOUCHING)
+        places = start + steps * directions[:, None]
+        return np.asarray(places[np.arange(len(places)), (self.gaps(places) > _TOUCHING).argmax(1)])
 
     def __str__(self) -> str:
         if not len(self.corners):

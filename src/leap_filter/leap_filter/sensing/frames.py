@@ -118,7 +118,7 @@ class Frames:
         """As `locate`, but never puts a sensor at the odometry's origin for want of a name."""
         world, body = _plain(self._path[-1].frame), _plain(self._path[-1].body_frame)
         if _plain(frame) == body != "":
-            return self._body_at(time)
+            return self.body_at(time)
         if _plain(frame) in (world, ""):
             which = f"the odometry's own frame '{frame}'" if frame else "an empty frame_id"
             raise InputError(
@@ -154,7 +154,7 @@ class Frames:
                 break
             parent, placement = self._fixed[name]
             if not parent:
-                return self._body_at(time) @ placement @ chain
+                return self.body_at(time) @ placement @ chain
             name, chain = parent, placement @ chain
         remedy = "tf2 has no recent transform" if self._lookup else "tf2 is not installed"
         raise InputError(
@@ -170,16 +170,17 @@ class Frames:
         if not name:
             return None
         if name == body:
-            return self._body_at(time)
+            return self.body_at(time)
         if self._lookup is None:
             return None
         # A mount needs no odom transform in tf2, and stays true to the odometry that we use.
         mount, stamp = self._lookup(body, name, None), time + self.clock_offset
         if mount is None and carried and self._lookup(world, name, None) is None:
             mount = self._lookup(body, name, stamp)
-        return self._lookup(world, name, stamp) if mount is None else self._body_at(time) @ mount
+        return self._lookup(world, name, stamp) if mount is None else self.body_at(time) @ mount
 
-    def _body_at(self, time: float) -> Transform:
+    def body_at(self, time: float) -> Transform:
+        """The robot's frame, held level."""
         x, y, heading = self.pose_at(time)
         cos, sin = math.cos(heading), math.sin(heading)
         return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])

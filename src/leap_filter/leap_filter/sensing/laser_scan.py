@@ -8,7 +8,7 @@ import numpy as np
 
 from leap_filter.errors import InputError
 from leap_filter.obstacles import point_rows
-from leap_filter.plane import Floats, Mask, Points
+from leap_filter.plane import Mask, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames, Mount, Transform, check_level
 from leap_filter.sensing.inputs import Instant
@@ -18,13 +18,12 @@ from leap_filter.sensing.lidar.memory import Memory
 from leap_filter.sensing.lidar.timing import Timing
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
-from leap_filter.sensing.source import NO_POINTS, Jump, Observation
+from leap_filter.sensing.source import Jump, Observation
 from leap_filter.settings import NodeSettings
 
 _DEEPEST_MEMORY = 0.03
 """A remembered point that lies deeper than this in the robot is not there."""
 _FASTEST_SCANS = 0.002  # Stamps nearer together than this say nothing of the lidar's rate.
-_TOUCHING = 0.005
 _DEGREES = np.radians(np.arange(360))
 _DEAD = "Its returns vanished all at once, and none has come since: the lidar has failed."
 
@@ -104,23 +103,14 @@ class LaserScanSource(RangingSource[Beams]):
         possible = footprint.gaps(remembered) > -_DEEPEST_MEMORY
         recalled = self._memory.recall(view, looked, beams.range_min, possible)
         self._memory.add(tracked, position)
-        barred = self._at_the_outline(mount, np.concatenate([pressed, _DEGREES[lasting]]))
         seen = watched[raw.cells_toward(_DEGREES - mount.yaw)]
         observation = self.observation(view.points, recalled, seen)
-        if len(barred):
+        if len(bearings := np.concatenate([pressed, _DEGREES[lasting]])):
+            # What may be anywhere along these beams counts as right at the robot's outline.
+            barred = footprint.first_outside(mount.place, np.exp(1j * (mount.yaw + bearings)))
             rows = np.concatenate([observation.fixed, point_rows(position + facing * barred)])
             observation = observation._replace(fixed=rows)
         return observation
-
-    def _at_the_outline(self, mount: Mount, bearings: Floats) -> Points:
-        """What may be anywhere along these beams counts as right at the robot's outline."""
-        if not len(bearings):
-            return NO_POINTS
-        footprint, rays = self.robot.footprint, np.exp(1j * (mount.yaw + bearings))
-        furthest = footprint.reach + abs(mount.place) + 2 * _TOUCHING
-        places = mount.place + np.linspace(0, furthest, 100) * rays[:, None]
-        first_outside = (footprint.gaps(places) > _TOUCHING).argmax(1)
-        return np.asarray(places[np.arange(len(rays)), first_outside])
 
     def _warning(self, beams: Beams, mount: Mount, blank: Mask) -> str:
         if blank.any():

@@ -27,7 +27,6 @@ _HIGHEST_FLOOR = 0.05  # Above the robot's origin, which a mount that is a littl
 _LOWEST_SENSOR = 0.03
 _NOT_METRES = 100.0
 _MOST_GATHERED = 64
-_TOUCHING = 0.005
 
 
 class PointCloudSource(RangingSource[Cloud]):
@@ -81,7 +80,7 @@ class PointCloudSource(RangingSource[Cloud]):
         if not np.isfinite(placement).all():
             raise InputError("The sensor's transform holds NaN or infinity.")
         x, y, heading = frames.pose_at(self.stamp)
-        body, tilt = _level_pose(x, y, heading), _tilt_at(frames, self.stamp)
+        body, tilt = frames.body_at(self.stamp), _tilt_at(frames, self.stamp)
         mount = np.linalg.inv(body).astype(np.float64) @ placement
         tilted, floor = tilt @ mount, self._floor
         offsets = self._returns_off_the_robot(cloud, tilted)
@@ -144,11 +143,8 @@ class PointCloudSource(RangingSource[Cloud]):
         if not self._view.blank.any():
             return NO_POINTS
         (degrees,) = np.nonzero(self._view.blank & ~self._memory.shadows(look, self._view))
-        footprint = self.robot.footprint
-        steps = np.arange(0, footprint.reach + abs(look.sensor) + 3 * _TOUCHING, _TOUCHING)
-        places = look.sensor + np.exp(1j * np.radians(degrees[::2, None] + 0.5)) * steps
-        first_outside = (footprint.gaps(places) > _TOUCHING).argmax(1)
-        return look.placed(places[np.arange(len(places)), first_outside])
+        rays = np.exp(1j * np.radians(degrees[::2] + 0.5))
+        return look.placed(self.robot.footprint.first_outside(look.sensor, rays))
 
     def _doubt(self, pressed: Points) -> str:
         if len(pressed):
@@ -162,11 +158,6 @@ def _is_a_sensors(mount: Transform, floor: float | None) -> bool:
     """A cloud that was moved to the robot's frame, or to one on the floor, has lost its origin."""
     on_the_floor = floor is not None and mount[2, 3] - floor < _LOWEST_SENSOR
     return bool(np.abs(mount - np.eye(4)).max() > 1e-6 and not on_the_floor)
-
-
-def _level_pose(x: float, y: float, heading: float) -> Transform:
-    cos, sin = math.cos(heading), math.sin(heading)
-    return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
 
 
 def _tilt_at(frames: Frames, time: float) -> Transform:

@@ -209,7 +209,8 @@ class CloudMemory:
         sticks[(sticks[:, table.MOVER] > 0) & (unseen_for > PATIENCE), table.GONE] = (
             table.LEFT_WHOLE
         )
-        clear_scraps(sticks, self._places, look.time)
+        if len(sticks) < _MOST_STICKS:  # In such a thicket there is no telling whose a scrap was.
+            clear_scraps(sticks, self._places, look.time)
         patience = _SPARSE_PATIENCE if view.sparse and look.floor is not None else PATIENCE
         keep = (
             (sticks[:, table.GONE] == 0)

@@ -20,7 +20,6 @@ from leap_filter.settings import NodeSettings
 Place = TypeVar("Place", complex, Points)
 
 _BLIND = np.zeros(360, dtype=bool)
-_TOUCHING = 0.005
 _IN_THE_WAY = 0.06
 _STANDING_SPEED, _STANDING_TURN_RATE = 0.01, 0.02
 _UPRIGHT = math.radians(80)
@@ -122,10 +121,7 @@ class Ranger:
         footprint, start = self._robot.footprint, self._on_robot(complex(*cone.apex[:2]))
         gap, outward = gap_and_normal(footprint.corners, footprint.radius, start)
         start -= max(gap, 0) * outward
-        steps = np.arange(0, 2 * footprint.reach + 3 * _TOUCHING, _TOUCHING)
-        places = start + steps * (cone.rays(footprint.reach) / self._facing)[:, None]
-        first_outside = (footprint.gaps(places) > _TOUCHING).argmax(1)
-        return np.asarray(places[np.arange(len(places)), first_outside])
+        return footprint.first_outside(start, cone.rays(footprint.reach) / self._facing)
 
     def _on_robot(self, points: Place) -> Place:
         return (points - self._position) / self._facing

@@ -18,6 +18,7 @@ _GAP = 0.12
 _LONGEST_BRIDGE = 0.3  # Over lost beams, in metres.
 _WIDEST_BODY = 0.6
 _PIECE = 0.35
+_MOST_PIECES = 128
 NEW_SHARE = 0.25
 _SIDES = (False, False), (True, False), (False, True), (True, True)
 
@@ -50,6 +51,9 @@ def pieces_of(view: View, evidence: Evidence, tracks: Points) -> tuple[list[Piec
     """The pieces that are new or near `tracks`, and which returns are of people's size."""
     flags = evidence.entered, evidence.appeared, evidence.familiar, tracks
     order, small, table, middles = _pieces(view.points, view.ranges, view.cells, view.beam, *flags)
+    if len(middles) > _MOST_PIECES:
+        nearest = np.argsort(np.abs(middles - view.origin))[:_MOST_PIECES]
+        table, middles = table[nearest], middles[nearest]
     return [
         Piece(
             order[int(first) : int(end)],

@@ -29,7 +29,8 @@ _FRESH, _STRAYING = 0.2, 0.5
 _GATE = 0.45
 _WIDEST_GATE = 1.0
 _STRIDE = 0.75
-_BODY = 0.5
+_BODY = 0.65
+_MOST_PARTS = 8
 _SAME_PLACE = 0.3
 
 
@@ -114,7 +115,7 @@ class Tracker:
         for piece in sorted(free.values(), key=lambda each: abs(each.middle - view.origin)):
             if not (piece.alone and piece.is_new):
                 continue
-            if own := next((b for b in born if all(_of_one_body(piece, p) for p in b)), None):
+            if own := next((b for b in born if _fits(piece, b)), None):
                 own.append(piece)
             elif len(piece.returns) > 1 and len(born) < MAX_TRACKS:
                 born.append([piece])
@@ -145,13 +146,17 @@ def _may_take(track: Track, piece: Piece, taken: list[Piece]) -> bool:
     # What has stood there for a while is the track's only if it is right where the track is.
     if not (piece.is_new or (track.is_bodily and abs(piece.middle - track.centre) < _SAME_PLACE)):
         return False
-    return all(_of_one_body(piece, other) for other in taken)
+    return _fits(piece, taken)
+
+
+def _fits(piece: Piece, others: list[Piece]) -> bool:
+    return len(others) < _MOST_PARTS and all(_of_one_body(piece, other) for other in others)
 
 
 def _of_one_body(first: Piece, second: Piece) -> bool:
     legs = max(first.width, second.width) < LEG
     apart = abs(first.middle - second.middle)
-    return apart < _STRIDE if legs else apart + (first.width + second.width) / 2 < _BODY + 0.15
+    return apart < _STRIDE if legs else apart + (first.width + second.width) / 2 < _BODY
 
 
 def _are_one(older: Track, younger: Track) -> bool:
