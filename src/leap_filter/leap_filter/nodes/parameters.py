@@ -30,6 +30,8 @@ def read_settings(node: Node, model: type[Model]) -> Model:
 def declare(node: Node, settings: BaseModel, changeable: Collection[str] = ()) -> None:
     """Only the fields in `changeable` can be set later."""
     for name, value, description in _flattened(settings):
+        if value is None and name not in changeable:
+            continue  # A file dumped with an unset parameter would not load again.
         # Typed dynamically, so that 1 is as good as 1.0. The model does the checking.
         descriptor = ParameterDescriptor(
             description=description, dynamic_typing=True, read_only=name not in changeable
@@ -77,5 +79,5 @@ def _flattened(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any
                     yield from _flattened(inner, f"{prefix}{name}.{key}.")
                 else:
                     yield f"{prefix}{name}.{key}", plain[name][key], field.description or ""
-        elif value is not None:  # A file dumped with an unset parameter would not load again.
+        else:
             yield prefix + name, plain[name], field.description or ""

@@ -20,6 +20,7 @@ from leap_filter.replay.timing import Timing
 from leap_filter.replay.transforms import plain
 from leap_filter.sensing.cloud.layout import read_cloud
 from leap_filter.sensing.frames import Transform
+from leap_filter.sensing.laser_scan import LaserScanSource
 from leap_filter.sensing.messages import frame_of, planar_pose, seconds
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.velocity_filter import VelocityFilter
@@ -28,13 +29,15 @@ _CLOUD_SAMPLE = 20_000
 _ABOVE_FLOOR = 0.08
 _SLOW = 4.0
 _OFFSET = 0.1
+_LAG = 0.08
 _LEAP = 0.3  # A pose that is this much further on than its speeds explain has jumped, in m or rad.
 
 
 class Health:
     def __init__(self, stream: Stream, rig: Rig, guard: VelocityFilter) -> None:
         self.stream, self._rig, self._settings = stream, rig, guard.settings
-        self.timeout = guard.inputs[stream.topic].timeout
+        self._input = guard.inputs[stream.topic]
+        self.timeout = self._input.timeout
         self.timing = Timing()
         """On the filter's clock."""
         self._scan = ScanHealth() if stream.type == kinds.SCAN else None
@@ -70,11 +73,26 @@ class Health:
         elif self.stream.type == kinds.CLOUD and not self.lost_share < 0.95:
             text = "Hardly any of its points are valid."
             found.append(Finding("warning", topic, text, "Check that the sensor sees anything."))
+        if isinstance(self._input, LaserScanSource):
+            found += self._sweep_findings(self._input)
         if self._jumps:
             text = f"Its pose jumps {times(self._jumps)}, further than its speeds explain."
             advice = "Give the filter the wheels' smooth odometry, and not a corrected pose."
             found.append(Finding("warning", topic, text, advice))
         return found + self._body.findings(topic)
+
+    def _sweep_findings(self, source: LaserScanSource) -> list[Finding]:
+        """What the filter has learned from the turns in the bag."""
+        faults = []
+        if abs(lag := source.timing.lag) > _LAG:
+            faults.append(
+                f"its stamps are about {span(abs(lag))} too {'late' if lag > 0 else 'early'}"
+            )
+        if source.timing.direction < 0:
+            faults.append("its beams are fired from the last to the first")
+        text = f"The robot's turns show that {' and '.join(faults)}."
+        advice = "The filter learns this anew from its first few turns, and then allows for it."
+        return [Finding("note", self.stream.topic, text, advice)] if faults else []
 
     def _returns(self, message: Any, mount: Transform) -> Points:
         if self._scan:

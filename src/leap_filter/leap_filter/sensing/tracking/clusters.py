@@ -77,9 +77,10 @@ def _beams_between(cells: Indices, first: int, second: int, beam: float) -> int:
 @jit()
 def _joined(points: Points, ranges: Floats, cells: Indices, beam: float, index: int) -> bool:
     """Whether a return belongs with the one before it."""
-    spacing = beam * ranges[index]
-    across = min(spacing * _beams_between(cells, index - 1, index, beam), _LONGEST_BRIDGE)
-    return bool(length(points[index] - points[index - 1]) < _GAP + spacing + across)
+    spacing, beams = beam * ranges[index], _beams_between(cells, index - 1, index, beam)
+    widest = _GAP + spacing + min(spacing * beams, _LONGEST_BRIDGE)
+    # In the open, a thing's last return comes before its first, a whole turn away.
+    return bool(beams * beam < np.pi and length(points[index] - points[index - 1]) < widest)
 
 
 @jit()

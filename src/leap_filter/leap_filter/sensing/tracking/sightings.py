@@ -18,6 +18,7 @@ CASE_TIME = 1.05
 
 _PLAIN_RETURNS, _PLAIN_WIDTH = 5, 0.15
 _FAINT_TRAVEL, _FAINT_TIME = 0.4, 0.36
+_LEAST_APPEARANCES = 3
 _LEAST_TIME = 0.15
 _NOISE = 0.02
 _RADIAL = 0.7  # A cosine.
@@ -124,9 +125,8 @@ def _proves(
         return True
     entered = sum(each.entered for each in seen[1:])
     appeared = sum(each.appeared for each in seen[1:])
-    return far and (
-        2 * entered > len(seen) or (left and (2 * appeared >= len(seen) or (plain and recedes)))
-    )
+    kept_appearing = appeared >= max(_LEAST_APPEARANCES, len(seen) / 2)
+    return far and (2 * entered > len(seen) or (left and (kept_appearing or (plain and recedes))))
 
 
 def _hides_its_past(seen: Sequence[Sighting], view: View) -> bool:
