@@ -5,12 +5,17 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
+from leap_filter.obstacles import are_moving, edge_distances, point_rows
+from leap_filter.plane import as_points
+from leap_filter.replay.floor_plan import Dots
 from leap_filter.replay.moment import Moment
+from leap_filter.sensing.source import NO_POINTS
 
 MOST_SHOWN = 150
 PAUSE = 1.0
 """Changes that are closer together, in seconds, are one intervention."""
 _MOST_REASONS = 40
+_PICTURED = 7.0  # In metres from the robot.
 
 
 @dataclass(order=True)
@@ -84,6 +89,20 @@ class Interventions:
 
     def _close(self) -> None:
         if self._open:
+            self._open.peak = _thinned(self._open.peak)
             push = heapq.heappush if len(self._kept) < MOST_SHOWN else heapq.heappushpop
             push(self._kept, self._open)
         self._open = None
+
+
+def _thinned(moment: Moment) -> Moment:
+    """With only what its picture shows, so that a long bag needs no more memory."""
+    if not (around := moment.around):
+        return moment
+    rows, fixed = around.fixed, Dots(0.02, 500)
+    fixed.add(
+        as_points(rows[(rows[:, 4] < 1) & (edge_distances(rows, moment.pose[:2]) < _PICTURED)])
+    )
+    moving = around.suspects[are_moving(around.suspects)]
+    thin = point_rows(fixed.points())
+    return moment._replace(around=around._replace(fixed=thin, suspects=moving, walls=NO_POINTS))

@@ -24,6 +24,7 @@ from leap_filter.sensing.surroundings import Snapshot
 _START_UP = 3.0
 """For up to this many seconds the filter waits for its inputs, which is no intervention."""
 _LONGEST_SILENCE = 12.0  # By then every time-out has run out, so more ticks would show nothing.
+_SHORTEST_PERIOD = 0.04  # Few sensors are quicker, and each tick costs time.
 _SLOWEST_RESPONSE = 1.0
 _AT_REST = 0.02, 0.02, 0.05
 
@@ -31,7 +32,7 @@ _AT_REST = 0.02, 0.02, 0.05
 class Playback:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.guard = plan, plan.new_filter()
-        self._period = 1 / self.guard.settings.rate
+        self._period = max(1 / self.guard.settings.rate, _SHORTEST_PERIOD)
         self.interventions = Interventions(self._period)
         self.timeline = Timeline(plan.end - plan.start, self._period)
         self.floor_plan = FloorPlan()
