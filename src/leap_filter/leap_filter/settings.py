@@ -1,6 +1,6 @@
 """The parameters of `VelocityFilter` and of its node: defaults, ranges and meanings."""
 
-import json
+import ast
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -35,10 +35,17 @@ def _unsigned(value: Any) -> object:
         return value
 
 
-def _flat_corners(value: object) -> object:
-    # ROS has no nested arrays, so `[[x, y], ...]` arrives as text, as Nav2's polygons do.
+def _unquoted(value: object) -> Any:
+    """ROS has no nested arrays, so polygons arrive as text. Nav2's may hold `.3`, unlike JSON."""
     try:
-        corners = json.loads(value.strip() or "[]") if isinstance(value, str) else value
+        return ast.literal_eval(value.strip() or "[]") if isinstance(value, str) else value
+    except (SyntaxError, TypeError, MemoryError, RecursionError) as error:
+        raise ValueError from error
+
+
+def _flat_corners(value: object) -> object:
+    try:
+        corners = _unquoted(value)
         if isinstance(corners, list | tuple) and any(isinstance(c, list | tuple) for c in corners):
             return [number for x, y in corners for number in (x, y)]
     except (TypeError, ValueError):
@@ -49,7 +56,7 @@ def _flat_corners(value: object) -> object:
 def _polygons(value: object) -> object:
     """A list of polygons or a single one, either of which may be text."""
     try:
-        given = json.loads(value.strip() or "[]") if isinstance(value, str) else value
+        given = _unquoted(value)
     except ValueError:
         raise ValueError("must be a list of polygons, each '[[x0, y0], [x1, y1], ...]'") from None
     if not (isinstance(given, list | tuple) and given) or isinstance(first := given[0], str):

@@ -55,7 +55,15 @@ def test_a_person_seen_by_two_lidars_and_a_tracker_is_one_mover_and_no_wall():
 
 @pytest.mark.parametrize(
     ("written", "count"),
-    [(BOX, 1), (str(BOX), 1), ([str(BOX)], 1), (np.ravel(BOX).tolist(), 1), ("", 0), ("[]", 0)]
+    [
+        (BOX, 1),
+        (str(BOX), 1),
+        (str(BOX).replace("0.", "."), 1),
+        ([str(BOX)], 1),
+        (np.ravel(BOX).tolist(), 1),
+        ("", 0),
+        ("[]", 0),
+    ]
     + [(each, 2) for each in ([BOX, TAIL], str([BOX, TAIL]), [str(BOX), str(TAIL)])],
 )
 def test_exclusion_zones_may_be_written_in_any_of_these_ways(written, count):

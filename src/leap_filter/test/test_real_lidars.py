@@ -113,6 +113,24 @@ def test_a_post_of_the_chassis_outside_the_footprint_is_an_obstacle_until_it_is_
     assert abs(Drive(Layout(ORIGIN, 2, CORRIDOR), Lidar(posts=(0.215,))).end) < 0.05
 
 
+@pytest.mark.parametrize("post", [0.22 + 0.08j, 0.15 - 0.19j, 0.2 + 0.15j])
+def test_such_a_post_to_one_side_is_named_and_does_not_keep_the_robot_spinning(post):
+    drive = Drive(Layout(ORIGIN, 8, 3 * ROOM), Lidar(posts=(post,)))
+    assert {each.command[2] for each in drive.verdicts[-40:]} == {0}
+    assert "exclusion_zones" in drive.said
+
+
+@pytest.mark.parametrize("gap", [0.03, 0.15])
+def test_a_corner_in_which_the_robot_turns_is_not_taken_for_a_part_of_it(gap):
+    walls = rectangle(-(0.2 + gap) * (1 + 1j), 3 + 3j)
+    assert "turns with" not in Drive(Layout(ORIGIN, 6, walls), Lidar(), (0, 0, 1.0)).said
+
+
+def test_a_sector_that_is_blank_to_one_side_does_not_spin_the_robot():
+    drive = Drive(Layout(ORIGIN, 3, ROOM), Lidar(failure=Failure(at=1.0, towards=90, width=120)))
+    assert "blank on the left" in drive.said and abs(drive.run.path[-1].heading) < 0.05
+
+
 def test_speckle_may_brake_but_never_reverses_or_adds_speed():
     drive = Drive(Layout(ORIGIN, 6, CORRIDOR), Lidar(ghosts=Ghosts(speckle=1.0)))
     assert all(0 <= each.command[0] <= 0.5 for each in drive.verdicts)

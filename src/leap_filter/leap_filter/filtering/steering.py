@@ -62,7 +62,8 @@ class Steering:
     def _nearest(
         self, target: Vector, rows: list[Vector], around: Snapshot, asked: Vector, speeds_up: bool
     ) -> Vector | None:
-        rows = rows + sliding_rows(self._robot, self._margin, around, target)
+        if not around.clings:
+            rows = rows + sliding_rows(self._robot, self._margin, around, target)
         if all(meets(row, target) for row in rows):
             return target
         command = self._qp.solve(target, rows, *self._box(asked, around.sight, speeds_up))

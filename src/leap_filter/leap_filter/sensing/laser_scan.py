@@ -14,6 +14,7 @@ from leap_filter.sensing.frames import Frames, Mount, Transform, check_level
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.lidar.blank import BlankSectors
 from leap_filter.sensing.lidar.blind_spots import BlindSpots
+from leap_filter.sensing.lidar.carried import CarriedReturns
 from leap_filter.sensing.lidar.memory import Memory
 from leap_filter.sensing.lidar.timing import Timing
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
@@ -36,6 +37,7 @@ class LaserScanSource(RangingSource[Beams]):
         self.timing = Timing()
         self._blind_spots = BlindSpots(self.own_body, settings.empty_scan)
         self._blank, self._memory = BlankSectors(), Memory(robot)
+        self._carried = CarriedReturns(robot.footprint)
         self._whole, self._whole_at = Observation(), -math.inf
 
     def read(self, message: Any) -> Beams:
@@ -94,7 +96,8 @@ class LaserScanSource(RangingSource[Beams]):
             raise InputError(_DEAD)
         cells = raw.cells_toward(_DEGREES)
         lasting &= working[cells]
-        self.warning = self._warning(beams, mount, lasting)
+        carried = self._carried.update(raw, mount, position, heading)
+        self.warning = self._warning(beams, mount, lasting, carried)
         if blank.any():
             sound = ~blank[whole_degrees(raw.bearings)]
             working, watched = working & sound, watched & sound
@@ -110,14 +113,21 @@ class LaserScanSource(RangingSource[Beams]):
             barred = footprint.first_outside(mount.place, np.exp(1j * (mount.yaw + bearings)))
             rows = np.concatenate([observation.fixed, point_rows(position + facing * barred)])
             observation = observation._replace(fixed=rows)
-        return observation
+        return observation._replace(clings=len(bearings) + len(carried) > 0)
 
-    def _warning(self, beams: Beams, mount: Mount, blank: Mask) -> str:
+    def _warning(self, beams: Beams, mount: Mount, blank: Mask, carried: Points) -> str:
         if blank.any():
             middle = np.exp(1j * (mount.yaw + _DEGREES[blank])).sum()
             side = ("ahead", "on the left", "behind", "on the right")
             where = side[round(cmath.phase(middle) / (math.pi / 2)) % 4]
             return f"{self.topic} has gone blank {where}, so the robot may not move that way"
+        if len(carried):
+            # Rounded, so that noise does not make each scan's warning a new one.
+            x, y = np.round([carried[0].real, carried[0].imag], 1) + 0.0
+            return (
+                f"{self.topic} shows something near ({x:g}, {y:g}) m that turns with the robot: "
+                "if it is a part of the robot, add it to footprint or exclusion_zones"
+            )
         if beams.range_max < self.robot.stopping_distance + self.robot.footprint.reach:
             return f"{self.topic} sees less far than the robot needs to stop from top speed"
         return ""

@@ -73,7 +73,7 @@ class PointCloudSource(RangingSource[Cloud]):
         pressed = self._pressed(look)
         self.warning = silence or self._doubt(pressed)
         recalled = np.concatenate([memory.recall(look, self.moving), pressed])
-        return self.observation(returns, recalled, view.watched)
+        return self.observation(returns, recalled, view.watched)._replace(clings=len(pressed) > 0)
 
     def _look(self, cloud: Cloud, placement: Transform, frames: Frames) -> tuple[Look, Sifted]:
         """Level the cloud, first by the odometry's tilt and then by the floor, and sift it."""

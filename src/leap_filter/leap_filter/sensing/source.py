@@ -37,6 +37,8 @@ class Observation(NamedTuple):
     """The returns that belong to no disc."""
     seen: Mask | None = None
     """Which of 360 bearings from the robot's heading it watches; None if it has no outlook."""
+    clings: bool = False
+    """Some of `fixed` turns with the robot, so steering away from it would never end."""
 
 
 class Source(Input[Reading]):

@@ -44,6 +44,7 @@ class Snapshot(NamedTuple):
     fence: Floats
     """Wall rows that bound the robot's centre, and not its outline."""
     sight: Sight
+    clings: bool = False
 
 
 class Surroundings:
@@ -99,7 +100,7 @@ class Surroundings:
         frames = self._frames
         self._follow_jumps()
         seen = [source.observe(frames, now) for source in self._sources] or [Observation()]
-        fixed, discs, suspects, walls, _ = seen[0]
+        fixed, discs, suspects, walls, *_ = seen[0]
         if len(seen) > 1:
             fixed = np.concatenate([each.fixed for each in seen])
             discs = united([each.discs for each in seen])
@@ -115,6 +116,7 @@ class Surroundings:
             walls,
             self.fence.observe(frames, now.clock) if self.fence else NO_ROWS,
             self._sight_of([each.seen for each in seen if each.seen is not None]),
+            any(each.clings for each in seen),
         )
 
     def _follow_jumps(self) -> None:
