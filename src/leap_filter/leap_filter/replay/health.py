@@ -17,9 +17,8 @@ from leap_filter.replay.scan_health import ScanHealth
 from leap_filter.replay.survey import Stream
 from leap_filter.replay.text import counted, percent, span, times
 from leap_filter.replay.timing import Timing
-from leap_filter.replay.transforms import plain
 from leap_filter.sensing.cloud.layout import read_cloud
-from leap_filter.sensing.frames import Transform
+from leap_filter.sensing.frames import Transform, plain
 from leap_filter.sensing.laser_scan import LaserScanSource
 from leap_filter.sensing.messages import frame_of, planar_pose, seconds
 from leap_filter.sensing.own_body import OwnBody

@@ -11,9 +11,9 @@ from leap_filter.replay.findings import Finding
 from leap_filter.replay.survey import Stream, Survey
 from leap_filter.replay.text import listed, shell
 from leap_filter.replay.topics import Topics
-from leap_filter.replay.transforms import Link, TransformTree, placement_of, plain
+from leap_filter.replay.transforms import Link, TransformTree, placement_of
 from leap_filter.replay.urdf import Urdf
-from leap_filter.sensing.frames import Transform, check_level
+from leap_filter.sensing.frames import Transform, check_level, plain
 from leap_filter.settings import FramePose
 
 _DOWNWARD = -math.sin(math.radians(45))

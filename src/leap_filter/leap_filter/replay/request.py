@@ -8,6 +8,7 @@ from typing import Any
 from leap_filter.config import dotted, nested, validate
 from leap_filter.errors import ConfigError
 from leap_filter.parameter_file import read_parameters, robot_path
+from leap_filter.sensing.frames import plain
 from leap_filter.settings import FramePose, NodeSettings
 
 
@@ -60,4 +61,4 @@ def _mount(text: str) -> tuple[str, FramePose]:
         )
     x, y, z, *tilt, yaw = numbers
     roll, pitch = tilt or (0.0, 0.0)
-    return frame.removeprefix("/"), FramePose(xyz=(x, y, z), rpy=(roll, pitch, yaw))
+    return plain(frame), FramePose(xyz=(x, y, z), rpy=(roll, pitch, yaw))

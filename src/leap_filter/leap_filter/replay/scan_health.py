@@ -11,6 +11,7 @@ from leap_filter.replay.findings import Finding, Level
 from leap_filter.replay.text import counted, listed, percent
 from leap_filter.replay.timing import Sample
 from leap_filter.sensing.frames import Transform
+from leap_filter.sensing.scan import Beams
 
 _SAME_SURFACE = 0.08  # Ranges within this share of each other.
 _NARROWEST_SECTOR = 15
@@ -33,8 +34,7 @@ class ScanHealth:
     def add(self, scan: Any, mount: Transform) -> Points:
         """Gives the returns, in the robot's frame."""
         ranges = scan.ranges.astype(np.float64)
-        valid = (ranges >= scan.range_min) & (ranges <= scan.range_max)
-        valid &= (ranges > 0) & (ranges < math.inf)
+        valid = Beams(ranges, *(getattr(scan, name) for name in Beams._fields[1:])).returned
         self._scans, self._beams = self._scans + 1, self._beams + len(ranges)
         self._returns += int(valid.sum())
         self._blank += not valid.any()

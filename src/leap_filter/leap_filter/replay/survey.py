@@ -12,7 +12,8 @@ from leap_filter.replay import kinds
 from leap_filter.replay.bag import Message
 from leap_filter.replay.bag.records import Channel
 from leap_filter.replay.timing import Sample, Timing
-from leap_filter.replay.transforms import Link, note_links, plain
+from leap_filter.replay.transforms import Link, note_links
+from leap_filter.sensing.frames import plain
 from leap_filter.sensing.messages import frame_of, seconds
 
 _FINGERPRINTS = 300

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from leap_filter.sensing.frames import Transform, transform
+from leap_filter.sensing.frames import Transform, plain, transform
 from leap_filter.sensing.messages import seconds
 
 Placement = tuple[float, ...]
@@ -33,10 +33,6 @@ class Link:
     rival: Placement | None = None
     """Another placement, given earlier, of a frame that is meant to be fixed."""
     history: deque[tuple[float, Placement]] = field(default_factory=lambda: deque(maxlen=_HISTORY))
-
-
-def plain(frame: str) -> str:
-    return frame.removeprefix("/")
 
 
 def placement_of(xyz: Sequence[float], rpy: Sequence[float]) -> Placement:

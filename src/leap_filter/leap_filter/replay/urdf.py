@@ -17,8 +17,8 @@ from leap_filter.replay.transforms import (
     TransformTree,
     as_matrix,
     placement_of,
-    plain,
 )
+from leap_filter.sensing.frames import plain
 
 _SIDES = 24
 _LARGEST = 100.0

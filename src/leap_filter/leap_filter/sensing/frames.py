@@ -83,8 +83,8 @@ class Frames:
 
     def __init__(self, fixed: Mapping[str, FramePose], lookup: Lookup | None) -> None:
         self._fixed = {
-            _plain(name): (
-                _plain(pose.parent),
+            plain(name): (
+                plain(pose.parent),
                 transform(pose.xyz, Rotation.from_euler("xyz", pose.rpy)),
             )
             for name, pose in fixed.items()
@@ -107,7 +107,7 @@ class Frames:
 
     def moves_with_odometry(self, frame: str) -> bool:
         """Whether a frame is the odometry's, or fixed to it, so that a reset carries it along."""
-        world, name = _plain(self._path[-1].frame), _plain(frame)
+        world, name = plain(self._path[-1].frame), plain(frame)
         for _ in self._fixed:
             name = self._fixed[name][0] if name in self._fixed and name != world else name
         if name in (world, ""):
@@ -116,10 +116,10 @@ class Frames:
 
     def locate_sensor(self, frame: str, time: float, user: str) -> Transform:
         """As `locate`, but never puts a sensor at the odometry's origin for want of a name."""
-        world, body = _plain(self._path[-1].frame), _plain(self._path[-1].body_frame)
-        if _plain(frame) == body != "":
+        world, body = plain(self._path[-1].frame), plain(self._path[-1].body_frame)
+        if plain(frame) == body != "":
             return self.body_at(time)
-        if _plain(frame) in (world, ""):
+        if plain(frame) in (world, ""):
             which = f"the odometry's own frame '{frame}'" if frame else "an empty frame_id"
             raise InputError(
                 f"{user} has {which}, which does not say where the sensor is: give it a frame "
@@ -145,8 +145,8 @@ class Frames:
 
         A frame that is likely to be `carried` by the robot is placed by the odometry that we use.
         """
-        world, body = _plain(self._path[-1].frame), _plain(self._path[-1].body_frame)
-        name, chain = _plain(frame), _IDENTITY
+        world, body = plain(self._path[-1].frame), plain(self._path[-1].body_frame)
+        name, chain = plain(frame), _IDENTITY
         for _ in range(len(self._fixed) + 1):
             if (found := self._known(name, time, world, body, carried)) is not None:
                 return found if chain is _IDENTITY else found @ chain
@@ -186,5 +186,6 @@ class Frames:
         return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
 
 
-def _plain(frame: str) -> str:
+def plain(frame: str) -> str:
+    """A frame's name as tf2 has it, without the leading slash of ROS 1."""
     return frame.removeprefix("/")

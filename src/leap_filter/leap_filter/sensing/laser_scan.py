@@ -18,12 +18,11 @@ from leap_filter.sensing.lidar.carried import CarriedReturns
 from leap_filter.sensing.lidar.memory import Memory
 from leap_filter.sensing.lidar.timing import Timing
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
+from leap_filter.sensing.recall import DEEPEST
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
 from leap_filter.sensing.source import Jump, Observation
 from leap_filter.settings import NodeSettings
 
-_DEEPEST_MEMORY = 0.03
-"""A remembered point that lies deeper than this in the robot is not there."""
 _FASTEST_SCANS = 0.002  # Stamps nearer together than this say nothing of the lidar's rate.
 _DEGREES = np.radians(np.arange(360))
 _DEAD = "Its returns vanished all at once, and none has come since: the lidar has failed."
@@ -103,7 +102,7 @@ class LaserScanSource(RangingSource[Beams]):
             working, watched = working & sound, watched & sound
 
         looked = working[raw.cells_toward(np.angle(self._memory.points - origin) - yaw)]
-        possible = footprint.gaps(remembered) > -_DEEPEST_MEMORY
+        possible = footprint.gaps(remembered) > -DEEPEST
         recalled = self._memory.recall(view, looked, beams.range_min, possible)
         self._memory.add(tracked, position)
         seen = watched[raw.cells_toward(_DEGREES - mount.yaw)]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from leap_filter.errors import InputError
 from leap_filter.jit import jit
@@ -81,6 +82,14 @@ class Beams(NamedTuple):
 
 def whole_degrees(bearings: Floats) -> Indices:
     return np.asarray(np.floor(np.degrees(bearings)).astype(np.intp) % 360)
+
+
+def wide_runs(mask: Mask, size: int) -> Mask:
+    """A mask of a full turn, less its runs of fewer than `size` cells, which is odd."""
+    if mask.sum() < size:
+        return np.zeros_like(mask)
+    cores = ndimage.minimum_filter1d(mask, size, mode="wrap")
+    return np.asarray(ndimage.maximum_filter1d(cores, size, mode="wrap"))
 
 
 def checked_beams(ranges: ArrayLike, *numbers: float) -> Beams:

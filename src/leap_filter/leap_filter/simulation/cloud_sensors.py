@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from leap_filter.plane import Floats
 from leap_filter.sensing.frames import Transform, transform
-from leap_filter.simulation.messages import Message
+from leap_filter.simulation.messages import Message, header
 from leap_filter.simulation.solids import Solid, cast
 
 OPTICAL = (-math.pi / 2, 0.0, -math.pi / 2)
@@ -29,9 +29,8 @@ def point_cloud(time: float, frame: str, points: Floats, point_step: int = 16) -
     height, width = points.shape[:2] if points.ndim == 3 else (1, len(points))
     table = np.zeros((height * width, point_step // 4), dtype="<f4")
     table[:, :3] = points.reshape(-1, 3)
-    sec, nanosec = divmod(round(time * 1e9), 10**9)
     return Message(
-        header=Message(stamp=Message(sec=sec, nanosec=nanosec), frame_id=frame),
+        header=header(time, frame),
         height=height,
         width=width,
         fields=[

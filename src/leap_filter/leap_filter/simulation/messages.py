@@ -28,7 +28,7 @@ def odometry(
         orientation=Message(x=0.0, y=0.0, z=math.sin(heading / 2), w=math.cos(heading / 2)),
     )
     return Message(
-        header=_header(time, frame),
+        header=header(time, frame),
         child_frame_id=child_frame,
         pose=Message(pose=placed, covariance=_NO_COVARIANCE),
         twist=Message(twist=twist(*velocity), covariance=_NO_COVARIANCE),
@@ -46,7 +46,7 @@ def laser_scan(
 ) -> Message:
     """A scan of evenly spaced beams."""
     return Message(
-        header=_header(time, frame),
+        header=header(time, frame),
         angle_min=float(bearings[0]),
         angle_max=float(bearings[-1]),
         angle_increment=float(bearings[1] - bearings[0]),
@@ -69,7 +69,7 @@ def range_message(
 ) -> Message:
     """One reading of a sonar or an infrared ranger."""
     return Message(
-        header=_header(time, frame),
+        header=header(time, frame),
         radiation_type=0,
         field_of_view=field_of_view,
         min_range=min_range,
@@ -79,6 +79,6 @@ def range_message(
     )
 
 
-def _header(time: float, frame: str) -> Message:
+def header(time: float, frame: str) -> Message:
     sec, nanosec = divmod(round(time * 1e9), 10**9)
     return Message(stamp=Message(sec=sec, nanosec=nanosec), frame_id=frame)

@@ -42,7 +42,7 @@ _ALL_LANES, _EVEN_LANES = 0xFFFF, 0x5555
 _ALL_LAYERS = 0xF
 
 Rays = tuple[NDArray[np.float32], NDArray[np.int64], Mask]
-"""The two parts of `cloud_rays.Rays`, and which degrees of bearing are in view."""
+"""The two parts of `rays.Rays`, and which degrees of bearing are in view."""
 Target = tuple[float, float, float, float]
 """A bearing, a distance, and the heights of its ends from the sensor's."""
 Passage = tuple[int, int, int, int, int, float, float, float, float]

@@ -18,7 +18,7 @@ from leap_filter.sensing.cloud.scraps import clear_scraps
 from leap_filter.sensing.cloud.sifting import spread_out
 from leap_filter.sensing.cloud.view import CloudView, degree_of
 from leap_filter.sensing.frames import Transform
-from leap_filter.sensing.lidar.memory import PATIENCE, TRUSTED_TRAVEL
+from leap_filter.sensing.recall import DEEPEST, PATIENCE, Strides, trusted_travel
 from leap_filter.sensing.source import Jump
 
 _MOST_STICKS = 12_000
@@ -26,9 +26,7 @@ _ROOM = 4 * _MOST_STICKS  # For those and all that one cloud can add.
 _MOST_AT_ONCE = 600
 _WIDEST_REACH = 8.0
 _REGROWTH = 0.05  # In metres for each cloud.
-_DEEPEST = 0.03  # What lies deeper than this in the robot is not there.
 _FLOOR_RISE, _FLOOR_SCATTER = 0.04, 0.08
-_STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
 _CLOSER = 0.002
 _SHADOW_DEGREES = 41
 _SHAPING_TIME = 2.0
@@ -73,7 +71,7 @@ class Look(NamedTuple):
 class CloudMemory:
     def __init__(self, robot: Robot) -> None:
         self._footprint = robot.footprint
-        self._trusted = TRUSTED_TRAVEL + 2 * robot.footprint.reach + robot.stopping_distance
+        self._trusted = trusted_travel(robot)
         # A table top may leave the view metres away, so all is kept that odometry can place.
         self.reach = self._full_reach = min(self._trusted, _WIDEST_REACH)
         """From the sensor. It shrinks where there is too much to remember."""
@@ -85,7 +83,7 @@ class CloudMemory:
         self._corner, self._time, self._floor = 0j, -math.inf, -math.inf
         self._rng = np.random.default_rng(0)
         self.odometer = 0.0
-        self._last_stride: complex | None = None
+        self._strides = Strides()
         self._resting_pose: Floats | None = None
         self._resting_since = -math.inf
 
@@ -104,7 +102,7 @@ class CloudMemory:
 
     def move(self, jump: Jump) -> None:
         self._places[:] = jump.apply(self._places)
-        self._last_stride = None
+        self._strides.restart()
 
     def update(self, look: Look, view: CloudView) -> None:
         self._follow(look)
@@ -173,9 +171,7 @@ class CloudMemory:
     def _follow(self, look: Look) -> None:
         """Count the robot's travel, and note since when the sensor has been at rest."""
         pose = look.pose
-        stride = 0.0 if self._last_stride is None else abs(look.position - self._last_stride)
-        if self._last_stride is None or stride > _STRIDE:
-            self._last_stride, self.odometer = look.position, self.odometer + stride
+        self.odometer += self._strides.to(look.position)
         if self._resting_pose is None:
             self._resting_pose = pose
         change = np.abs(pose - self._resting_pose)
@@ -227,7 +223,7 @@ class CloudMemory:
             self._floor = look.floor
         (near,) = np.nonzero(distances < self._footprint.reach + abs(look.sensor))
         on_the_robot = look.from_sensor(self._places[near]) + look.sensor
-        keep[near] &= self._footprint.gaps(on_the_robot) > -_DEEPEST
+        keep[near] &= self._footprint.gaps(on_the_robot) > -DEEPEST
         (kept,) = keep.nonzero()
         self.reach = min(self.reach + _REGROWTH, self._full_reach)
         if len(kept) > _MOST_STICKS:

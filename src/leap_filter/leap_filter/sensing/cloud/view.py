@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from leap_filter.plane import Floats, Indices, Mask, Points
 from leap_filter.sensing.cloud.rays import Rays
-from leap_filter.sensing.scan import Scan
+from leap_filter.sensing.scan import Scan, whole_degrees, wide_runs
 
 GATHER_TIME = 0.25
 """A sparse sensor's returns count as present for this long, in seconds."""
@@ -68,7 +68,7 @@ class CloudView:
         if drop is not None:
             self._note_floor(rays, drop)
         answers = _bridged(self._silent_for < _BLANK_TIME)
-        self.blank = _wide(~answers & (self._floor_clouds >= _STEADY_CLOUDS))
+        self.blank = wide_runs(~answers & (self._floor_clouds >= _STEADY_CLOUDS), _NARROWEST_BLANK)
         if not len(answered):
             return
         least, greatest = rays.slopes(answered)
@@ -113,14 +113,9 @@ class CloudView:
 
 
 def degree_of(offsets: Points) -> Indices:
-    return np.floor(np.degrees(np.angle(offsets))).astype(np.intp) % 360
+    return whole_degrees(np.angle(offsets))
 
 
 def _bridged(mask: Mask) -> Mask:
     widened = ndimage.maximum_filter1d(mask, _WIDEST_GAP, mode="wrap")
     return np.asarray(ndimage.minimum_filter1d(widened, _WIDEST_GAP, mode="wrap"))
-
-
-def _wide(mask: Mask) -> Mask:
-    cores = ndimage.minimum_filter1d(mask, _NARROWEST_BLANK, mode="wrap")
-    return np.asarray(ndimage.maximum_filter1d(cores, _NARROWEST_BLANK, mode="wrap"))

@@ -10,7 +10,7 @@ from leap_filter.errors import InputError
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.sensing.frames import Mount
 from leap_filter.sensing.own_body import OwnBody
-from leap_filter.sensing.scan import Beams, Scan, whole_degrees
+from leap_filter.sensing.scan import Beams, Scan, whole_degrees, wide_runs
 
 _NARROWEST_COVER = math.radians(20)
 """So many beams that have seen out and now end within the robot are covered by something."""
@@ -41,7 +41,7 @@ class BlindSpots:
         # By degree. A beam that has never answered may be masked, however its silence is spelt.
         self._has_answered, self._has_returned = np.zeros((2, 360), dtype=bool)
         self._sends_infinity = False
-        self._streaks, self._is_first = np.zeros(0, dtype=np.intp), True
+        self._streaks = np.zeros(0, dtype=np.intp)
 
     def returns(self, beams: Beams, mount: Mount) -> tuple[Scan, Mask, Mask]:
         """The scan less the robot's own returns; their cells; and those in no exclusion zone."""
@@ -77,15 +77,17 @@ class BlindSpots:
         if len(too_close):
             ends = mount.place + beams.range_min * np.exp(1j * (mount.yaw + too_close))
             too_close = too_close[~self._body.holds(ends)]
-        covered = scan.bearings[_runs(unexpected & self._has_returned[degree], _NARROWEST_COVER)]
+        narrowest = _cells_in(_NARROWEST_COVER, len(degree))
+        covered = scan.bearings[wide_runs(unexpected & self._has_returned[degree], narrowest)]
         pressed = np.concatenate([too_close, covered])
         return Outlook(scan._replace(in_view=in_view), working, watched, pressed)
 
     def _too_close(self, beams: Beams) -> Floats:
         """The bearings that read minus infinity, less the strays."""
         close = beams.ranges == -np.inf
-        streaks = self._streaks if len(self._streaks) == len(close) else _STREAK * self._is_first
-        self._streaks, self._is_first = np.where(close, streaks + 1, 0), False
+        if len(self._streaks) != len(close):
+            self._streaks = np.full(len(close), 0 if len(self._streaks) else _STREAK)
+        self._streaks = np.where(close, self._streaks + 1, 0)
         if not close.any():
             return np.zeros(0)
         believed = _crowded(close, beams)
@@ -122,15 +124,6 @@ def _shadowed(scan: Scan, mount: Mount, range_min: float, unseen: Points) -> Mas
         blocked[scan.cells_toward(np.angle(near) - mount.yaw)] = True
         blocked = ndimage.maximum_filter1d(blocked, _cells_in(_SHADOW, cells), mode="wrap")
     return blocked & ~np.isfinite(scan.ranges)
-
-
-def _runs(mask: Mask, angle: float) -> Mask:
-    """`mask`, less its runs that are narrower than `angle`."""
-    size = _cells_in(angle, len(mask))
-    if mask.sum() < size:
-        return np.zeros_like(mask)
-    cores = ndimage.minimum_filter1d(mask, size, mode="wrap")
-    return np.asarray(ndimage.maximum_filter1d(cores, size, mode="wrap"))
 
 
 def _cells_in(angle: float, cells: int) -> int:

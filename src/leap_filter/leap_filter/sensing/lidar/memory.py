@@ -9,40 +9,34 @@ from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.robot import Robot
+from leap_filter.sensing.recall import PATIENCE, Strides, remembered_range, trusted_travel
 from leap_filter.sensing.source import NO_POINTS, Jump
 from leap_filter.sensing.tracking.tracker import Tracked
 from leap_filter.sensing.tracking.view import RAY, RAYS, SENSOR, Sensor, View
 
-PATIENCE = 0.6
-"""How long a point outlives working beams that pass its way and return nothing, in seconds."""
 LONG_PATIENCE = 3.0
-"""The same for what cannot have walked off, and for what has been lost and found before."""
-TRUSTED_TRAVEL = 3.0
-"""After this many metres beyond the robot's own length, odometry no longer places a point."""
+"""In place of `PATIENCE`, for what cannot have walked off or has been lost and found before."""
 
-_SPARE_RANGE = 0.7
 _SAME_SURFACE = 0.05
 _PLACE_ERROR = 0.02
 _THIN_SHARE = 0.3
 _NEAR_WINDOW = math.radians(10)
 _GRID = 0.01
-_STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
 _MOST_POINTS = 4000
 
 
 class Memory:
     def __init__(self, robot: Robot) -> None:
-        reach = robot.footprint.reach
-        self._range = reach + robot.stopping_distance + _SPARE_RANGE
-        self._trusted = TRUSTED_TRAVEL + 2 * reach + robot.stopping_distance
+        self._range, self._trusted = remembered_range(robot), trusted_travel(robot)
         self._points = NO_POINTS
         # How far the robot has gone since each point was seen, and how long it may yet be missed.
         self._doubts = np.zeros((2, 0))
-        self._anchor: complex | None = None
+        self._strides = Strides()
         self._time = -np.inf
 
     def move(self, jump: Jump) -> None:
-        self._points, self._anchor = jump.apply(self._points), None
+        self._points = jump.apply(self._points)
+        self._strides.restart()
 
     @property
     def points(self) -> Points:
@@ -71,10 +65,7 @@ class Memory:
 
     def add(self, tracked: Tracked, position: complex) -> None:
         """Take in the returns that stand still, seen from a robot at `position`."""
-        stride = 0.0 if self._anchor is None else abs(position - self._anchor)
-        if self._anchor is None or stride > _STRIDE:
-            self._anchor = position
-            self._doubts[0] += stride
+        self._doubts[0] += self._strides.to(position)
         view, evidence, still, small = tracked
         near = still & (np.abs(view.points - position) < self._range)
         lasting = (evidence.familiar & ~small) | evidence.flickers

@@ -8,21 +8,15 @@ import numpy as np
 
 from leap_filter.plane import Floats, Points, as_pairs, as_points
 from leap_filter.robot import Robot
+from leap_filter.sensing.recall import DEEPEST, PATIENCE, TRUSTED_TRAVEL, Strides, remembered_range
 from leap_filter.sensing.sonar.cone import Cone
 from leap_filter.sensing.source import Jump
-
-PATIENCE = 0.6
-"""How long an echo outlives the readings that deny it, in seconds. Sonars miss many."""
 
 _DENIALS = 2
 _NOISE = 0.02
 _RECEDED = 0.1
 _SAME_THING = 0.3
 """An echo within this many metres of the one before continues its trail."""
-_SPARE_RANGE = 0.7
-_TRUSTED_TRAVEL = 3.0
-_STRIDE = 0.1  # Travel is counted in such steps, so that a standing robot's noise adds none.
-_DEEPEST = 0.03
 _GRID = 0.01
 _MOST_POINTS = 2000
 _POINT = np.dtype(
@@ -47,11 +41,11 @@ class Echoes:
 
     def __init__(self, robot: Robot) -> None:
         self._footprint = robot.footprint
-        self._range = robot.footprint.reach + robot.stopping_distance + _SPARE_RANGE
+        self._range = remembered_range(robot)
         self._points = np.zeros(0, _POINT)
         self._last: _Echo | None = None
         self._trails, self._gone_since = itertools.count(), math.inf
-        self._anchor: complex | None = None
+        self._strides = Strides()
         self._standing, self._has_moved = False, True
 
     @property
@@ -64,7 +58,8 @@ class Echoes:
     def move(self, jump: Jump) -> None:
         self._points["place"][:, :2] = as_pairs(jump.apply(self.points))
         self._points["denials"], self._points["denied_at"] = 0, math.inf
-        self._last, self._anchor, self._gone_since = None, None, math.inf
+        self._last, self._gone_since = None, math.inf
+        self._strides.restart()
 
     def deny(self, cone: Cone, blind: float, echo: float, furthest: float, time: float) -> None:
         """The cone holds nothing from `blind` to its `echo`, or to `furthest` if that is +inf."""
@@ -98,15 +93,12 @@ class Echoes:
         self._standing = standing
         # Only motion up to the moment of its loss can explain why an echo went.
         self._has_moved |= not standing and self._gone_since == math.inf
-        stride = 0.0 if self._anchor is None else abs(position - self._anchor)
-        if self._anchor is None or stride > _STRIDE:
-            self._anchor = position
-            self._points["travel"] += stride
+        self._points["travel"] += self._strides.to(position)
         offsets = (self.points - position) / facing
         self._points = self._points[
             (np.abs(offsets) < self._range)
-            & (self._footprint.gaps(offsets) > -_DEEPEST)
-            & (self._points["travel"] < self._range + _TRUSTED_TRAVEL)
+            & (self._footprint.gaps(offsets) > -DEEPEST)
+            & (self._points["travel"] < self._range + TRUSTED_TRAVEL)
         ]
 
     def _continue_trail(self, cone: Cone, distance: float) -> int:

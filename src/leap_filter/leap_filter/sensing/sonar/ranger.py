@@ -11,8 +11,9 @@ from leap_filter.plane import Mask, Points, as_points
 from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.own_body import OwnBody
+from leap_filter.sensing.recall import PATIENCE
 from leap_filter.sensing.sonar.cone import Cone, Floor
-from leap_filter.sensing.sonar.echoes import PATIENCE, Echoes
+from leap_filter.sensing.sonar.echoes import Echoes
 from leap_filter.sensing.sonar.reading import NOTHING, TOO_NEAR, RangeReading
 from leap_filter.sensing.source import NO_POINTS
 from leap_filter.settings import NodeSettings
