@@ -156,3 +156,31 @@ def test_the_command_reports_saves_and_replays(tmp_path, capsys):
     assert json.loads((tmp_path / "audit.json").read_text())["fallen"]["total"] == 50
     assert (tmp_path / "attacks.png").read_bytes().startswith(b"\x89PNG")
     assert run("--replay", str(tmp_path / "attacks.json")).count("fell for") == 10
+
+
+def test_the_command_shares_the_states_over_a_range_of_obstacles(tmp_path):
+    options = ["--obstacles", "3-5", "--states", "10", "--budget", "0.05", "--out", str(tmp_path)]
+    with pytest.raises(SystemExit) as ending:
+        main(["audit", "position_swap", *options])
+    assert ending.value.code == 0
+    kinds = json.loads((tmp_path / "audit.json").read_text())["fallen_by_kind"]
+    totals = {kind: rate["total"] for kind, rate in kinds.items()}
+    assert totals == {"3 obstacles": 4, "4 obstacles": 3, "5 obstacles": 3}
+    attacks = records.load_attacks(tmp_path / "attacks.json")
+    assert attacks
+    assert all(record.kind == f"{len(record.obstacles)} obstacles" for record in attacks)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        *((["crowd", "--obstacles", text], "rising range") for text in ("0", "4-2", "1-", "33")),
+        (["dubins", "--obstacles", "2"], "has no obstacles"),
+        (["crowd", "--obstacles", "2", "--replay", "attacks.json"], "takes no --obstacles"),
+    ],
+)
+def test_numbers_of_obstacles_that_cannot_be_audited_are_refused(arguments, complaint, capsys):
+    with pytest.raises(SystemExit) as ending:
+        main(["audit", *arguments])
+    assert ending.value.code != 0
+    assert complaint in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """The audit: how often a certificate claims more than a real attack allows."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -49,9 +50,13 @@ def audit(
     budget: float | None = None,
     state_count: int = DEFAULT_STATES,
     most_obstacles: int = 3,
+    obstacle_counts: Sequence[int] | None = None,
     seed: int = 0,
 ) -> Audit:
-    """Attack `state_count` states valued between the budget and twice that, and a wider sample."""
+    """Attack `state_count` states valued between the budget and twice that, and a wider sample.
+
+    They are a mix of awkward kinds with up to `most_obstacles`, unless `obstacle_counts` is given.
+    """
     if isinstance(certificate, Bundle) and certificate.manifest.method != "leap":
         raise LeapError(
             f"This is a {certificate.manifest.method} certificate. Its value is not an effort, "
@@ -62,9 +67,12 @@ def audit(
     if not 0 < budget < system.cap:
         raise LeapError(f"The budget must lie between 0 and the cap, {system.cap:g}; got {budget}.")
     generator = torch.Generator().manual_seed(seed)
-    samples = _sample(
-        certificate, budget, state_count, states.samplers(certificate, generator, most_obstacles)
+    kinds = (
+        states.samplers(certificate, generator, most_obstacles)
+        if obstacle_counts is None
+        else states.samplers_by_count(system, generator, obstacle_counts)
     )
+    samples = _sample(certificate, budget, state_count, kinds)
     attacked = _attack(certificate, samples, generator)
 
     band = [(sample, attacks) for sample, attacks in attacked if sample.in_band]
@@ -98,10 +106,10 @@ def _sample(
     count: int,
     kinds: dict[str, tuple[float, states.Sampler]],
 ) -> list[_Sample]:
-    samples, missing = [], 0
+    samples, missing = [], count - sum(round(share * count) for share, _ in kinds.values())
     # The rarest kinds come first, so that the commonest can make up for any shortfall.
     for kind, (share, sampler) in reversed(kinds.items()):
-        wanted = round(share * count) + missing * (kind == next(iter(kinds)))
+        wanted = max(0, round(share * count) + missing * (kind == next(iter(kinds))))
         found = states.valued_between(certificate, sampler, budget, 2 * budget, wanted)
         missing += wanted - len(found[1])
         samples.append(_Sample(kind, True, *found))

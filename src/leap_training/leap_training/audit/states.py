@@ -1,13 +1,15 @@
 """Samples the scenes that an audit attacks, with the awkward kinds sought out on purpose."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from leap_filter.certificate import Certificate
-from leap_filter.systems import AmongDiscs, Scene
+from leap_filter.errors import ConfigError
+from leap_filter.systems import AmongDiscs, Scene, System
 from leap_training.transitions import join
 
 Sampler = Callable[[int], Scene]
@@ -45,6 +47,24 @@ def samplers(
         "pincer": (0.25, pincers),
         "entering": (0.2, lambda count: entering(system, count, generator)),
         several: (0.2, among(max(most_obstacles, 3))),
+    }
+
+
+def samplers_by_count(
+    system: System, generator: torch.Generator, obstacle_counts: Sequence[int]
+) -> dict[str, tuple[float, Sampler]]:
+    """An equal share for each number of obstacles, in the system's own random scenes."""
+    if not system.has_obstacles:
+        raise ConfigError("This system has no obstacles, so their number cannot be chosen.")
+    counts = sorted(set(obstacle_counts))
+    if not counts or counts[0] < 1:
+        raise ConfigError("Audited states need at least one obstacle.")
+    return {
+        "one obstacle" if each == 1 else f"{each} obstacles": (
+            1 / len(counts),
+            partial(system.sample, generator=generator, obstacle_count=each),
+        )
+        for each in counts
     }
 
 

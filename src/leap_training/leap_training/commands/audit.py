@@ -1,12 +1,15 @@
 """`leap audit`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from leap_filter.errors import LeapError
+from leap_filter.errors import ConfigError, LeapError
 from leap_training.audit import DEFAULT_STATES
+
+_MOST_OBSTACLES = 32
 
 
 def audit(
@@ -19,6 +22,14 @@ def audit(
     states: Annotated[
         int, typer.Option(min=10, max=20_000, help="States between the budget and twice that.")
     ] = DEFAULT_STATES,
+    obstacles: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N",
+            help="Give every state N obstacles, or share them evenly over a range such as 1-12. "
+            "[default: a mix of awkward scenes]",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Chooses the states.")] = 0,
     out: Annotated[
         Path | None,
@@ -33,6 +44,10 @@ def audit(
     ] = None,
 ) -> None:
     """Search for attacks cheaper than a bundle claims."""
+    if replay and obstacles is not None:
+        raise ConfigError("--replay plays saved scenes, so it takes no --obstacles.")
+    obstacle_counts = None if obstacles is None else _counts(obstacles)
+
     import torch
 
     from leap_filter.certificate import Bundle
@@ -50,7 +65,12 @@ def audit(
         typer.echo(f"Attacking {states} states...")
         most_obstacles = max(certificate.manifest.config.get("obstacle_counts", [0]))
         result = report.audit(
-            certificate, budget=budget, state_count=states, most_obstacles=most_obstacles, seed=seed
+            certificate,
+            budget=budget,
+            state_count=states,
+            most_obstacles=most_obstacles,
+            obstacle_counts=obstacle_counts,
+            seed=seed,
         )
         typer.echo(text.describe(result.report))
         attacks = result.worst
@@ -71,3 +91,14 @@ def audit(
             typer.echo(f"The worst attacks are drawn in {out / 'attacks.png'}.")
     except OSError as error:
         raise LeapError(f"Cannot write to {out}: {error.strerror}.") from error
+
+
+def _counts(text: str) -> range:
+    if found := re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", text.strip()):
+        fewest, most = int(found[1]), int(found[2] or found[1])
+        if 1 <= fewest <= most <= _MOST_OBSTACLES:
+            return range(fewest, most + 1)
+    raise ConfigError(
+        f"--obstacles takes a number from 1 to {_MOST_OBSTACLES}, or a rising range such as 1-12; "
+        f"got '{text}'."
+    )
