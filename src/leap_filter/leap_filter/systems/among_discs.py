@@ -28,6 +28,8 @@ class AmongDiscs(System):
     """The radius of the usual obstacle, in metres."""
     obstacle_speed: float = Field(default=1.0, ge=0)
     """The fastest obstacle that training sees, in m/s."""
+    top_speed_share: float = Field(default=0.0, ge=0, le=1)
+    """The share of training scenes in which every disc moves at nearly `obstacle_speed`."""
     odd_size_share: float = Field(default=0.2, ge=0, le=1)
     """The share of training discs that are smaller or larger than usual, up to 3 m."""
     wall_share: float = Field(default=0.0, ge=0, le=1)
@@ -106,6 +108,10 @@ class AmongDiscs(System):
             draw() < 0.25, bearing + math.pi + draw(-0.6, 0.6), draw(-math.pi, math.pi)
         )
         speed = self.obstacle_speed * draw(-0.05, 1.05).clamp(0, 1) * ~is_wall
+        if self.top_speed_share:
+            # The hardest crowds, which chance would almost never build from several discs.
+            all_fast = (draw()[:, :1] < self.top_speed_share) & ~is_wall
+            speed = torch.where(all_fast, self.obstacle_speed * draw(0.9, 1), speed)
         columns = [
             distance * bearing.cos(),
             distance * bearing.sin(),

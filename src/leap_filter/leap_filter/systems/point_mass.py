@@ -10,6 +10,9 @@ from torch import Tensor
 from leap_filter.systems.among_discs import AmongDiscs
 from leap_filter.systems.base import Scene, uniform
 
+_SLOWING_RATE = 2.0
+"""How fast the speed may approach its limit, in 1/s."""
+
 
 class PointMass(AmongDiscs):
     state_names: ClassVar[tuple[str, ...]] = ("x", "y", "vx", "vy")
@@ -23,6 +26,24 @@ class PointMass(AmongDiscs):
     @property
     def command_limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
         return (-self.max_acceleration,) * 2, (self.max_acceleration,) * 2
+
+    @property
+    def sight_speed(self) -> float:
+        """The speed at which, meeting its like head-on, it alone can still brake in time."""
+        gap = self.sensing_radius - self.robot_radius - self.obstacle_radius
+        return math.sqrt(2 * self.max_acceleration * gap) / 2
+
+    def within_sight(self, state: Tensor, command: Tensor) -> Tensor:
+        """`command`, less whatever would pass `sight_speed`. Filter the result as usual.
+
+        No certificate knows of an agent beyond the sensing radius, and two fast ones are past
+        saving when they first see each other.
+        """
+        velocity = state[..., 2:]
+        course: Tensor = torch.nn.functional.normalize(velocity, dim=-1)
+        allowed = _SLOWING_RATE * (self.sight_speed - velocity.norm(dim=-1, keepdim=True))
+        excess = ((command * course).sum(-1, keepdim=True) - allowed).clamp(min=0)
+        return (command - excess * course).clamp(-self.max_acceleration, self.max_acceleration)
 
     def state_rate(self, state: Tensor, command: Tensor, disturbance: Tensor) -> Tensor:
         return torch.cat([state[..., 2:], command + disturbance], -1)

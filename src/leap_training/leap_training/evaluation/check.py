@@ -41,7 +41,8 @@ def check(
     conditions = _conditions(task, variant)
     _refuse_unusable(method, [setting])
     count = seeds or (task.tenfold_seeds if variant == "tenfold" else CHECK_SEEDS)
-    trials = [(label, on_trial) for label in conditions for on_trial in (method, None)]
+    forms = _forms(method, variant)
+    trials = [(label, on_trial) for label in conditions for on_trial in (*forms, None)]
     requests = [
         Request(on_trial, conditions[label], {setting: report_seeds(count)})
         for label, on_trial in trials
@@ -74,15 +75,16 @@ def tune(
     _refuse_unusable(method, settings)
     count = seeds or (task.tenfold_seeds if variant == "tenfold" else SELECTION_SEEDS)
     wanted = dict.fromkeys(settings, selection_seeds(count))
-    results = runner.run(
-        [Request(method, scenario, wanted) for scenario in conditions.values()], "Tuning"
-    )
+    forms = _forms(method, variant)
+    trials = [(label, form) for label in conditions for form in forms]
+    requests = [Request(form, conditions[label], wanted) for label, form in trials]
     table, raw = [], []
-    for label, result in zip(conditions, results, strict=True):
+    for (label, form), result in zip(trials, runner.run(requests, "Tuning"), strict=True):
+        cells = condition_cells(label) | ({"Filter": form.label} if len(forms) > 1 else {})
         for setting, episodes in result.items():
             outcomes = outcome_cells(task, episodes, variant == "geofenced")
-            table.append(condition_cells(label) | setting_cells(setting) | outcomes)
-            raw += raw_rows(method.label, label, setting, episodes)
+            table.append(cells | setting_cells(setting) | outcomes)
+            raw += raw_rows(form.label, label, setting, episodes)
     return Section(
         f"Tuning {method.label}{_SUFFIXES[variant]}",
         f"{count} selection seeds. The best row flatters itself: confirm it with --check. "
@@ -90,6 +92,10 @@ def tune(
         table,
         episodes={"tuning": raw},
     )
+
+
+def _forms(method: Method, variant: Variant) -> list[Method]:
+    return method.among_many() if variant == "tenfold" else [method]
 
 
 def _mode_note(method: Method) -> str:

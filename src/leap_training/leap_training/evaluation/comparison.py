@@ -130,22 +130,27 @@ def _tenfold(runner: Runner, task: Task, entries: Sequence[Entry], seeds: int | 
     scenarios = task.tenfold or {}
     count = min(seeds or task.tenfold_seeds, task.tenfold_seeds)
     level = task.levels[-1]
-    chosen = {entry: entry.race.best(level) for entry in entries if entry.condition in scenarios}
+    trials = [
+        (entry.condition, form, entry.race.best(level))
+        for entry in entries
+        if entry.condition in scenarios
+        for form in entry.method.among_many()
+    ]
     requests = [
-        Request(entry.method, scenarios[entry.condition], {setting: report_seeds(count)})
-        for entry, setting in chosen.items()
+        Request(form, scenarios[condition], {setting: report_seeds(count)})
+        for condition, form, setting in trials
     ]
     table, raw = [], []
-    for (entry, setting), result in zip(
-        chosen.items(), runner.run(requests, "Ten times the agents"), strict=True
+    for (condition, form, setting), result in zip(
+        trials, runner.run(requests, "Ten times the agents"), strict=True
     ):
         table.append(
-            condition_cells(entry.condition)
-            | {"Filter": entry.method.label}
+            condition_cells(condition)
+            | {"Filter": form.label}
             | setting_cells(setting)
             | outcome_cells(task, result[setting])
         )
-        raw += raw_rows(entry.method.label, entry.condition, setting, result[setting])
+        raw += raw_rows(form.label, condition, setting, result[setting])
     text = (
         f"{task.tenfold_note} Nothing was retrained or tuned again: these are the configurations "
         f"chosen for {level:.0%} safe, on {count} report seeds."

@@ -6,7 +6,7 @@ from torch import Tensor
 from leap_filter.certificate import Certificate
 from leap_filter.filtering import Action, BatchedFilter
 from leap_filter.obstacles import COLUMNS
-from leap_filter.systems import Scene
+from leap_filter.systems import PointMass, Scene
 
 # In obstacles. Scenes are padded into a fuller group where that is cheaper than another call.
 _COST_OF_A_CALL = 1200
@@ -20,8 +20,10 @@ class LeanGuard:
     The networks see only the obstacles in range, and the fallback only the scenes that use it.
     """
 
-    def __init__(self, certificate: Certificate, budget: Tensor, alpha: Tensor) -> None:
-        self._certificate = certificate
+    def __init__(
+        self, certificate: Certificate, budget: Tensor, alpha: Tensor, *, within_sight: bool = False
+    ) -> None:
+        self._certificate, self._within_sight = certificate, within_sight
         self._budget, self._alpha = budget, alpha
         self._filter = BatchedFilter(_ValueOnly(certificate), budget=budget, alpha=alpha)
         system = certificate.system
@@ -33,6 +35,9 @@ class LeanGuard:
         episodes = episodes.repeat_interleave(nominal.shape[1:-1].numel())
         scene = Scene(scene.state.flatten(0, -2), scene.obstacles.flatten(0, -3))
         wanted = nominal.flatten(0, -2)
+        if self._within_sight:
+            assert isinstance(self._certificate.system, PointMass)
+            wanted = self._certificate.system.within_sight(scene.state, wanted)
         if not self._certificate.system.has_obstacles:
             return self._step(scene, wanted, episodes).view_as(nominal)
 

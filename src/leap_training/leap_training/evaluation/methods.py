@@ -12,6 +12,7 @@ from leap_filter.certificate.bundle import MANIFEST
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.settings import updated
 from leap_filter.simulation.go2_guard import shipped_parameters
+from leap_filter.systems import PointMass
 from leap_filter.velocity_filter import VelocityFilter
 from leap_training.evaluation.tasks import Task
 
@@ -42,6 +43,8 @@ class Method:
     files: Files = field(repr=False)
     node_parameters: str | None = field(default=None, repr=False)
     """As JSON, to be hashable. If given, `VelocityFilter` runs in place of the batched filter."""
+    within_sight: bool = False
+    """The nominal command first passes through `PointMass.within_sight`."""
 
     @classmethod
     def copy_of(cls, name_or_folder: str, label: str | None = None) -> Self:
@@ -65,6 +68,12 @@ class Method:
     def in_mode(self, mode: str, label: str) -> Self:
         """The same certificate behind another filter law."""
         return replace(self._with_defaults(mode=mode), label=label)
+
+    def among_many(self) -> list[Self]:
+        """The forms that are tried among ten times the agents, alike for every method."""
+        if not isinstance(self.bundle.system, PointMass):
+            return [self]
+        return [self, replace(self, label=f"{self.label}, within sight", within_sight=True)]
 
     def in_node(self, parameters: dict[str, Any]) -> Self:
         """The same certificate inside a node with these parameters, which set its defaults."""

@@ -51,10 +51,12 @@ def fingerprint(method: Method | None, scenario: Scenario[Any]) -> str:
         ]
         identity += [repr(manifest.system), manifest.defaults.mode]
         identity += [repr(manifest.defaults.robust_bound)]
+        identity += ["within sight"] * method.within_sight
         if method.node_parameters is not None:
             identity += [method.node_parameters, _source_digest()]
         budget = torch.linspace(0, 1, count, dtype=torch.float64)
-        guard = LeanGuard(method.bundle, budget, torch.ones_like(budget))
+        alpha = torch.ones_like(budget)
+        guard = LeanGuard(method.bundle, budget, alpha, within_sight=method.within_sight)
         nominal = budget.new_zeros(count, len(manifest.limits.low))
         behaviour.append(guard(scenes, nominal, torch.arange(count)))
     identity += [repr(part.mul(1e3).round().long().tolist()) for part in behaviour]

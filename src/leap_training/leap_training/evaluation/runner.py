@@ -64,7 +64,8 @@ def _guard(
     method: Method, scenario: Scenario[Any], settings: Sequence[Setting]
 ) -> Guard | WorldGuard[Any]:
     if method.node_parameters is None:
-        return LeanGuard(method.bundle, *torch.tensor(settings, dtype=torch.float64).unbind(-1))
+        budget, alpha = torch.tensor(settings, dtype=torch.float64).unbind(-1)
+        return LeanGuard(method.bundle, budget, alpha, within_sight=method.within_sight)
     assert isinstance(scenario, QuadrupedDrone)
     return Go2Guard(scenario, [method.parameters(setting) for setting in settings], method.bundle)
 

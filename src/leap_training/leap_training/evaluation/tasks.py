@@ -87,7 +87,8 @@ TASKS = {
             tenfold={"τ = 0 s": TenfoldPositionSwap()},
             tenfold_seeds=20,
             tenfold_note="Sixty agents start 3 m apart on four circles, and have 60 s. "
-            "An episode is safe or finished only if all sixty are.",
+            "An episode is safe or finished only if all sixty are. Within sight, an agent goes no "
+            "faster than lets it brake for another that comes into range head-on.",
         ),
     )
 }

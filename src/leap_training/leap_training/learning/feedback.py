@@ -17,6 +17,10 @@ _TRACE = 0.98
 _SMALL_ERROR = 0.09
 _ADVERSARY_STEPS = 12
 _ADVERSARY_RATE = 3e-3
+_CANDIDATES_PER_CHASE = 6
+_CHASED_VALUES = (0.2, 0.6)
+"""As shares of `refine.focus`, which puts them around the budget."""
+_CLEARLY_CHEAPER = 0.85
 
 
 def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
@@ -26,6 +30,12 @@ def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
         networks.frozen_critic.load_state_dict(networks.critic.state_dict())
         for group, found in enumerate(_search(workspace) if settings.states else ()):
             workspace.memory[f"attacks {group}"] = found
+
+    if settings.chases:
+        crowded = max(groups, key=workspace.obstacle_counts.__getitem__)
+        if found := _chase(workspace, workspace.obstacle_counts[crowded]):
+            known = workspace.memory[f"attacks {crowded}"]
+            known[:] = map(torch.cat, zip(known, found, strict=True))
 
     bounds = []
     for group in groups if settings.states else ():
@@ -49,6 +59,25 @@ def _search(workspace: Workspace) -> list[list[Tensor]]:
     return [_along(workspace, *each) for each in zip(batches, found, strict=True)]
 
 
+@torch.no_grad()
+def _chase(workspace: Workspace, obstacle_count: int) -> list[Tensor]:
+    """Attacks down the critic's gradient, played to the end, that cost clearly less than it said.
+
+    Refinement looks only a second or two ahead, so it misses the rare chase into a dead end.
+    Playing finds most of those, at a small part of the cost of optimising.
+    """
+    live, count = LiveCertificate(workspace), workspace.config.feedback.chases
+    scene = workspace.sample(_CANDIDATES_PER_CHASE * count, obstacle_count)
+    value = live.scene_value(scene)
+    low, high = (share * workspace.config.refine.focus for share in _CHASED_VALUES)
+    rows = ((value > low) & (value < high)).nonzero()[:count, 0]
+    starts, bar = scene.take(rows), _CLEARLY_CHEAPER * value[rows]
+    attacker = learned_attackers(live)[0]
+    attacks, _ = play(workspace.system, live.scene_fallback, starts, attacker, give_up_at=bar)
+    cheaper = attacks.cost < bar
+    return _along(workspace, starts.take(cheaper), attacks.take(cheaper)) if cheaper.any() else []
+
+
 def _along(workspace: Workspace, starts: Scene, attacks: Attacks) -> list[Tensor]:
     """The states along the attacks, with the target, the cost still to pay and the push."""
     system, live = workspace.system, LiveCertificate(workspace)
@@ -59,9 +88,8 @@ def _along(workspace: Workspace, starts: Scene, attacks: Attacks) -> list[Tensor
         starts,
         open_loop(attacks.disturbances),
         attacks.steps,
-        longest=attacks.disturbances.shape[1],
+        longest=min(attacks.disturbances.shape[1], workspace.config.feedback.attack_steps),
     )
-    visits = visits[: workspace.config.feedback.attack_steps]
     rows = torch.cat([visit.rows for visit in visits])
     steps = torch.cat([torch.full_like(visit.rows, step) for step, visit in enumerate(visits)])
     effort = system.effort(attacks.disturbances) * system.dt

@@ -11,7 +11,7 @@ from leap_filter.systems import Scene, System
 from leap_training.learning.networks import Observation
 from leap_training.transitions import share_before_contact
 
-_EFFORT_SCALE = 0.5
+_DEPTH_SCALE = 0.5
 _SCALE_TOLERANCE = 1.5
 _HARDEST_GUESS = 2.0
 _DEEPEST_FAILURE = -1.5
@@ -81,13 +81,19 @@ class EffortGame(Game):
     zero would leave the fallback with no way to tell a graze from a head-on crash.
     """
 
+    def __init__(self, system: System, scale: float = 0.5) -> None:
+        """Efforts well above `scale` are fitted by their relative error."""
+        super().__init__(system)
+        self._scale = scale
+
     def value(self, output: Tensor, clearance: Tensor) -> Tensor:
         # Logarithmic, since it is the relative error that matters near a budget.
-        return _EFFORT_SCALE * torch.where(output > 0, output.clamp(max=8).expm1(), output)
+        effort = self._scale * output.clamp(max=8).expm1()
+        return torch.where(output > 0, effort, _DEPTH_SCALE * output)
 
     def error(self, output: Tensor, clearance: Tensor, target: Tensor) -> Tensor:
-        scaled = target / _EFFORT_SCALE
-        error = output - torch.where(target > 0, scaled.log1p(), scaled)
+        wanted = torch.where(target > 0, (target / self._scale).log1p(), target / _DEPTH_SCALE)
+        error = output - wanted
         # Two targets are only bounds: an attack that needed next to nothing, and a failure that
         # is already at its deepest.
         at_most = (target >= 0) & (target <= 1e-3) & (error < 0)
@@ -135,7 +141,7 @@ class EffortGame(Game):
         return value + rate * self.system.dt * (self.ceiling - value)
 
     def merit(self, output: Tensor, clearance: Tensor) -> Tensor:
-        bounded = torch.where(clearance > 0, output, output.minimum(clearance / _EFFORT_SCALE))
+        bounded = torch.where(clearance > 0, output, output.minimum(clearance / _DEPTH_SCALE))
         return bounded + _CLEARANCE_MERIT * clearance
 
     def certify(self, per_target: Tensor, seen: Observation) -> Tensor:

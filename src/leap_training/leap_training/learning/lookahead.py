@@ -76,4 +76,10 @@ def _score(workspace: Workspace, scene: Scene, visible: Tensor) -> Tensor:
     merit = workspace.game.merit(workspace.networks.critic(seen), seen.clearance)
     merit = torch.where(visible, merit, workspace.game.ceiling)
     # A soft minimum heeds the second-worst target before it becomes the worst.
-    return -_TARGET_SOFTNESS * (-merit / _TARGET_SOFTNESS).logsumexp(-1)
+    score = -_TARGET_SOFTNESS * (-merit / _TARGET_SOFTNESS).logsumexp(-1)
+    if workspace.guide is None:
+        return score
+    # Fleeing from something faster buys no effort, so on effort alone the fallback darts past it.
+    room = workspace.guide.scene_value(Scene(*(part.cpu() for part in scene))).to(score)
+    # With nothing in range the guide reads its cap, which would be a jump too.
+    return score + workspace.config.refine.guide_weight * room.minimum(seen.clearance.amin(-1))

@@ -14,6 +14,8 @@ class NetworkSettings(StrictModel):
     """Units in each layer of the critics and classifiers."""
     policy_width: int = Field(default=48, ge=4, le=1024)
     """Units in each layer of the fallback and the adversary."""
+    effort_scale: float = Field(default=0.5, ge=0.01)
+    """LEAP's critic hardly tells apart efforts far below this. Keep it at or under the budget."""
 
 
 class PpoSettings(StrictModel):
@@ -73,6 +75,10 @@ class RefineSettings(StrictModel):
     """Training favours states valued below this. About three times the budget works well."""
     lookahead: float = Field(default=0.2, gt=0)
     """How long each candidate command is held to judge it, in seconds."""
+    guide: str | None = None
+    """An HJ or HJI bundle whose value the fallback raises too, so that it keeps its distance."""
+    guide_weight: float = Field(default=2.5, gt=0)
+    """What a metre of the guide's value counts, against the logarithm of the effort."""
     batch_size: int = Field(default=512, ge=2)
     """States in one gradient update."""
     learning_rate: float = Field(default=3e-3, gt=0, le=1)
@@ -84,6 +90,8 @@ class FeedbackSettings(StrictModel):
     """Rounds of the last, cautious fit."""
     states: int = Field(default=500, ge=0)
     """Optimised attacks to feed back, for each entry of `obstacle_counts`."""
+    chases: int = Field(default=0, ge=0)
+    """Attacks played to the end in each round, in the fullest scenes. Cheap ones are fed back."""
     attack_steps: int = Field(default=1000, ge=1)
     """How many first steps of each count. Lower it if long chases into dead ends close doors."""
     caution: float = Field(default=30.0, ge=1)
@@ -129,6 +137,8 @@ class TrainingConfig(StrictModel):
             raise ValueError("disturbance_bound must be above 0 for method hji, and 0 otherwise")
         if self.method == "leap" and self.filter.budget == 0:
             raise ValueError("filter.budget must be above 0 for method leap")
+        if self.feedback.chases and not self.feedback.states:
+            raise ValueError("feedback.chases needs feedback.states above 0")
         polished = self.method == "leap" and self.polish.iterations > 0
         if not polished and self.refine.iterations == 0:
             raise ValueError("no stage would fit the critic: set refine.iterations above 0")

@@ -8,6 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from leap_filter.certificate import Bundle
+from leap_filter.errors import ConfigError
 from leap_filter.systems import Scene, System
 from leap_training.learning.games import ClearanceGame, EffortGame, Game
 from leap_training.learning.muon import Muon
@@ -49,11 +51,12 @@ class Workspace:
         self.config = config
         self.device = device
         self.game: Game = (
-            EffortGame(system)
+            EffortGame(system, config.network.effort_scale)
             if config.method == "leap"
             else ClearanceGame(system, config.disturbance_bound, config.discount)
         )
         self.obstacle_counts = config.obstacle_counts if system.has_obstacles else (0,)
+        self.guide = None if config.refine.guide is None else _guide(config.refine.guide, system)
         self.generator = torch.Generator().manual_seed(config.seed)
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(config.seed)
@@ -135,6 +138,16 @@ class Workspace:
                 optimiser.load_state_dict(stored)
         self.generator.set_state(state["generator"].cpu())
         self.memory = state["memory"]
+
+
+def _guide(name_or_folder: str, system: System) -> Bundle:
+    guide = Bundle(name_or_folder)
+    if guide.manifest.method not in ("hj", "hji") or guide.system.state_names != system.state_names:
+        raise ConfigError(
+            f"refine.guide is '{name_or_folder}', but must be an HJ or HJI bundle for a system "
+            f"with the states {', '.join(system.state_names)}."
+        )
+    return guide
 
 
 def _optimisers(network: nn.Module) -> list[torch.optim.Optimizer]:
