@@ -40,8 +40,8 @@ class PointMass(AmongDiscs):
         saving when they first see each other.
         """
         velocity = state[..., 2:]
-        course: Tensor = torch.nn.functional.normalize(velocity, dim=-1)
-        allowed = _SLOWING_RATE * (self.sight_speed - velocity.norm(dim=-1, keepdim=True))
+        course = torch.nn.functional.normalize(velocity, dim=-1)
+        allowed = _SLOWING_RATE * (self.sight_speed - (velocity * course).sum(-1, keepdim=True))
         excess = ((command * course).sum(-1, keepdim=True) - allowed).clamp(min=0)
         return (command - excess * course).clamp(-self.max_acceleration, self.max_acceleration)
 
