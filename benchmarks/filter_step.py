@@ -16,10 +16,17 @@ from cbfpy_peer import cbfpy_step
 
 from leap_filter import Certificate, SafetyFilter
 from leap_filter.filtering import Action
+from leap_filter.systems import MobileBase
 
 Step = Callable[[], object]
-STATE = np.zeros(3)
+FIGURES = [0, 0, 0.5, 0.6, 0.3, 0.3, 1.5, 0.4, 0.3]
 ROUNDS = 10
+
+
+def state_for(certificate: Certificate) -> np.ndarray:
+    """At the origin; a robot that has a velocity is on its way."""
+    lags = isinstance(certificate.system, MobileBase)
+    return np.r_[0.0, 0, 0, 0.5, 0, 0, FIGURES] if lags else np.zeros(3)
 
 
 def crowd(count: int) -> np.ndarray:
@@ -34,8 +41,8 @@ def leap_step(
     certificate: Certificate, obstacles: np.ndarray, mode: str, at_limit: bool = False
 ) -> Step:
     """A step whose nominal command breaks the constraint. `at_limit`, so does a limit."""
-    safety = SafetyFilter(certificate, budget=0, mode=mode)
-    rate = safety.assess(STATE, obstacles)
+    safety, state = SafetyFilter(certificate, budget=0, mode=mode), state_for(certificate)
+    rate = safety.assess(state, obstacles)
     low, high = certificate.system.command_limits
     nominal, best = (np.where(side * rate.gain > 0, low, high) for side in (1, -1))
     # Allow a fall halfway between that of the worst command and that of the best, or of none.
@@ -44,9 +51,9 @@ def leap_step(
     if at_limit:
         # The command that matters less asks for too much, and stays at its limit.
         nominal[np.argmin(np.abs(rate.gain * (best - nominal)))] *= 10
-    if safety.step(STATE, nominal, obstacles).action != Action.ADJUST:
+    if safety.step(state, nominal, obstacles).action != Action.ADJUST:
         raise RuntimeError("The constraint is not active.")
-    return lambda: safety.step(STATE, nominal, obstacles)
+    return lambda: safety.step(state, nominal, obstacles)
 
 
 def medians(steps: list[Step], pause: float, calls: int = 50) -> list[float]:
@@ -74,9 +81,10 @@ def paced(step: Step, rate: float, seconds: float) -> tuple[float, np.ndarray]:
     return len(durations) / elapsed, 1e6 * np.array(durations)
 
 
-def main(name: str = "go2_drone") -> int:
+def main(name: str = "mobile_base") -> int:
     torch.set_num_threads(1)
     bundle = Certificate.load(name)
+    state, still = state_for(bundle), np.zeros(len(bundle.system.command_names))
     width = bundle.manifest.config["network"]["critic_width"]
     met = {}
 
@@ -85,7 +93,7 @@ def main(name: str = "go2_drone") -> int:
         rows = crowd(count)
         steps = [leap_step(bundle, rows, mode) for mode in ("switch_qp", "budget_qp")]
         steps.append(leap_step(bundle, rows, "budget_qp", at_limit=True))
-        steps.append(cbfpy_step(bundle.system, width, STATE, rows))
+        steps.append(cbfpy_step(bundle.system, width, state, rows))
         for label, pause in (("tight", 0.0), ("100 Hz", 0.01)):
             *ours, theirs = medians(steps, pause, 30)
             cells = "".join(f"{taken:14.0f}" for taken in ours)
@@ -109,7 +117,7 @@ def main(name: str = "go2_drone") -> int:
 
     safety, clock = SafetyFilter(bundle, budget=0.99 * bundle.system.cap), itertools.count(0, 0.01)
     rows = crowd(32)
-    (slowest,) = medians([lambda: safety.step(STATE, [0, 0], rows, time=next(clock))], 0.01, 20)
+    (slowest,) = medians([lambda: safety.step(state, still, rows, time=next(clock))], 0.01, 20)
     print(f"\nBelow the budget, with the fallback, 32 obstacles, paced: {slowest:.0f} µs\n")
     for target, is_met in met.items():
         print("met   " if is_met else "MISSED", target)

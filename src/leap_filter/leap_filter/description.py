@@ -6,17 +6,24 @@ from leap_filter.certificate import FilterDefaults
 from leap_filter.footprint import Footprint
 from leap_filter.robot import Robot
 from leap_filter.settings import NodeSettings
-from leap_filter.systems import Unicycle
+from leap_filter.systems import MobileBase, System, Unicycle, make_system
 
 CAUTIOUS = {"max_accel": 2.5, "max_decel": 0.8, "max_turn_accel": 2.0, "command_delay": 0.25}
 """For figures that are left out: a base that is quick to start and slow to stop."""
 _LIMITS = ("max_speed", "max_reverse_speed", "max_turn_rate")
 
 
-def completed(settings: NodeSettings, system: Unicycle, defaults: FilterDefaults) -> NodeSettings:
+def _usual_robot(system: MobileBase | Unicycle) -> System:
+    """The certificate's own robot, or a small indoor one where it has none."""
+    return make_system("diff_drive") if isinstance(system, MobileBase) else system
+
+
+def completed(
+    settings: NodeSettings, system: MobileBase | Unicycle, defaults: FilterDefaults
+) -> NodeSettings:
     """`settings`, with the certificate's figure or a cautious one wherever the user gave none."""
-    own = defaults.model_dump() | system.model_dump() | {"tracked_radius": system.obstacle_radius}
-    own |= CAUTIOUS | {"min_height": None}
+    own = defaults.model_dump() | _usual_robot(system).model_dump()
+    own |= CAUTIOUS | {"min_height": None, "tracked_radius": own["obstacle_radius"]}
     if settings.footprint:
         own["robot_radius"] = Footprint.polygon(settings.footprint).reach
     return settings.model_copy(
@@ -24,7 +31,9 @@ def completed(settings: NodeSettings, system: Unicycle, defaults: FilterDefaults
     )
 
 
-def described_robot(given: NodeSettings, whole: NodeSettings, system: Unicycle) -> Robot:
+def described_robot(
+    given: NodeSettings, whole: NodeSettings, system: MobileBase | Unicycle
+) -> Robot:
     """`given` is what the user wrote, and `whole` the same once `completed`."""
     figures = {field.name: getattr(whole, field.name) for field in fields(Robot)}
     figures["footprint"] = (
@@ -34,7 +43,8 @@ def described_robot(given: NodeSettings, whole: NodeSettings, system: Unicycle) 
     )
     if given.max_decel is None:
         # Such a file was written for a filter that held every robot to its certificate's limits.
-        figures |= {name: min(figures[name], getattr(system, name)) for name in _LIMITS}
+        usual = _usual_robot(system)
+        figures |= {name: min(figures[name], getattr(usual, name)) for name in _LIMITS}
     return Robot(**figures)
 
 

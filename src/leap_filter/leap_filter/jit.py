@@ -15,26 +15,32 @@ _IMPORT = re.compile(r"^from leap_filter\.([\w.]+) import (\w*)", re.MULTILINE)
 
 
 @cache
-def _fingerprint(module: str) -> str:
+def _fingerprint(file: Path) -> str:
     """numba's cache misses changes to another file's functions and constants, so this keys it."""
-    file = Path(__file__).parent / f"{module.replace('.', '/')}.py"
     text = file.read_text("utf-8") if file.is_file() else ""
     sources = _IMPORT.findall(text) if "@jit(" in text else []
-    imported = (_fingerprint(each) + _fingerprint(f"{each}.{name}") for each, name in sources)
-    return hashlib.sha256("".join([text, *imported]).encode()).hexdigest()[:8]
+    modules = [name for module, first in sources for name in (module, f"{module}.{first}")]
+    files = (Path(__file__).parent / f"{name.replace('.', '/')}.py" for name in modules)
+    return hashlib.sha256("".join([text, *map(_fingerprint, files)]).encode()).hexdigest()[:8]
 
 
-def jit(signature: str | None = None, allocates: bool = False) -> Callable[[Function], Function]:
+def jit(
+    signature: str | None = None, allocates: bool = False, finite: bool = False
+) -> Callable[[Function], Function]:
     """Give a signature to what Python calls: it then compiles at import, never while driving.
 
-    Unless a function `allocates`, its arrays' references go uncounted, which saves time.
+    Unless a function `allocates`, its arrays' references go uncounted, which saves time. One that
+    meets only `finite` numbers may reorder its arithmetic, to do several steps of a loop at once.
     """
+    options: dict[str, Any] = {"_nrt": allocates}
+    if finite:
+        options |= {"fastmath": True, "error_model": "numpy"}
 
     def compiled(function: Function) -> Function:
-        function.__qualname__ += f"_{_fingerprint(function.__module__.partition('.')[2])}"
+        function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
         try:
-            return cast(Function, numba.njit(signature, cache=True, _nrt=allocates)(function))
+            return cast(Function, numba.njit(signature, cache=True, **options)(function))
         except RuntimeError:  # There is no folder to keep a cache in.
-            return cast(Function, numba.njit(signature, _nrt=allocates)(function))
+            return cast(Function, numba.njit(signature, **options)(function))
 
     return compiled

@@ -82,7 +82,7 @@ class FramePose(StrictModel):
 
 class NodeSettings(StrictModel):
     certificate: str = Field("diff_drive", min_length=1)
-    """A shipped certificate's name, or a bundle's folder."""
+    """A shipped name, or a bundle's folder. With `max_decel` the default is `mobile_base`."""
     budget: Number | None = Field(None, ge=0)
     """The disturbance effort that the robot must be able to survive. Higher is more careful."""
     alpha: Number | None = Field(None, gt=0)
@@ -91,6 +91,8 @@ class NodeSettings(StrictModel):
     """The filter law: `switch_qp`, `switch`, `cbf_qp` or `budget_qp`."""
     credit_effort: bool = False
     """Let `budget_qp` steer below the budget, by the effort that it has seen spent."""
+    foresight: bool = True
+    """With `mobile_base`, plan dodges seconds ahead. If false, the certificate alone steers."""
     authority: Literal["brake", "steer", "evade"] = "evade"
     """`brake` only slows. `steer` also turns and sidesteps. `evade` also speeds up or reverses."""
     idle: Literal["hold", "evade", "evade_always"] = "hold"
@@ -142,7 +144,7 @@ class NodeSettings(StrictModel):
     empty_scan: Literal["by_spelling", "clear", "fault"] = "by_spelling"
     """How to read a sensor that has never had a return. By spelling, only +∞ is clear."""
     distant_walls: bool = True
-    """If false, a dodge takes a scan's walls into account only as near as a geofence's edges."""
+    """If false, a unicycle's certificate sees a scan's walls only as near as a geofence's."""
     obstacle_topics: Topics = ()
     """ObstacleArray topics."""
     tracked_odom_topics: Topics = ()
@@ -195,6 +197,12 @@ class NodeSettings(StrictModel):
                 read[name] = min(ahead, sideways or ahead)
                 turns += [turn] if turn else []
         return {"max_turn_accel": min(turns)} | read if turns else read
+
+    @model_validator(mode="before")
+    @classmethod
+    def _described_robots_share_a_certificate(cls, given: Any) -> Any:
+        described = isinstance(given, dict) and given.get("max_decel") is not None
+        return {"certificate": "mobile_base"} | given if described else given
 
     @model_validator(mode="after")
     def _ticks_outpace_the_timeouts(self) -> Self:

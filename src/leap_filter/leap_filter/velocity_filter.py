@@ -1,10 +1,11 @@
 """All that the filter node decides, without ROS.
 
-messages -> sources -> surroundings -> certificate and QP -> braking check -> verdict
+messages -> sources -> surroundings -> certificate, foresight and QP -> braking check -> verdict
 """
 
 import math
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from functools import cache
 from typing import Any
 
@@ -14,11 +15,12 @@ from leap_filter.description import completed, described_robot, what_to_add
 from leap_filter.errors import ConfigError, InputError
 from leap_filter.filtering import Action, laws
 from leap_filter.filtering.braking import BrakingCheck
-from leap_filter.filtering.fit import unicycle_of
+from leap_filter.filtering.fit import Fit, MobileBaseFit, UnicycleFit, drivable
+from leap_filter.filtering.foresight import Foresight, Memory
 from leap_filter.filtering.qp import clip
 from leap_filter.filtering.results import Assessment
 from leap_filter.filtering.settings import is_resting
-from leap_filter.filtering.steering import Steering
+from leap_filter.filtering.steering import FORESEEN, Steering
 from leap_filter.filtering.threats import Threats
 from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
@@ -26,6 +28,7 @@ from leap_filter.sensing.frames import Lookup
 from leap_filter.sensing.inputs import ClockWatch, Instant
 from leap_filter.sensing.surroundings import Snapshot, Surroundings
 from leap_filter.settings import CHANGEABLE, NodeSettings
+from leap_filter.systems import MobileBase
 from leap_filter.verdict import STILL, Velocity, Verdict, as_command, as_velocity
 
 STOP_DURATION = 0.5
@@ -53,16 +56,24 @@ class VelocityFilter:
     ) -> None:
         given = parameters if isinstance(parameters, NodeSettings) else _read(parameters)
         self.certificate = certificate or _load(given.certificate)
-        system = unicycle_of(self.certificate, given.certificate)
+        system = drivable(self.certificate, given.certificate)
         self.settings = settings = completed(given, system, self.certificate.defaults)
         self.robot = robot = described_robot(given, settings, system)
 
         self._clock = ClockWatch(settings.source_timeout)
         self._commands = CommandInput("cmd_vel_in", settings.command_timeout)
         self._surroundings = Surroundings(settings, robot, lookup)
-        self._threats = Threats(self.certificate, robot, settings, given.command_delay is not None)
-        self._steering = Steering(robot, settings.authority, settings.margin)
-        self._braking = BrakingCheck(robot, settings.margin, hold=2 / settings.rate)
+        fit: Fit
+        self._foresight = None
+        if isinstance(system, MobileBase):
+            fit = MobileBaseFit(robot)
+            self._foresight = Foresight(system, fit.figures) if settings.foresight else None
+        else:
+            fit = UnicycleFit(system, robot, settings.distant_walls)
+        self._threats = Threats(self.certificate, fit, settings)
+        self._steering = Steering(robot, settings.authority, settings.margin, self._foresight)
+        passed = self._foresight.passed if self._foresight else None
+        self._braking = BrakingCheck(robot, settings.margin, 2 / settings.rate, passed)
 
         inputs = [self._commands, *self._surroundings.inputs]
         for each in inputs:
@@ -76,7 +87,7 @@ class VelocityFilter:
         if len(self.inputs) < len(inputs):
             twice = next(each.topic for each in inputs if self.inputs[each.topic] is not each)
             raise ConfigError(f"{twice} is named twice among the filter's topics.")
-        cannot = [_ONLY_BRAKES] if given.authority == "brake" else self._threats.fit.shortfalls()
+        cannot = [_ONLY_BRAKES] if given.authority == "brake" else fit.shortfalls
         self.notes = [*what_to_add(given), *cannot]
         """What the log says at the start: what was guessed, and where the filter can only brake."""
         self.around: Snapshot | None = None
@@ -126,7 +137,20 @@ class VelocityFilter:
         self._threats.safety.configure(
             budget=settings.budget, alpha=settings.alpha, mode=settings.mode
         )
+        if self._foresight:
+            self._foresight.set_budget(self._threats.safety.budget)
         self.settings, self._assessed_at = settings, -math.inf
+
+    def what_if(self, settings: NodeSettings, now: float | Instant) -> Verdict:
+        """A `tick` in shadow mode under other live parameters, which leaves the dodge as it was."""
+        own, foresight = self.settings, self._foresight
+        memory = deepcopy(foresight.memory) if foresight else Memory()
+        self.configure(settings)
+        verdict = self.tick(now)
+        self.configure(own)
+        if foresight:
+            foresight.memory = memory
+        return verdict
 
     def start(self) -> None:
         """Begin with a stop, and with no command from before."""
@@ -163,6 +187,8 @@ class VelocityFilter:
         self.around, self._assessed_at = None, now.steady
         if self._surroundings.jumped:
             self._threats.safety.reset()
+            if self._foresight:
+                self._foresight.memory = Memory()
         try:
             around = self._surroundings.snapshot(now)
             self._threat = self._threats.assess(around, self._applied)
@@ -198,6 +224,7 @@ class VelocityFilter:
         )
         resting = is_resting(wanted, robot.low, robot.high, settings.dead_band)
         dodges = action == Action.FALLBACK or (self._threat.moves and reason == laws.TOO_FAST)
+        dodges |= reason == FORESEEN
         if resting and dodges and settings.idle == "hold":
             command, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
         command, why = self._braking.slowed(command, self.around, now.clock, keep_path)

@@ -95,15 +95,17 @@ def test_the_budget_table_agrees_with_whole_replays_at_its_budgets(tmp_path):
     entries = [*Drive(5.0).blind(), *walker(5.0, lambda time: 4 + 0.9j - time, -1 + 0j)]
     playback = replayed(tmp_path, entries).playback
     table, rows = playback.budgets, playback.budgets.rows
-    assert [row.budget for row in rows] == [0.15, 0.3, 0.6, 1.2, 2.4]
+    assert [row.budget for row in rows] == [0.125, 0.25, 0.5, 1, 2]
     assert rows[0].changed < rows[-1].changed
     for row in (rows[0], rows[-1]):
         other = replayed(tmp_path, entries, budget=row.budget).playback
-        assert other.budgets.rows == rows
+        # A dodge under way carries over from the replayed budget, and may end a sample later.
+        found = [each.changed for each in other.budgets.rows]
+        assert found == pytest.approx([each.changed for each in rows], abs=1)
         log = other.interventions
         share = 1 - log.seconds("pass") / log.seconds("driving")
         assert row.changed / table.samples == pytest.approx(share, abs=0.08)
-    assert table.suggestion().budget == 0.6 and "too little" in table.suggestion().basis
+    assert table.suggestion().budget == 0.5 and "too little" in table.suggestion().basis
 
     # With the robot facing up, someone on its left is on the picture's left.
     peak = other.interventions.largest()[0].peak
@@ -111,10 +113,10 @@ def test_the_budget_table_agrees_with_whole_replays_at_its_budgets(tmp_path):
 
 
 def test_a_higher_budget_is_suggested_where_it_costs_nothing(tmp_path):
-    follower = walker(11.0, lambda time: 0.3 * time + cmath.rect(2.9, 2.6), 0.3 + 0j)
+    follower = walker(11.0, lambda time: 0.3 * time + cmath.rect(6.5, 2.6), 0.3 + 0j)
     result = replayed(tmp_path, [*Drive(11.0).blind(), *follower])
     assert {row.changed for row in result.playback.budgets.rows} == {0}
-    assert read_parameters(result.outputs.parameters)["budget"] == 2.4
+    assert read_parameters(result.outputs.parameters)["budget"] == 2
 
 
 def test_the_parameter_file_loads_with_ros_and_without_and_replays_alike(leap, tmp_path):

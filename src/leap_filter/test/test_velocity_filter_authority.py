@@ -9,6 +9,7 @@ from velocity_filter_rig import (
     CHARGING,
     CLEAR,
     LIDAR,
+    MOBILE,
     SHIPPED,
     ZERO,
     Bench,
@@ -17,7 +18,9 @@ from velocity_filter_rig import (
     stoppable_speed,
 )
 
-CERTIFICATES = pytest.mark.parametrize("certificate", [{}, SHIPPED], ids=["gap", "shipped"])
+CERTIFICATES = pytest.mark.parametrize(
+    "certificate", [{}, SHIPPED, MOBILE], ids=["gap", "diff_drive", "mobile_base"]
+)
 SIDE_SPEEDS = pytest.mark.parametrize("side_speed", [0.0, 0.6], ids=["wheeled", "holonomic"])
 
 

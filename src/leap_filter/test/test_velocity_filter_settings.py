@@ -100,9 +100,9 @@ def test_figures_that_are_left_out_are_cautious_and_the_notes_say_what_to_add():
 @pytest.mark.parametrize(
     ("given", "note"),
     [
-        ({"max_speed": 0.1}, "may not get out of its way"),
-        ({"max_reverse_speed": 0}, "counts on reversing"),
-        ({"command_delay": 1.5}, "may dodge too late"),
+        ({"certificate": "mobile_base", "max_speed": 0.1}, "may not get out of the way"),
+        ({"certificate": "mobile_base", "command_delay": 1.6}, "may dodge too late"),
+        ({"max_reverse_speed": 0}, "counts on max_reverse_speed 0.3"),
         ({"authority": "brake"}, "only brakes"),
     ],
 )

@@ -20,6 +20,7 @@ QUARTER = math.pi / 2
 ZERO = (0.0, 0.0, 0.0)
 LIDAR = {"obstacle_topics": [], "scan_topics": ["scan"]}
 SHIPPED = {"certificate": "diff_drive", "budget": None, "alpha": None}
+MOBILE = SHIPPED | {"certificate": "mobile_base"}
 CLEAR = [math.inf] * 360
 CHARGING = (0.9, 0, -0.5, 0, 0.3)
 """Someone who comes from ahead, and is inside the budget with a gap of 0.3 m."""

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -36,8 +37,9 @@ def test_values_worked_out_by_hand(task, state, obstacles, expected):
     assert value == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("robust", [False, True])
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize(
+    ("task", "robust"), [*itertools.product(TASKS, [False, True]), ("mobile_base", False)]
+)
 def test_the_shipped_bundles_are_what_the_command_writes(task, robust, tmp_path):
     fresh = export_handcrafted(task, tmp_path, robust)
     shipped = Certificate.load(fresh.folder.name)

@@ -75,7 +75,8 @@ def test_the_filter_lets_a_follower_through_the_door(subject):
     assert all(run.arrived for run in run_trial(Trial(subject.with_blind_rear(), DOOR, range(2))))
 
 
-def test_the_robot_backs_away_from_a_walker_only_where_it_can_see(subject):
+def test_the_robot_backs_away_from_a_walker_only_where_it_can_see():
+    subject = Subject.reference("diff_drive")  # With foresight it would drive off to one side.
     walker = {
         "radii": np.array([0.25]),
         "speeds": np.array([0.5]),

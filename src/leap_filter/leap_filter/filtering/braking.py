@@ -1,6 +1,7 @@
 """The braking check: it slows any command after which the robot could no longer stop in time."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from leap_filter.filtering.stopping import (
     stopping_path,
 )
 from leap_filter.jit import jit
-from leap_filter.plane import Floats, Points
+from leap_filter.plane import Floats, Mask, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.surroundings import Snapshot
 
@@ -40,6 +41,8 @@ _SPLITS = ((1, 0), (0.5, 0.5), (0, 1), (0, 0))  # Shares of the delay: dead time
 Rows = tuple[Floats, Floats, Floats]
 Shape = tuple[Points, float, float, float]
 Motion = tuple[Floats, Floats, Floats, Floats, float]
+Passed = Callable[[Vector, Snapshot, Floats], Mask]
+"""Says which of some movers a command gets past, as part of a longer dodge."""
 
 
 class BrakingCheck:
@@ -49,9 +52,11 @@ class BrakingCheck:
     keeps it smooth. The others start from the measured velocity and the commands on their way.
     """
 
-    def __init__(self, robot: Robot, margin: float, hold: float) -> None:
+    def __init__(
+        self, robot: Robot, margin: float, hold: float, passed: Passed | None = None
+    ) -> None:
         """`hold` is the longest time until the next check."""
-        self._hold = hold
+        self._hold, self._passed = hold, passed
         footprint, delay = robot.footprint, robot.command_delay
         self._shape = footprint.corners, footprint.radius, footprint.swing, margin
         rates = robot.max_accel, robot.max_decel, robot.max_turn_accel
@@ -99,14 +104,15 @@ class BrakingCheck:
             movers = np.concatenate([around.discs, around.suspects])
             self._around, self._rows = around, (around.fixed, around.fence, movers)
         hold = self._hold + max(time - around.time, 0.0)
-        speed, turn, why = _shares(
-            (command[0], command[1], command[2]),
-            self._rows,
-            self._shape,
-            (self._starts, self._sent.rows(time), self._bases, self._paths, hold),
-            self._ranges,
-            keep_path,
-        )
+        whole = command[0], command[1], command[2]
+        motion = self._starts, self._sent.rows(time), self._bases, self._paths, hold
+        speed, turn, why = _shares(whole, self._rows, self._shape, motion, self._ranges, keep_path)
+        fixed, fence, movers = self._rows
+        # To brake for someone whom the robot is about to clear would leave it in their way.
+        if why == _MOVER and self._passed and (past := self._passed(command, around, movers)).any():
+            rest = fixed, fence, movers[~past]
+            if _shares(whole, rest, self._shape, motion, self._ranges, True)[2] == _CLEAR:
+                why = _CLEAR
         if why == _CLEAR:
             return command, ""
         return [speed * command[0], speed * command[1], turn * command[2]], _REASONS[why]

@@ -21,15 +21,14 @@ def coverage_warning(system: System, state: Array, obstacles: Array) -> str:
     return untrained_warning(system, obstacles[seen])
 
 
-def untrained_warning(system: AmongDiscs, obstacles: Array, speed: float = 1.0) -> str:
-    """In words that do not vary. `speed` is what the certificate's 1 m/s stands for."""
+def untrained_warning(system: AmongDiscs, obstacles: Array) -> str:
+    """In words that do not vary."""
     fastest = system.obstacle_speed * (1 + _SPEED_ALLOWANCE) + 1e-3
     usual = system.obstacle_radius
     problems = set()
     for _, _, vx, vy, radius in obstacles.tolist():
         if math.hypot(vx, vy) > fastest:
-            limit = speed * system.obstacle_speed
-            problems.add(f"obstacles faster than {limit:.3g} m/s (obstacle_speed)")
+            problems.add(f"obstacles faster than {system.obstacle_speed:.3g} m/s (obstacle_speed)")
         if radius >= SMALLEST_WALL_RADIUS:
             if not system.wall_share:
                 problems.add("walls (wall_share is 0)")

@@ -33,7 +33,7 @@ class Suggestion(NamedTuple):
 
 
 class BudgetTable:
-    """In shadow mode a tick leaves no trace of its budget, so one filter can try them all."""
+    """In shadow mode a tick moves nothing, so one filter can try every budget in turn."""
 
     def __init__(self, guard: VelocityFilter) -> None:
         self._guard, self._own = guard, guard.settings
@@ -65,8 +65,6 @@ class BudgetTable:
             else moment.change.effect
             for row in self.rows
         ]
-        if company:
-            guard.configure(self._own)
         if not (moment.is_driving or any(effects)):
             return
         self.samples += 1
@@ -98,5 +96,4 @@ class BudgetTable:
         return Suggestion(best, basis)
 
     def _effect_at(self, budget: float, now: Instant) -> str:
-        self._guard.configure(self._settings[budget])
-        return change_in(self._guard.tick(now), self._guard).effect
+        return change_in(self._guard.what_if(self._settings[budget], now), self._guard).effect

@@ -1,4 +1,4 @@
-"""Covers the points that stand still with a few walls around the robot."""
+"""Sums up the points that stand still in a few obstacle rows around the robot."""
 
 import cmath
 import math
@@ -17,6 +17,8 @@ MARGIN_PER_METRE = 0.04
 _PATCH_RADIUS = 0.3
 _SOFTNESS = 0.03
 """Points of the patch that are within about this of the least distance set a wall's direction."""
+_SECTORS = 16
+_SECTOR_WIDTH = math.tau / _SECTORS
 
 
 @jit("f8[:, ::1](c16[::1], c16, f8)", allocates=True)
@@ -47,3 +49,17 @@ def covering_walls(points: Points, position: complex, reach: float) -> Floats:
                 left[uncovered], uncovered = point, uncovered + 1
         count = uncovered
     return rows[:walls]
+
+
+@jit("f8[:, ::1](c16[::1], c16, f8)", allocates=True)
+def nearest_by_bearing(points: Points, position: complex, reach: float) -> Floats:
+    """The nearest point within `reach` in each sector. Unlike walls, these leave doors open."""
+    rows, least = np.zeros((_SECTORS, COLUMNS)), np.full(_SECTORS, reach)
+    for point in points:
+        distance = length(point - position)
+        if distance < reach:
+            sector = math.floor(cmath.phase(point - position) / _SECTOR_WIDTH) % _SECTORS
+            if distance < least[sector]:
+                least[sector] = distance
+                rows[sector, 0], rows[sector, 1] = point.real, point.imag
+    return rows[least < reach]

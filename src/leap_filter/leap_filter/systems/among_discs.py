@@ -60,6 +60,10 @@ class AmongDiscs(System):
             self.obstacle_rates(scene.obstacles, others * movable),
         )
 
+    def radius_in(self, state: Tensor) -> float:
+        """Of a circle round the whole robot, in this one state."""
+        return self.robot_radius
+
     def offsets(self, scene: Scene) -> Tensor:
         """From the robot to each obstacle's centre, in the world frame."""
         return scene.obstacles[..., :2] - scene.state[..., None, :2]

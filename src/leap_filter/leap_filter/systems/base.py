@@ -54,6 +54,8 @@ class System(StrictModel, ABC):
     robot_disturbances: ClassVar[int]
     obstacle_disturbances: ClassVar[int] = 0
     has_obstacles: ClassVar[bool] = False
+    finite_horizon: ClassVar[bool] = False
+    """Whether the value counts only the failures that come within `horizon`."""
 
     cap: float = Field(default=10.0, gt=0)
     """The largest value that a certificate reports."""
@@ -66,6 +68,14 @@ class System(StrictModel, ABC):
     @abstractmethod
     def command_limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The lowest and the highest command."""
+
+    def limits_in(self, state: Tensor) -> tuple[Tensor, Tensor]:
+        """The lowest and the highest command (..., m) in each state, within `command_limits`."""
+        zero = torch.zeros_like(state[..., 0])
+        low, high = (
+            torch.stack([zero + each for each in side], -1) for side in self.command_limits
+        )
+        return low, high
 
     @abstractmethod
     def state_rate(self, state: Tensor, command: Tensor, disturbance: Tensor) -> Tensor:

@@ -49,7 +49,7 @@ def _draw_plane(axes: Axes, system: AmongDiscs, path: Scene) -> None:
         axes.add_patch(Circle(track[0], radius, fill=False, color=colour, linestyle=":"))
         axes.add_patch(Circle(track[-1], radius, color=colour, alpha=0.3))
 
-    draw(path.state[:, :2].numpy(), system.robot_radius, _ROBOT)
+    draw(path.state[:, :2].numpy(), system.radius_in(path.state[0]), _ROBOT)
     visible = system.visible(path)
     for index, (x, y, _, _, radius) in enumerate(path.obstacles[0].tolist()):
         if radius >= SMALLEST_WALL_RADIUS:

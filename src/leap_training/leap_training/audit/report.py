@@ -143,7 +143,7 @@ def _attack(
 def _condition_fails(certificate: Certificate, scene: Scene, budget: float) -> Tensor:
     value, gradient = certificate.scene_gradient(scene)
     drift, gain = certificate.system.lie_derivatives(scene, gradient)
-    low, high = (gain.new_tensor(side) for side in certificate.system.command_limits)
+    low, high = certificate.system.limits_in(scene.state)
     best_rate = drift + torch.maximum(gain * low, gain * high).sum(-1)
     return best_rate < -certificate.defaults.alpha * (value - budget)
 

@@ -17,6 +17,8 @@ from leap_training.jobs import usable_cores
 _HEAD_ON_PUSHES = ((0.0, 1.0), (0.6, 1.5), (1.2, 1.0), (2.5, 0.2))
 """Their strengths, and the seconds that each looks ahead."""
 _HORIZON_SHARES = (0.07, 0.25)
+_FINITE_HORIZON_SHARES = (0.07, 0.25, 0.7)
+"""Where time runs out, the cheapest attacks often take nearly all of it."""
 _RESTART_PUSH = 0.3
 _ITERATIONS = 12
 _PLAYED_HORIZONS = 4
@@ -52,9 +54,9 @@ def cheapest_attacks(
 
     Batches share the cores. All that is random is drawn first, so their order changes nothing.
     """
+    shares = _FINITE_HORIZON_SHARES if system.finite_horizon else _HORIZON_SHARES
     restarts = [
-        [_restarts(system, starts, share, generator) for share in _HORIZON_SHARES]
-        for starts in batches
+        [_restarts(system, starts, share, generator) for share in shares] for starts in batches
     ]
     abandoned = threading.Event()
 
@@ -104,7 +106,8 @@ def _search(
     if attackers:
         # A chase at nearly equal speeds is cheap, but too slow to optimise: it is only played.
         bar = (_WORTH_OPTIMISING * best.cost).minimum(cap)
-        learned = cheapest_of(attackers, _PLAYED_HORIZONS * horizon, bar)
+        longest = horizon * (1 if system.finite_horizon else _PLAYED_HORIZONS)
+        learned = cheapest_of(attackers, longest, bar)
         parts.append(_from_attacks(learned, horizon))
         keep_cheapest(learned, everyone, best)
         best = learned

@@ -19,6 +19,7 @@ from leap_filter.systems.dubins import STEERING_PER_DISTURBANCE
 from leap_training.baselines.handcrafted_barriers import (
     DubinsBarrier,
     GreedyFallback,
+    MobileBaseBarrier,
     PointMassBarrier,
     UnicycleBarrier,
 )
@@ -31,7 +32,7 @@ class _Recipe(NamedTuple):
     constants: dict[str, float]
     preview: float
     plain: FilterDefaults
-    robust: FilterDefaults
+    robust: FilterDefaults | None = None
 
 
 _RECIPES = {
@@ -48,6 +49,13 @@ _RECIPES = {
         preview=0.3,
         plain=FilterDefaults(budget=0.45, alpha=2.0),
         robust=FilterDefaults(budget=0.1, alpha=2.0, robust_bound=_BOUND),
+    ),
+    # Its unit makes a budget of 0.5, as the learned certificate's, a gap of 0.1 m.
+    "mobile_base": _Recipe(
+        MobileBaseBarrier,
+        {"horizon": 2.0, "lead": 0.5, "unit": 0.2},
+        preview=0.1,
+        plain=FilterDefaults(budget=0.5, alpha=2.0),
     ),
     "dubins": _Recipe(
         DubinsBarrier,
@@ -86,9 +94,9 @@ def export_handcrafted(task: str, folder: Path, robust: bool) -> Bundle:
 
 
 def main(folder: Path) -> None:
-    """Write TASK_handcrafted and TASK_robust_handcrafted into FOLDER, for every task."""
-    for task in _RECIPES:
-        for robust in (False, True):
+    """Write TASK_handcrafted and TASK_robust_handcrafted into FOLDER, where a task has them."""
+    for task, recipe in _RECIPES.items():
+        for robust in (False, True) if recipe.robust else (False,):
             print(export_handcrafted(task, folder, robust).folder)
 
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
-from leap_filter.systems import AmongDiscs, Scene, System, Unicycle
+from leap_filter.systems import AmongDiscs, MobileBase, Scene, System, Unicycle
 
 _NEVER_THE_MINIMUM = 1e3
 _TINY = 1e-9
@@ -74,6 +74,30 @@ class UnicycleBarrier(nn.Module):
         return _soft_minimum(self.system, Scene(state, obstacles), margins, self.softness)
 
 
+class MobileBaseBarrier(nn.Module):
+    """The closest approach within `horizon` seconds, were the robot to keep its speed.
+
+    It heads where `lead` more seconds of its turn would point it. The barrier counts in `unit`s.
+    """
+
+    def __init__(self, system: MobileBase, horizon: float, lead: float, unit: float) -> None:
+        super().__init__()
+        self.system, self.horizon, self.lead, self.unit = system, horizon, lead, unit
+
+    def forward(self, state: Tensor, obstacles: Tensor) -> Tensor:
+        heading, forward, left, turn = state[..., None, 2:6].unbind(-1)
+        cos, sin = (heading + self.lead * turn).cos(), (heading + self.lead * turn).sin()
+        own = torch.stack([forward * cos - left * sin, forward * sin + left * cos], -1)
+        scene, closing = Scene(state, obstacles), obstacles[..., 2:4] - own
+        when = -(self.system.offsets(scene) * closing).sum(-1) / (closing.square().sum(-1) + _TINY)
+        horizon = torch.where(obstacles[..., 2:4].abs().sum(-1) > 0, self.horizon, _WALL_HORIZON)
+        when = torch.minimum(when.detach().clamp(min=0), horizon).unsqueeze(-1)
+        moved = when * closing
+        then = obstacles + torch.cat([moved, torch.zeros_like(moved), torch.zeros_like(when)], -1)
+        margins = self.system.clearance(Scene(state, then)) / self.unit
+        return _soft_minimum(self.system, scene, margins, 0.1 / self.unit)
+
+
 class GreedyFallback(nn.Module):
     """The extreme command that leaves the barrier highest when held for `preview` seconds."""
 
@@ -82,20 +106,22 @@ class GreedyFallback(nn.Module):
     def __init__(self, system: System, barrier: nn.Module, preview: float) -> None:
         super().__init__()
         self.system, self.barrier, self.preview = system, barrier, preview
-        corners = list(itertools.product(*zip(*system.command_limits, strict=True)))
+        corners = list(itertools.product((0, 1), repeat=len(system.command_names)))
         self.register_buffer("corners", torch.tensor(corners, dtype=torch.float64))
 
     def forward(self, state: Tensor, obstacles: Tensor) -> Tensor:
         # `System.step` reads the batch's shape, which a trace would freeze.
-        corners = self.corners.type_as(state)
-        now = state.unsqueeze(-2) + torch.zeros_like(corners[:, :1])
-        commands = corners + torch.zeros_like(now[..., :1])
+        is_high = self.corners.type_as(state)
+        now = state.unsqueeze(-2) + torch.zeros_like(is_high[:, :1])
+        low, high = self.system.limits_in(now)
+        commands = torch.where(is_high > 0, high, low)
         calm = torch.zeros(self.system.robot_disturbances).type_as(state)
         halfway = now + self.preview / 2 * self.system.state_rate(now, commands, calm)
         later = now + self.preview * self.system.state_rate(halfway, commands, calm)
         positions = obstacles[..., :2] + self.preview * obstacles[..., 2:4]
         coasted = torch.cat([positions, obstacles[..., 2:]], -1).unsqueeze(-3)
-        best: Tensor = corners[self.barrier(later, coasted).argmax(-1)]
+        index = self.barrier(later, coasted).argmax(-1)[..., None, None]
+        best = commands.take_along_dim(index, -2).squeeze(-2)
         return best * self.system.visible(Scene(state, obstacles)).any(-1, keepdim=True)
 
 

@@ -2,7 +2,7 @@
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import torch
 
@@ -10,7 +10,6 @@ from leap_filter.certificate.export import write_atomically
 from leap_filter.config import validate
 from leap_filter.errors import LeapError
 from leap_training.learning.settings import TrainingConfig
-from leap_training.learning.workspace import Workspace
 
 CHECKPOINT = "checkpoint.pt"
 FORMAT_VERSION = 1
@@ -23,7 +22,16 @@ _AFTER_TRAINING = {"filter", "audit_states"}
 _WAYS_OUT = "Choose another --out, or pass --restart to train from the beginning."
 
 
-def save(path: Path, workspace: Workspace, history: History) -> None:
+class Resumable(Protocol):
+    config: TrainingConfig
+    device: torch.device
+
+    def state(self) -> dict[str, Any]: ...
+
+    def restore(self, state: dict[str, Any]) -> None: ...
+
+
+def save(path: Path, workspace: Resumable, history: History) -> None:
     content = io.BytesIO()
     torch.save(
         {
@@ -37,7 +45,7 @@ def save(path: Path, workspace: Workspace, history: History) -> None:
     write_atomically(path, content.getvalue())
 
 
-def resume(path: Path, workspace: Workspace) -> History:
+def resume(path: Path, workspace: Resumable) -> History:
     """Restore `workspace` from the checkpoint at `path`, if there is one."""
     if not path.exists():
         return []

@@ -104,6 +104,19 @@ class FeedbackSettings(StrictModel):
     """The optimiser's first step size."""
 
 
+class TeacherSettings(StrictModel):
+    iterations: int = Field(default=1600, ge=1)
+    """For `mobile_base`, whose only stage this is: rounds of fresh scenes, each fitted once."""
+    robots: int = Field(default=4096, ge=16)
+    """Robots drawn in each round, with six obstacles on average."""
+    caution: float = Field(default=4.0, ge=1)
+    """The extra weight of margins that are too high, by the last round."""
+    batch_size: int = Field(default=1024, ge=2)
+    """Obstacles in one gradient update."""
+    learning_rate: float = Field(default=3e-3, gt=0, le=1)
+    """The optimiser's first step size."""
+
+
 class TrainingConfig(StrictModel):
     format_version: Literal[1] = 1
     """The version of this file's format."""
@@ -128,6 +141,7 @@ class TrainingConfig(StrictModel):
     polish: PolishSettings = PolishSettings()
     refine: RefineSettings = RefineSettings()
     feedback: FeedbackSettings = FeedbackSettings()
+    teacher: TeacherSettings = TeacherSettings()
     audit_states: int = Field(default=DEFAULT_STATES, ge=10)
     """States that the closing audit samples between the budget and twice that."""
 

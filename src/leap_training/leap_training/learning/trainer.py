@@ -12,16 +12,17 @@ import torch
 from leap_filter.certificate import Bundle
 from leap_filter.certificate.export import export_bundle
 from leap_filter.errors import LeapError
-from leap_filter.systems import make_system
+from leap_filter.systems import MobileBase, make_system
 from leap_training.audit.records import encode_attacks
 from leap_training.audit.report import audit
 from leap_training.learning import checkpoint
 from leap_training.learning.curves import curves_picture, curves_table
 from leap_training.learning.exported import exported_modules
-from leap_training.learning.schedule import stages
+from leap_training.learning.schedule import Stage, stages
 from leap_training.learning.settings import TrainingConfig
 from leap_training.learning.system_check import check_system
 from leap_training.learning.workspace import Workspace
+from leap_training.teaching.lessons import Lessons
 
 Listener = Callable[[str, int, int], None]
 """Told the stage, its finished iterations and their total."""
@@ -46,12 +47,18 @@ def train(
     """
     system = make_system(config.system.name, config.system.parameters, source_folder)
     check_system(system, config)
-    workspace = Workspace(system, config, _usable(device))
+    run: checkpoint.Resumable
+    if isinstance(system, MobileBase):
+        run = lessons = Lessons(system, config, _usable(device))
+        plan, modules = [Stage("teach", config.teacher.iterations, lessons.teach)], lessons.modules
+    else:
+        run = workspace = Workspace(system, config, _usable(device))
+        plan, modules = stages(workspace), partial(exported_modules, workspace)
     saved_run = out / checkpoint.CHECKPOINT
     try:
         out.mkdir(parents=True, exist_ok=True)
-        history = [] if restart else checkpoint.resume(saved_run, workspace)
-        _run_stages(workspace, history, saved_run, listener)
+        history = [] if restart else checkpoint.resume(saved_run, run)
+        _run_stages(run, plan, history, saved_run, listener)
     except OSError as error:
         raise LeapError(f"Cannot write to {out}: {error.strerror}.") from error
 
@@ -59,7 +66,7 @@ def train(
         export_bundle,
         system_name=config.system.name,
         system=system,
-        modules=exported_modules(workspace),
+        modules=modules(),
         source_folder=source_folder,
         method=config.method,
         defaults=config.filter,
@@ -76,6 +83,7 @@ def train(
                 export(Path(scratch, "bundle")),
                 state_count=config.audit_states,
                 most_obstacles=max(config.obstacle_counts),
+                obstacle_counts=config.obstacle_counts if isinstance(run, Lessons) else None,
                 seed=(config.seed + _AUDIT_SEED_OFFSET) % 2**32,
             )
         report, attachments["attacks.json"] = result.report, encode_attacks(result.worst)
@@ -84,17 +92,19 @@ def train(
 
 
 def _run_stages(
-    workspace: Workspace, history: checkpoint.History, saved_run: Path, listener: Listener
+    run: checkpoint.Resumable,
+    plan: list[Stage],
+    history: checkpoint.History,
+    saved_run: Path,
+    listener: Listener,
 ) -> None:
     saved_at = time.monotonic()
-    for stage in stages(workspace.config):
+    for stage in plan:
         done = sum(row["stage"] == stage.name for row in history)
         listener(stage.name, done, stage.iterations)
         for iteration in range(done, stage.iterations):
-            if iteration == 0:
-                workspace.memory.clear()
             started = time.monotonic()
-            metrics = stage.iterate(workspace, iteration, iteration / stage.iterations)
+            metrics = stage.iterate(iteration, iteration / stage.iterations)
             if not all(map(math.isfinite, metrics.values())):
                 raise LeapError(
                     f"Training diverged in the stage '{stage.name}'. Lower its learning_rate, and "
@@ -102,7 +112,7 @@ def _run_stages(
                 )
             history.append({"stage": stage.name, "seconds": time.monotonic() - started, **metrics})
             if iteration + 1 == stage.iterations or started > saved_at + _CHECKPOINT_SECONDS:
-                checkpoint.save(saved_run, workspace, history)
+                checkpoint.save(saved_run, run, history)
                 saved_at = time.monotonic()
             listener(stage.name, iteration + 1, stage.iterations)
 

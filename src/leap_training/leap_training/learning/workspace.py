@@ -64,7 +64,7 @@ class Workspace:
         self.memory: dict[str, Any] = {}
         """Tensors that a stage keeps from one iteration to the next."""
         self._optimisers = {
-            name: _optimisers(network) for name, network in self.networks.named_children()
+            name: optimisers_for(network) for name, network in self.networks.named_children()
         }
 
     def sample(self, count: int, obstacle_count: int) -> Scene:
@@ -113,12 +113,7 @@ class Workspace:
 
     def descend(self, name: str, loss: Tensor, rate: float) -> None:
         """One gradient step on the network called `name`."""
-        for optimiser in self._optimisers[name]:
-            optimiser.param_groups[0]["lr"] = rate
-            optimiser.zero_grad()
-        torch.autograd.backward(loss)
-        for optimiser in self._optimisers[name]:
-            optimiser.step()
+        descend(self._optimisers[name], loss, rate)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -150,11 +145,20 @@ def _guide(name_or_folder: str, system: System) -> Bundle:
     return guide
 
 
-def _optimisers(network: nn.Module) -> list[torch.optim.Optimizer]:
+def optimisers_for(network: nn.Module) -> list[torch.optim.Optimizer]:
     """Muon for the square, hidden layers, which it fits in far fewer steps; Adam for the rest."""
     hidden = [each for each in network.parameters() if each.ndim == 2 and len(set(each.shape)) == 1]
     rest = [each for each in network.parameters() if all(each is not other for other in hidden)]
     return [Muon(hidden), torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True)]
+
+
+def descend(optimisers: list[torch.optim.Optimizer], loss: Tensor, rate: float) -> None:
+    for optimiser in optimisers:
+        optimiser.param_groups[0]["lr"] = rate
+        optimiser.zero_grad()
+    torch.autograd.backward(loss)
+    for optimiser in optimisers:
+        optimiser.step()
 
 
 def annealed(rate: float, progress: float) -> float:

@@ -1,6 +1,7 @@
 """Draws a certificate's value, fallback and budget on slices."""
 
-from collections.abc import Callable, Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import matplotlib
@@ -20,6 +21,7 @@ from leap_training.plotting.slices import Slice
 _FAILED = "0.45"
 _BUDGET = "red"
 _TRUE_BUDGET = "orange"
+_MOST_HELD = 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,10 @@ def draw_level(axes: Axes, plane: Slice, field: Tensor, level: float, colour: st
         axes.contour(*plane.ticks, field, [level], colors=colour, linewidths=1.2, linestyles=style)
 
 
+def _listed(held: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.3g}" for name, value in held.items())
+
+
 # The names of a user's states are text, even with a dollar sign in them.
 @matplotlib.rc_context({"text.parse_math": False, "font.size": 9})
 def certificate_figure(
@@ -76,12 +82,16 @@ def certificate_figure(
     layers = _layers(certificate, truth, planes)
     size = max(3.1 * len(layers), 7), 2.7 * len(planes) + 1.5
     figure = Figure(figsize=size, layout="constrained")
-    figure.suptitle(title)
+    # A panel's title has room for few states, so those that never change go above them all.
+    first = planes[0].held
+    shared = {n: v for n, v in first.items() if all(each.held[n] == v for each in planes)}
+    shared = shared if len(first) > _MOST_HELD else {}
+    figure.suptitle("\n".join([title, *textwrap.wrap(_listed(shared), 30 * len(layers))]))
     grid = figure.subplots(len(planes), len(layers), squeeze=False, sharex=True)
     for column, layer in enumerate(layers):
         for row, plane in enumerate(planes):
             axes = grid[row, column]
-            held = ", ".join(f"{name} = {value:.3g}" for name, value in plane.held.items())
+            held = _listed({n: v for n, v in plane.held.items() if n not in shared})
             axes.set_title("\n".join(filter(None, [layer.title * (row == 0), held])), fontsize=9)
             if len(plane.names) == 1:
                 _draw_curve(axes, system, plane, layer.fields[row][0])

@@ -18,6 +18,7 @@ from leap_filter.simulation.rooms.layouts import Layout
 from leap_filter.simulation.rooms.lidar import Lidar
 from leap_filter.simulation.rooms.people import People
 from leap_filter.simulation.rooms.sensors import ODOMETRY_NOISE, RATE, Sensors
+from leap_filter.simulation.rooms.smoothness import reversals_per_metre, share_at_full_command
 
 ROLLING_SPEED = 0.05
 """A robot that nears someone faster than this as they touch has driven into them, in m/s."""
@@ -56,6 +57,8 @@ class Run:
     """The pose after each tick."""
     stop_reason: str = ""
     """Why the guard first stopped the robot for a fault, if it did."""
+    reversals_per_metre: float = 0.0
+    share_at_full_command: float = 0.0
 
 
 def run_room(
@@ -75,7 +78,7 @@ def run_room(
     """
     room = _Room(robot, layout, lag_share)
     sensors = Sensors(layout, lidar or Lidar(), odometry_noise, np.random.default_rng(seed))
-    run = room.run
+    run, commands, velocities = room.run, [], []
     for tick in range(round(layout.duration * RATE)):
         time = tick / RATE
         if (command := driver(time, room.body.pose)) is None:
@@ -91,8 +94,13 @@ def run_room(
             if verdict.action == "stop":
                 run.stop_reason = run.stop_reason or verdict.reason
         room.advance(command)
+        commands.append(command)
+        velocities.append(room.body.velocity)
         if run.crashed:
             break
+    if commands:
+        run.reversals_per_metre = reversals_per_metre(np.array(velocities), 1 / RATE)
+        run.share_at_full_command = share_at_full_command(np.array(commands), robot)
     return run
 
 

@@ -196,6 +196,9 @@ def _cells(room: Room, runs: list[Run]) -> dict[str, str]:
     if not room.reckless:
         cells["Arrived"] = share(column(runs, "arrived")).text(".1%")
         cells["Time, s"] = mean(column(runs, "time")).text(".1f")
+    if room is HALL:
+        cells["Turn reversals per m"] = mean(column(runs, "reversals_per_metre")).text(".2f")
+        cells["At full command"] = mean(column(runs, "share_at_full_command")).text(".0%")
     return cells
 
 

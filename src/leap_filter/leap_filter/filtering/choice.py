@@ -1,0 +1,160 @@
+"""Chooses the manoeuvre that is least at risk from people, for the least of the driver's way lost.
+
+The weights were tuned together on simulated crossings, as docs/crowds.md describes.
+"""
+
+import math
+
+import numpy as np
+
+from leap_filter.filtering.manoeuvres import (
+    COS,
+    DURATION,
+    FORWARD,
+    HEADING,
+    LEFT,
+    LENGTH,
+    SIN,
+    STEP,
+    THEN,
+    TIME,
+    VX,
+    VY,
+    Singles,
+    X,
+    Y,
+    gaps_along,
+    least_margin,
+    roll_out,
+)
+from leap_filter.jit import jit
+from leap_filter.plane import Floats
+
+SHORTEST_DODGE = 0.4
+_RISK_WEIGHT = 90.0  # In metres of the way, for each unit of risk.
+_LEAST_SPEED = 0.25  # Changes of speed are measured against the driver's, or against this.
+_ASIDE, _FACING_AWAY = 2.0, 0.15
+_UNASKED, _UNASKED_TURN = 0.08, 0.3
+_CHANGE_OF_MIND = 0.08
+_TAIL, _CERTAIN = 0.06, 0.3
+_WALL_ROOM = 0.03
+
+MOVERS, STANDING, FIXED = range(3)
+MOVER_SCALE, MOVER_SHIFT, STANDING_SCALE, STANDING_SHIFT = range(4)
+"""The rows of `odds`, which turn the gap at each step into the log odds that nobody is touched."""
+
+Rows = tuple[Floats, Floats, Floats]
+Setting = tuple[Singles, Singles, Floats, Floats, Rows]
+"""Room for a path, the odds, the robot's velocity and figures, and the three kinds of rows."""
+
+
+@jit(finite=True)
+def _risk_of(log_odds: float) -> float:
+    return 1 / (_CERTAIN + math.exp(min(log_odds + _TAIL * max(log_odds, 0.0) ** 2, 30.0)))
+
+
+@jit(finite=True)
+def _stop_at_walls(path: Singles, fixed: Floats, figures: Floats, scratch: Singles) -> None:
+    """The braking check will not let the robot past what is fixed, so the path ends there."""
+    gaps, room = scratch[0], scratch[1]
+    room[:] = 1.0
+    for which in range(len(fixed)):
+        gaps_along(gaps, path, fixed[which], figures)
+        needed = np.float32(min(_WALL_ROOM, gaps[0] - _WALL_ROOM / 3))
+        for index in range(len(gaps)):
+            room[index] = min(room[index], gaps[index] - needed)
+    blocked = False
+    for index in range(1, len(room)):
+        blocked |= room[index] < 0
+        if blocked:
+            for part in (X, Y, COS, SIN):
+                path[part, index] = path[part, index - 1]
+            path[VX, index] = path[VY, index] = 0.0
+
+
+@jit(finite=True)
+def _risks(setting: Setting, scratch: Singles) -> tuple[float, float]:
+    """The path's risk from all who move, and from the nearest who stands."""
+    path, odds, _, figures, rows = setting
+    gaps, moving, standing = scratch[0], 0.0, 1e3
+    for which in range(len(rows[MOVERS])):
+        gaps_along(gaps, path, rows[MOVERS][which], figures)
+        moving += _risk_of(least_margin(gaps, odds[MOVER_SCALE], odds[MOVER_SHIFT]))
+    for which in range(len(rows[STANDING])):
+        gaps_along(gaps, path, rows[STANDING][which], figures)
+        standing = min(standing, least_margin(gaps, odds[STANDING_SCALE], odds[STANDING_SHIFT]))
+    return moving, _risk_of(standing)
+
+
+@jit(finite=True)
+def _detour(path: Singles, driver: Floats, scale: float) -> float:
+    """The share of the driver's way that the path loses. To outrun the driver gains nothing."""
+    wanted = complex(driver[THEN + FORWARD], driver[THEN + LEFT])
+    facing = complex(math.cos(driver[THEN + HEADING]), math.sin(driver[THEN + HEADING]))
+    speed = abs(wanted)
+    along, lost = facing * (wanted / speed if speed > 1e-6 else 1.0), 0.0
+    for index in range(path.shape[1]):
+        gained = path[VX, index] * along.real + path[VY, index] * along.imag
+        lost += path[STEP, index] * max(speed - gained, 0.0)
+    way = scale * path[TIME, -1]
+    aside = (path[Y, -1] * along.real - path[X, -1] * along.imag) / way
+    turned = 1 - path[COS, -1] * facing.real - path[SIN, -1] * facing.imag
+    share: float = lost / way + _ASIDE * aside**2 + _FACING_AWAY * turned
+    return share
+
+
+@jit(finite=True)
+def _apart(first: Floats, second: Floats, scale: float, turn_weight: float) -> float:
+    speeds = (first[FORWARD] - second[FORWARD]) ** 2 + (first[LEFT] - second[LEFT]) ** 2
+    apart: float = speeds / scale**2 + turn_weight * (first[HEADING] - second[HEADING]) ** 2
+    return apart
+
+
+_SETTING = "Tuple((f4[:, ::1], f4[:, ::1], f8[::1], f8[::1], UniTuple(f8[:, ::1], 3)))"
+
+
+@jit(f"UniTuple(f8, 2)(f8[::1], {_SETTING})", allocates=True)
+def risks(manoeuvre: Floats, setting: Setting) -> tuple[float, float]:
+    """From those who move and from those who stand: each about the chance of a touch."""
+    path, _, velocity, figures, rows = setting
+    scratch = np.empty((2, path.shape[1]), np.float32)
+    roll_out(path, manoeuvre, velocity, figures)
+    _stop_at_walls(path, rows[FIXED], figures, scratch)
+    return _risks(setting, scratch)
+
+
+@jit(f"i8(f8[:, ::1], i8, f8[:, ::1], b1, f8, {_SETTING})", allocates=True)
+def choose(
+    options: Floats, given: int, box: Floats, dodging: bool, care: float, setting: Setting
+) -> int:
+    """The best of `options`, whose speeds it clips to `box`. `care` scales the weight of risk.
+
+    The first is the driver's, and the second the dodge under way, if the robot is `dodging`. Those
+    from `given` on are offsets, each of which becomes a change to the best so far.
+    """
+    path, _, velocity, figures, rows = setting
+    driver, scratch = options[0], np.empty((2, path.shape[1]), np.float32)
+    scale = max(math.hypot(driver[THEN + FORWARD], driver[THEN + LEFT]), _LEAST_SPEED)
+    weight = care * _RISK_WEIGHT / (scale * path[TIME, -1])
+    best, lowest = 0, math.inf
+    for index in range(len(options)):
+        option, cost = options[index], 0.0
+        if index >= given:
+            for part in range(LENGTH):
+                option[part] += options[best, part]
+            option[DURATION] = min(max(option[DURATION], SHORTEST_DODGE), path[TIME, -1])
+        if index:
+            for part in (FORWARD, LEFT):
+                option[part] = min(max(option[part], box[0, part]), box[1, part])
+            cost = _UNASKED * _apart(option, driver, scale, _UNASKED_TURN)
+            cost += dodging * _CHANGE_OF_MIND * _apart(option, options[1], scale, 1.0)
+        roll_out(path, option, velocity, figures)
+        # Walls and risk take the time, and seldom make a path cheaper.
+        if cost + _detour(path, driver, scale) >= lowest:
+            continue
+        _stop_at_walls(path, rows[FIXED], figures, scratch)
+        moving, standing = _risks(setting, scratch)
+        cost += _detour(path, driver, scale) + weight * (moving + standing)
+        if cost < lowest:
+            best, lowest = index, cost
+    return best

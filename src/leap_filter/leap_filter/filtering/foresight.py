@@ -1,0 +1,207 @@
+"""Looks several seconds along the driver's course, and dodges while a gentle dodge will do."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from leap_filter.filtering import choice
+from leap_filter.filtering.course import LEAD, Course
+from leap_filter.filtering.manoeuvres import (
+    DURATION,
+    FORWARD,
+    HEADING,
+    LEFT,
+    LENGTH,
+    THEN,
+    new_path,
+    roll_out,
+    turn_command,
+)
+from leap_filter.filtering.nearby import WALL_REACH, cleared_by, in_view, thinned
+from leap_filter.filtering.qp import Vector
+from leap_filter.obstacles import are_moving
+from leap_filter.plane import Floats, Mask
+from leap_filter.sensing.source import NO_ROWS
+from leap_filter.sensing.surroundings import Snapshot
+from leap_filter.systems import MobileBase
+from leap_filter.systems.mobile_base import Figures
+
+_PERIOD = 0.1
+_NEW_COMMAND = 0.25  # A command that changes by this much is judged at once, in m/s or rad/s.
+_STEPS = 16
+_HORIZON, _HORIZON_WAY, _LONGEST_HORIZON = 4.0, 1.8, 9.0
+"""Seconds, and the metres whose time is added to them: a slow robot has to begin sooner."""
+_WALKING_SPEED = 1.2
+_STEERING = 1.7
+
+_HARMLESS = 0.035
+"""The driver's course passes at a lower risk than this."""
+_PLACE_DOUBT = 0.06
+_ROOMS = 0.0, 0.08  # For movers, whose discs have a margin already, and for those who stand.
+_ODDS_PER_SPREAD = 2.4
+_LATER_DODGES = 2.2
+"""What lies at the horizon can still be dodged later, which adds this to its log odds."""
+_STANDING_SPREAD = 0.15
+_PATIENCE = 10.0
+"""A crowd that never thins has to be crossed some time, so over about this long care wanes..."""
+_LESS_CARE, _MORE_HARMLESS = 1.5, 3.0
+"""...by these logarithms of factors."""
+
+_HEADINGS = 0, 0.3, -0.3, 0.7, -0.7, 1.2, -1.2, 1.9, -1.9
+_SHARES = 1, 0.6, 0.3, 0
+_REFINEMENTS = 24
+_PASSING_TIMES = np.linspace(0.15, 1.2, 8)
+
+
+@dataclass
+class Memory:
+    """All that one plan leaves to the next."""
+
+    course: Course = field(default_factory=Course)
+    dodge: Floats | None = None
+    """With its headings in the odometry's frame, and the time at which it ends."""
+    planned_at: float = -math.inf
+    planned_for: Vector = field(default_factory=lambda: [0.0] * 3)
+    held_up: float = 0.0
+    """The share of the recent past that went on dodging."""
+    random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+
+
+class Foresight:
+    def __init__(self, system: MobileBase, figures: Figures) -> None:
+        self._figures = np.array(figures)
+        pace = min(figures.max_speed, _WALKING_SPEED)
+        self._horizon = horizon = min(_HORIZON + _HORIZON_WAY / pace, _LONGEST_HORIZON)
+        self._reach = 1.5 + pace * horizon
+        self._times = times = horizon * (np.arange(1, _STEPS + 1) / _STEPS) ** 1.4
+        self._path, self._passing = (
+            new_path(t, self._figures, _STEERING) for t in (times, _PASSING_TIMES)
+        )
+        spread = np.array([system.spread(time) for time in times])
+        self._scales = _ODDS_PER_SPREAD / np.hypot(
+            _PLACE_DOUBT, [spread, _STANDING_SPREAD * spread]
+        )
+        self._budget = math.nan
+        self.memory = Memory()
+
+    def set_budget(self, budget: float) -> None:
+        """The dodge aims to keep the gap that this effort can close."""
+        if budget != self._budget:
+            self._budget, self.memory.planned_for = budget, [math.inf] * 3
+            shift = _LATER_DODGES * self._times / self._horizon
+            shift -= _ODDS_PER_SPREAD * (math.sqrt(2 * budget) - 1)
+            pairs = zip(self._scales, _ROOMS, strict=True)
+            rows = [row for scale, room in pairs for row in (scale, shift - room * scale)]
+            self._odds = np.array(rows, np.float32)
+
+    def dodge(
+        self,
+        asked: Vector,
+        around: Snapshot,
+        box: tuple[Vector, Vector],
+        fallback: Callable[[], Vector] | None,
+    ) -> Vector | None:
+        """A command within `box`, or None if the driver's will do. A `fallback` is one choice."""
+        memory, heading, turn = self.memory, around.pose[2], around.odometry.twist[2]
+        memory.course.follow(asked, heading, around.time)
+        is_new = math.dist(asked, memory.planned_for) > _NEW_COMMAND
+        if is_new or not 0 <= around.time - memory.planned_at < _PERIOD - 1e-3:
+            share = -math.expm1(-abs(around.time - memory.planned_at) / _PATIENCE)
+            memory.held_up += share * ((memory.dodge is not None) - memory.held_up)
+            memory.dodge = self._plan(asked, around, box, fallback)
+            memory.planned_at, memory.planned_for = around.time, asked
+        if memory.dodge is None:
+            return None
+        memory.course.dodged_at = around.time
+        error = math.remainder(memory.dodge[HEADING] - heading, math.tau)
+        return [*memory.dodge[:2].tolist(), turn_command(error, turn, self._figures, _STEERING)]
+
+    def passed(self, command: Vector, around: Snapshot, movers: Floats) -> Mask:
+        """Which of `movers` the dodge under way will clear, with the speeds of `command`."""
+        if self.memory.dodge is None:
+            return np.zeros(len(movers), bool)
+        manoeuvre = self.memory.dodge.copy()
+        manoeuvre[:2] = command[:2]
+        manoeuvre[DURATION] -= around.time
+        for part in (HEADING, THEN + HEADING):
+            manoeuvre[part] = math.remainder(manoeuvre[part] - around.pose[2], math.tau)
+        roll_out(self._passing, manoeuvre, np.array(around.odometry.twist), self._figures)
+        rows = in_view(movers, around.pose, 0.0, math.inf)
+        return cleared_by(self._passing, rows, self._figures)
+
+    def _plan(
+        self,
+        asked: Vector,
+        around: Snapshot,
+        box: tuple[Vector, Vector],
+        fallback: Callable[[], Vector] | None,
+    ) -> Floats | None:
+        pose, dodging = around.pose, self.memory.dodge is not None
+        confirmed = in_view(around.discs, pose, self._horizon, self._reach)
+        if not (moving := are_moving(confirmed)).any():
+            return None
+        fence = in_view(around.fence, pose, 0.0, WALL_REACH)
+        fence[:, 4] -= min(self._figures[:2]) + self._figures[2]  # It bounds the centre.
+        fixed = np.concatenate([thinned(around.walls, pose), fence, confirmed[~moving]])
+        common = self._path, self._odds, np.array(around.odometry.twist), self._figures
+
+        course = self.memory.course
+        ahead = math.remainder(course.heading - pose[2], math.tau)
+        resume = course.velocity.real, course.velocity.imag, ahead
+        driver = np.array([asked[0], asked[1], ahead, LEAD / 2 + 0.6 * abs(ahead), *resume])
+        # Only a confirmed mover begins a dodge. Once it has begun, everyone counts.
+        rows = confirmed[moving], NO_ROWS, fixed
+        harmless = _HARMLESS * math.exp(_MORE_HARMLESS * self.memory.held_up)
+        if not (dodging or fallback) and choice.risks(driver, (*common, rows))[0] < harmless:
+            return None
+        everyone = np.concatenate(
+            [confirmed, in_view(around.suspects, pose, self._horizon, self._reach)]
+        )
+        walks = everyone[:, 2:4].any(1)
+        setting = (*common, (everyone[walks], everyone[~walks], fixed))
+        if not fallback and sum(choice.risks(driver, setting)) < harmless:
+            return None
+
+        options, given = self._options(driver, around, box, fallback() if fallback else [])
+        care = math.exp(-_LESS_CARE * self.memory.held_up)
+        best = choice.choose(options, given, np.array(box), dodging, care, setting)
+        if not best:
+            return None
+        dodge: Floats = options[best]
+        dodge[[HEADING, THEN + HEADING]] += pose[2]
+        dodge[DURATION] += around.time
+        return dodge
+
+    def _options(
+        self, driver: Floats, around: Snapshot, box: tuple[Vector, Vector], fallback: Vector
+    ) -> tuple[Floats, int]:
+        """As `choose` takes them. Each begins in its own way, and then resumes the course."""
+        (low, high), (forward, left, ahead) = box, driver[THEN:].tolist()
+        speeds = list(dict.fromkeys([high[0], low[0], *(share * forward for share in _SHARES)]))
+        starts = [(speed, left, turn) for speed in speeds for turn in _HEADINGS]
+        starts += [(speed, side, 0) for speed in speeds for side in (low[1], high[1]) if side]
+        if fallback:
+            starts.append((fallback[0], fallback[1], LEAD * fallback[2]))
+        given = 2 + len(starts)
+        options = np.zeros((given + _REFINEMENTS, LENGTH))
+        options[:given] = driver
+        if (last := self.memory.dodge) is not None:
+            options[1, :2] = last[:2]
+            options[1, HEADING] = math.remainder(last[HEADING] - around.pose[2], math.tau)
+            options[1, DURATION] = max(last[DURATION] - around.time, 0)
+            if last[DURATION] <= around.time:
+                options[1, :3] = driver[THEN:]
+        # Drawn afresh each time, so that a few plans together search far more than one could.
+        toward, lasting = self.memory.random.random((2, len(starts)))
+        options[2:given, :3] = starts
+        options[2:given, HEADING] += toward * ahead
+        options[2:given, DURATION] = 1.5 * choice.SHORTEST_DODGE + lasting * self._horizon
+        sizes = 0.1 + 0.6 * self.memory.random.random((_REFINEMENTS, 1)) ** 2
+        ranges = np.zeros(THEN)
+        ranges[[FORWARD, LEFT, HEADING, DURATION]] = high[0] or -low[0], high[1], 1, 2
+        options[given:, :THEN] = (
+            sizes * ranges * self.memory.random.normal(size=(_REFINEMENTS, THEN))
+        )
+        return options, given
