@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leap_filter.filtering.steering import FORESEEN
 from leap_filter.obstacles import are_moving
 from leap_filter.plane import Points, as_points
 from leap_filter.replay.floor_plan import Dots, FloorPlan
@@ -18,6 +19,7 @@ SCENE_SIZE = 300
 FORESIGHT = 2.0
 """A command is drawn as the path that it gives in this many seconds."""
 _MOST_DOTS, _MOST_DISCS = 700, 20
+_FURTHEST_CAUSE = 10.0
 
 
 class ScaleBar(NamedTuple):
@@ -89,8 +91,10 @@ def draw_scene(moment: Moment, robot: Robot) -> Scene:
     gaps = np.concatenate([footprint.gaps(fixed), footprint.gaps(centres) - rows[:, 4]])
     paths = [_path(moment.asked), _path(moment.filtered)]
     furthest = [1.0, 2.5 * footprint.reach, *(np.abs(path).max() + 0.2 for path in paths)]
-    furthest += [abs(centre) + 0.5 for centre in centres[:1] if abs(centre) < 3.5]
-    reach = min(max(furthest), 5 + 2.5 * footprint.reach)
+    # A planned dodge can be for someone who is still far off.
+    within = _FURTHEST_CAUSE if moment.verdict.reason == FORESEEN else 3.5
+    furthest += [abs(centre) + 0.5 for centre in centres[:1] if abs(centre) < within]
+    reach = min(max(furthest), within + 1.5 + 2.5 * footprint.reach)
     scale = SCENE_SIZE / 2 / reach
 
     def placed(points: Points) -> Points:
