@@ -106,12 +106,11 @@ class MobileBaseFit(Fit):
         return np.array([*around.pose, *around.odometry.twist, *usable])
 
     def walls(self, around: Snapshot, discs: Array) -> Array:
-        position, figures = complex(*around.pose[:2]), self.figures
+        position = complex(*around.pose[:2])
         if around.walls is not self._covered[0]:
             self._covered = around.walls, nearest_by_bearing(around.walls, position, WALL_REACH)
         fence = around.fence.copy()
-        # The fence bounds the centre, so the body may reach beyond it.
-        fence[:, 4] -= min(figures.half_length, figures.half_width) + figures.radius
+        fence[:, 4] -= self.figures.inner_radius
         return np.concatenate([self._covered[1], fence])
 
     def own_command(self, command: tuple[float, float, float]) -> Vector:

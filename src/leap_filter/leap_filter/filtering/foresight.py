@@ -71,7 +71,7 @@ class Memory:
 
 class Foresight:
     def __init__(self, system: MobileBase, figures: Figures) -> None:
-        self._figures = np.array(figures)
+        self._figures, self._inner_radius = np.array(figures), figures.inner_radius
         pace = min(figures.max_speed, _WALKING_SPEED)
         self._horizon = horizon = min(_HORIZON + _HORIZON_WAY / pace, _LONGEST_HORIZON)
         self._reach = 1.5 + pace * horizon
@@ -120,16 +120,22 @@ class Foresight:
 
     def passed(self, command: Vector, around: Snapshot, movers: Floats) -> Mask:
         """Which of `movers` the dodge under way will clear, with the speeds of `command`."""
-        if self.memory.dodge is None:
+        if (manoeuvre := self._under_way(around)) is None:
             return np.zeros(len(movers), bool)
-        manoeuvre = self.memory.dodge.copy()
         manoeuvre[:2] = command[:2]
-        manoeuvre[DURATION] -= around.time
-        for part in (HEADING, THEN + HEADING):
-            manoeuvre[part] = math.remainder(manoeuvre[part] - around.pose[2], math.tau)
         roll_out(self._passing, manoeuvre, np.array(around.odometry.twist), self._figures)
         rows = in_view(movers, around.pose, 0.0, math.inf)
         return cleared_by(self._passing, rows, self._figures)
+
+    def _under_way(self, around: Snapshot) -> Floats | None:
+        """What is left of the dodge, as a manoeuvre from the robot's present heading and time."""
+        if self.memory.dodge is None:
+            return None
+        manoeuvre = self.memory.dodge.copy()
+        manoeuvre[DURATION] -= around.time
+        for part in (HEADING, THEN + HEADING):
+            manoeuvre[part] = math.remainder(manoeuvre[part] - around.pose[2], math.tau)
+        return manoeuvre
 
     def _plan(
         self,
@@ -143,7 +149,7 @@ class Foresight:
         if not (moving := are_moving(confirmed)).any():
             return None
         fence = in_view(around.fence, pose, 0.0, WALL_REACH)
-        fence[:, 4] -= min(self._figures[:2]) + self._figures[2]  # It bounds the centre.
+        fence[:, 4] -= self._inner_radius
         fixed = np.concatenate([thinned(around.walls, pose), fence, confirmed[~moving]])
         common = self._path, self._odds, np.array(around.odometry.twist), self._figures
 
@@ -187,12 +193,8 @@ class Foresight:
         given = 2 + len(starts)
         options = np.zeros((given + _REFINEMENTS, LENGTH))
         options[:given] = driver
-        if (last := self.memory.dodge) is not None:
-            options[1, :2] = last[:2]
-            options[1, HEADING] = math.remainder(last[HEADING] - around.pose[2], math.tau)
-            options[1, DURATION] = max(last[DURATION] - around.time, 0)
-            if last[DURATION] <= around.time:
-                options[1, :3] = driver[THEN:]
+        if (last := self._under_way(around)) is not None:
+            options[1, :THEN] = last[:THEN] if last[DURATION] > 0 else (*driver[THEN:], 0)
         # Drawn afresh each time, so that a few plans together search far more than one could.
         toward, lasting = self.memory.random.random((2, len(starts)))
         options[2:given, :3] = starts

@@ -27,6 +27,11 @@ class Figures(NamedTuple):
     speed_lag: float
     turn_lag: float
 
+    @property
+    def inner_radius(self) -> float:
+        """Of the largest circle within the outline. A geofence lets this much reach beyond it."""
+        return min(self.half_length, self.half_width) + self.radius
+
 
 LARGEST = Figures(0.7, 0.5, 0.7, 2.0, 2.0, 1.0, 2.0, 1.6, 1.0)
 """The top of the range that training covers. A faster turn would startle the people nearby."""
