@@ -10,6 +10,7 @@ from leap_filter.systems import MobileBase, System, Unicycle, make_system
 
 CAUTIOUS = {"max_accel": 2.5, "max_decel": 0.8, "max_turn_accel": 2.0, "command_delay": 0.25}
 """For figures that are left out: a base that is quick to start and slow to stop."""
+_ALPHA_WITHOUT_FORESIGHT = 0.5  # With nothing to dodge early, the QP has to step in sooner.
 _LIMITS = ("max_speed", "max_reverse_speed", "max_turn_rate")
 
 
@@ -24,6 +25,8 @@ def completed(
     """`settings`, with the certificate's figure or a cautious one wherever the user gave none."""
     own = defaults.model_dump() | _usual_robot(system).model_dump()
     own |= CAUTIOUS | {"min_height": None, "tracked_radius": own["obstacle_radius"]}
+    if isinstance(system, MobileBase) and not settings.foresight:
+        own["alpha"] = min(own["alpha"], _ALPHA_WITHOUT_FORESIGHT)
     if settings.footprint:
         own["robot_radius"] = Footprint.polygon(settings.footprint).reach
     return settings.model_copy(

@@ -7,12 +7,15 @@ import pytest
 from velocity_filter_rig import CLEAR, MOBILE, STEP, ZERO, Bench, room
 
 from leap_filter.filtering.course import Course
+from leap_filter.filtering.fit import MobileBaseFit
+from leap_filter.filtering.foresight import Foresight, Memory
+from leap_filter.filtering.manoeuvres import LENGTH
 from leap_filter.parameter_file import read_parameters
 from leap_filter.simulation.messages import CLOCK_START
 from leap_filter.simulation.rooms.smoothness import reversals_per_metre, share_at_full_command
 
 PERSON = 0.25
-ONCOMING = 7.0, 0.05, -1.3, 0.0
+ONCOMING, CROSSING = (7.0, 0.05, -1.3, 0.0), (1.8, -5.2, 0.0, 1.3)
 
 
 def bench_for(robot, **changes):
@@ -43,17 +46,17 @@ def meet(bench, asked, walkers, seconds=6.0, scan=None):
 @pytest.mark.parametrize("walker", ["oncoming", "crossing", "overtaking"])
 def test_it_gives_a_walker_room_and_still_gets_on(robot, walker):
     bench, speed = bench_for(robot), 0.45
-    row = {"oncoming": ONCOMING, "crossing": (1.8, -5.2, 0, 1.3), "overtaking": (-4, 0.05, 1.4, 0)}
-    poses, gap = meet(bench, (speed, 0, 0), [row[walker]])
+    row = {"oncoming": ONCOMING, "crossing": CROSSING, "overtaking": (-4, 0.05, 1.4, 0)}
+    poses, gap = meet(bench, (speed, 0, 0), [row[walker]], seconds=8)
     assert gap > 0.1
-    assert math.hypot(*poses[-1, :2]) > 0.5 * speed * 6
-    assert reversals_per_metre(np.diff(poses, axis=0) / STEP, STEP) < 1.2  # Three: out, back, on.
+    assert math.hypot(*poses[-1, :2]) > 0.5 * speed * 8
+    assert reversals_per_metre(np.diff(poses, axis=0) / STEP, STEP) < 0.9  # Three: out, back, on.
 
 
 def test_with_foresight_the_dodge_begins_sooner_and_is_gentler():
     began, sharpest, gap = {}, {}, {}
     for foresight in (True, False):
-        bench = bench_for("jackal", foresight=foresight)
+        bench = bench_for("jackal", foresight=foresight, alpha=2)
         gap[foresight] = meet(bench, (1.0, 0, 0), [(9.0, 0.05, -1.3, 0)])[1]
         changes = np.abs(np.array(bench.sent) - (1, 0, 0)).max(1)
         began[foresight], sharpest[foresight] = (changes > 0.02).argmax() * STEP, changes.max()
@@ -109,6 +112,47 @@ def test_a_dodge_that_cannot_clear_someone_still_brakes_for_them():
     bench.odometry(0, rates=(1.5, 0, 0))
     bench.people(0, [(1.1, y, -0.5, 0, 0.35) for y in (-0.6, 0, 0.6)])
     assert bench.command(0, 1.5).command[0] <= 0
+
+
+@pytest.mark.parametrize("pause", [0.6, 30.0])
+def test_a_pause_in_the_commands_ends_the_dodge_and_does_not_wear_out_its_care(pause):
+    memory = Memory(dodge=np.zeros(LENGTH), planned_at=5.0)
+    memory.age(5.0 + pause, 0.0)
+    assert memory.dodge is None
+    assert memory.held_up == 0
+
+
+def test_ten_seconds_of_dodging_do_wear_it_out():
+    memory = Memory(dodge=np.zeros(LENGTH))
+    for step in range(100):
+        memory.planned_at = step / 10
+        memory.age((step + 1) / 10, 0.0)
+    assert memory.held_up == pytest.approx(1 - 1 / math.e)
+
+
+def test_a_dodge_is_excused_from_braking_only_on_the_turn_that_is_really_sent():
+    bench = bench_for("turtlebot4")
+    bench.odometry(0, rates=(0.46, 0, 0))
+    bench.people(0)
+    around = bench.around(0)
+    foresight = Foresight(bench.guard.certificate.system, MobileBaseFit(bench.guard.robot).figures)
+    foresight.memory.dodge = np.array([0.46, 0, 1.9, around.time + 3, 0.46, 0, 0])
+    ahead = np.array([[0.9, -0.1, -0.01, 0, 0.1]])
+    assert foresight.passed([0.46, 0, 1.9], around, ahead).all()
+    assert not foresight.passed([0.46, 0, 0.0], around, ahead).any()
+
+
+@pytest.mark.parametrize("robot", ["turtlebot4", "husky", "go2"])
+def test_it_lets_someone_cross_with_no_twitch_and_no_full_command(robot):
+    bench = bench_for(robot)
+    meet(bench, (0.45, 0, 0), [CROSSING])
+    assert share_at_full_command(np.array(bench.sent), bench.guard.robot) == 0
+    assert reversals_per_metre(np.array(bench.sent), STEP) == 0
+
+
+def test_without_foresight_the_certificate_steps_in_soon_enough_by_default():
+    bench = bench_for("jackal", foresight=False)
+    assert meet(bench, (1.2, 0, 0), [(9.0, 0.05, -1.3, 0)])[1] > 0
 
 
 def test_the_course_outlasts_a_driver_that_slows_to_turn_back_only_after_a_dodge():

@@ -14,10 +14,14 @@ from leap_filter.filtering.manoeuvres import (
     HEADING,
     LEFT,
     LENGTH,
+    REVERSE,
+    SIDE,
     SIN,
+    STEERING,
     STEP,
     THEN,
     TIME,
+    TURN_RATE,
     VX,
     VY,
     Singles,
@@ -26,6 +30,7 @@ from leap_filter.filtering.manoeuvres import (
     gaps_along,
     least_margin,
     roll_out,
+    turn_command,
 )
 from leap_filter.jit import jit
 from leap_filter.plane import Floats
@@ -36,6 +41,9 @@ _LEAST_SPEED = 0.25  # Changes of speed are measured against the driver's, or ag
 _ASIDE, _FACING_AWAY = 2.0, 0.15
 _UNASKED, _UNASKED_TURN = 0.08, 0.3
 _CHANGE_OF_MIND = 0.08
+_ANY_CHANGE = 0.02  # Or every slight gain that the search turns up would make the robot twitch.
+_AT_A_LIMIT, _TURNING_BACK = 0.3, 0.05
+_FAINT_TURN = 0.1  # As a share of the limit.
 _TAIL, _CERTAIN = 0.06, 0.3
 _WALL_ROOM = 0.03
 
@@ -46,6 +54,8 @@ MOVER_SCALE, MOVER_SHIFT, STANDING_SCALE, STANDING_SHIFT = range(4)
 Rows = tuple[Floats, Floats, Floats]
 Setting = tuple[Singles, Singles, Floats, Floats, Rows]
 """Room for a path, the odds, the robot's velocity and figures, and the three kinds of rows."""
+Past = tuple[bool, float, float]
+"""Whether a dodge is under way, a factor on the weight of risk, and `Memory.turned`."""
 
 
 @jit(finite=True)
@@ -110,6 +120,19 @@ def _apart(first: Floats, second: Floats, scale: float, turn_weight: float) -> f
     return apart
 
 
+@jit(finite=True)
+def _abruptness(manoeuvre: Floats, turned: float, setting: Setting) -> float:
+    """How startling its first command looks: near a limit, or against the latest turn."""
+    path, _, velocity, figures, _ = setting
+    turn = turn_command(manoeuvre[HEADING], velocity[2], figures, path[STEERING, 0])
+    turn /= figures[TURN_RATE]
+    back = min(manoeuvre[FORWARD], 0.0) / max(figures[REVERSE], _LEAST_SPEED)
+    side = manoeuvre[LEFT] / max(figures[SIDE], _LEAST_SPEED)
+    against = min(max(-turn * turned / _FAINT_TURN, 0.0), 1.0)
+    abruptness: float = _AT_A_LIMIT * (turn**4 + back**4 + side**4) + _TURNING_BACK * against
+    return abruptness
+
+
 _SETTING = "Tuple((f4[:, ::1], f4[:, ::1], f8[::1], f8[::1], UniTuple(f8[:, ::1], 3)))"
 
 
@@ -123,16 +146,14 @@ def risks(manoeuvre: Floats, setting: Setting) -> tuple[float, float]:
     return _risks(setting, scratch)
 
 
-@jit(f"i8(f8[:, ::1], i8, f8[:, ::1], b1, f8, {_SETTING})", allocates=True)
-def choose(
-    options: Floats, given: int, box: Floats, dodging: bool, care: float, setting: Setting
-) -> int:
-    """The best of `options`, whose speeds it clips to `box`. `care` scales the weight of risk.
+@jit(f"i8(f8[:, ::1], i8, f8[:, ::1], Tuple((b1, f8, f8)), {_SETTING})", allocates=True)
+def choose(options: Floats, given: int, box: Floats, past: Past, setting: Setting) -> int:
+    """The best of `options`, whose speeds it clips to `box`.
 
-    The first is the driver's, and the second the dodge under way, if the robot is `dodging`. Those
+    The first is the driver's, and the second the dodge under way, if there is one. Those
     from `given` on are offsets, each of which becomes a change to the best so far.
     """
-    path, _, velocity, figures, rows = setting
+    (path, _, velocity, figures, rows), (dodging, care, turned) = setting, past
     driver, scratch = options[0], np.empty((2, path.shape[1]), np.float32)
     scale = max(math.hypot(driver[THEN + FORWARD], driver[THEN + LEFT]), _LEAST_SPEED)
     weight = care * _RISK_WEIGHT / (scale * path[TIME, -1])
@@ -147,7 +168,9 @@ def choose(
             for part in (FORWARD, LEFT):
                 option[part] = min(max(option[part], box[0, part]), box[1, part])
             cost = _UNASKED * _apart(option, driver, scale, _UNASKED_TURN)
-            cost += dodging * _CHANGE_OF_MIND * _apart(option, options[1], scale, 1.0)
+            if dodging and index > 1:
+                cost += _ANY_CHANGE + _CHANGE_OF_MIND * _apart(option, options[1], scale, 1.0)
+            cost += _abruptness(option, turned, setting)
         roll_out(path, option, velocity, figures)
         # Walls and risk take the time, and seldom make a path cheaper.
         if cost + _detour(path, driver, scale) >= lowest:

@@ -15,6 +15,7 @@ from leap_filter.filtering.manoeuvres import (
     LEFT,
     LENGTH,
     THEN,
+    heading_for,
     new_path,
     roll_out,
     turn_command,
@@ -29,15 +30,18 @@ from leap_filter.systems import MobileBase
 from leap_filter.systems.mobile_base import Figures
 
 _PERIOD = 0.1
+_PAUSE = 0.5  # After this long without a plan, the dodge is over.
 _NEW_COMMAND = 0.25  # A command that changes by this much is judged at once, in m/s or rad/s.
 _STEPS = 16
 _HORIZON, _HORIZON_WAY, _LONGEST_HORIZON = 4.0, 1.8, 9.0
 """Seconds, and the metres whose time is added to them: a slow robot has to begin sooner."""
 _WALKING_SPEED = 1.2
 _STEERING = 1.7
+_VISIBLE_TURN, _TURN_MEMORY = 0.2, 1.0
 
 _HARMLESS = 0.035
 """The driver's course passes at a lower risk than this."""
+_ENDS_A_DODGE = 0.3  # As a share of that, or the robot would weave in and out of its dodge.
 _PLACE_DOUBT = 0.06
 _ROOMS = 0.0, 0.08  # For movers, whose discs have a margin already, and for those who stand.
 _ODDS_PER_SPREAD = 2.4
@@ -66,7 +70,20 @@ class Memory:
     planned_for: Vector = field(default_factory=lambda: [0.0] * 3)
     held_up: float = 0.0
     """The share of the recent past that went on dodging."""
+    turned: float = 0.0
+    """1 in a visible turn to the left and -1 in one to the right. It fades afterwards."""
     random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+
+    def age(self, time: float, turn: float) -> None:
+        """Take in the time since the last plan, and the robot's present turn rate."""
+        elapsed = abs(time - self.planned_at)
+        if elapsed > _PAUSE:
+            self.dodge = None
+        share = -math.expm1(-elapsed / _PATIENCE)
+        self.held_up += share * ((self.dodge is not None) - self.held_up)
+        self.turned *= math.exp(-elapsed / _TURN_MEMORY)
+        if abs(turn) > _VISIBLE_TURN:
+            self.turned = math.copysign(1, turn)
 
 
 class Foresight:
@@ -108,8 +125,7 @@ class Foresight:
         memory.course.follow(asked, heading, around.time)
         is_new = math.dist(asked, memory.planned_for) > _NEW_COMMAND
         if is_new or not 0 <= around.time - memory.planned_at < _PERIOD - 1e-3:
-            share = -math.expm1(-abs(around.time - memory.planned_at) / _PATIENCE)
-            memory.held_up += share * ((memory.dodge is not None) - memory.held_up)
+            memory.age(around.time, turn)
             memory.dodge = self._plan(asked, around, box, fallback)
             memory.planned_at, memory.planned_for = around.time, asked
         if memory.dodge is None:
@@ -119,10 +135,12 @@ class Foresight:
         return [*memory.dodge[:2].tolist(), turn_command(error, turn, self._figures, _STEERING)]
 
     def passed(self, command: Vector, around: Snapshot, movers: Floats) -> Mask:
-        """Which of `movers` the dodge under way will clear, with the speeds of `command`."""
+        """Which of `movers` the dodge under way will clear, if it begins with `command`."""
         if (manoeuvre := self._under_way(around)) is None:
             return np.zeros(len(movers), bool)
-        manoeuvre[:2] = command[:2]
+        manoeuvre[:2], steering = command[:2], (around.odometry.twist[2], self._figures, _STEERING)
+        if abs(command[2] - turn_command(manoeuvre[HEADING], *steering)) > 1e-3:
+            manoeuvre[HEADING] = heading_for(command[2], *steering)
         roll_out(self._passing, manoeuvre, np.array(around.odometry.twist), self._figures)
         rows = in_view(movers, around.pose, 0.0, math.inf)
         return cleared_by(self._passing, rows, self._figures)
@@ -160,6 +178,7 @@ class Foresight:
         # Only a confirmed mover begins a dodge. Once it has begun, everyone counts.
         rows = confirmed[moving], NO_ROWS, fixed
         harmless = _HARMLESS * math.exp(_MORE_HARMLESS * self.memory.held_up)
+        harmless *= _ENDS_A_DODGE if dodging else 1
         if not (dodging or fallback) and choice.risks(driver, (*common, rows))[0] < harmless:
             return None
         everyone = np.concatenate(
@@ -171,8 +190,8 @@ class Foresight:
             return None
 
         options, given = self._options(driver, around, box, fallback() if fallback else [])
-        care = math.exp(-_LESS_CARE * self.memory.held_up)
-        best = choice.choose(options, given, np.array(box), dodging, care, setting)
+        past = dodging, math.exp(-_LESS_CARE * self.memory.held_up), self.memory.turned
+        best = choice.choose(options, given, np.array(box), past, setting)
         if not best:
             return None
         dodge: Floats = options[best]

@@ -18,7 +18,7 @@ FORWARD, LEFT, HEADING, DURATION, THEN = range(5)
 """A manoeuvre holds two speeds and turns to a heading. From `THEN` on come three more such."""
 LENGTH = THEN + 3
 
-TIME, STEP, X, Y, COS, SIN, VX, VY, _SPEED_GAIN, _TURN_GAIN, _STEERING = range(11)
+TIME, STEP, X, Y, COS, SIN, VX, VY, STEERING, _SPEED_GAIN, _TURN_GAIN = range(11)
 """A path's rows. Each column is the end of one step, and the velocity is that step's mean."""
 
 HALF_LENGTH, HALF_WIDTH, RADIUS, SPEED, REVERSE, SIDE, TURN_RATE, SPEED_LAG, TURN_LAG = range(9)
@@ -31,7 +31,7 @@ STEERING_DAMPING = 0.5
 
 def new_path(times: Floats, figures: Floats, steering: float) -> Singles:
     """Room for a path at these times. `steering` is the turn rate for each radian still to turn."""
-    path = np.zeros((_STEERING + 1, len(times)), np.float32)
+    path = np.zeros((_TURN_GAIN + 1, len(times)), np.float32)
     set_times(path, times, figures, steering)
     return path
 
@@ -45,7 +45,7 @@ def set_times(path: Singles, times: Floats, figures: Floats, steering: float) ->
         path[_SPEED_GAIN, index] = -math.expm1(-step / figures[SPEED_LAG])
         path[_TURN_GAIN, index] = -math.expm1(-step / figures[TURN_LAG])
         # A command that is held for a long step must not overshoot within it.
-        path[_STEERING, index] = min(steering, 0.7 / step)
+        path[STEERING, index] = min(steering, 0.7 / step)
 
 
 @jit("f8(f8, f8, f8[::1], f8)", finite=True)
@@ -57,17 +57,30 @@ def turn_command(error: float, turn: float, figures: Floats, steering: float) ->
     return limited
 
 
+def heading_for(command: float, turn: float, figures: Floats, steering: float) -> float:
+    """The nearest heading for which `turn_command` gives `command`."""
+    lag = float(figures[TURN_LAG])
+    return command / min(steering, STEERING_PER_LAG / lag) + STEERING_DAMPING * lag * turn
+
+
+@jit(finite=True)
+def _blend(manoeuvre: Floats, part: int, late: float) -> float:
+    blended: float = (1 - late) * manoeuvre[part] + late * manoeuvre[THEN + part]
+    return blended
+
+
 @jit("void(f4[:, ::1], f8[::1], f8[::1], f8[::1])", finite=True)
 def roll_out(path: Singles, manoeuvre: Floats, velocity: Floats, figures: Floats) -> None:
     forward, left, turn = velocity[0], velocity[1], velocity[2]
     place, facing, heading = 0j, 1 + 0j, 0.0
     for index in range(path.shape[1]):
         step = path[STEP, index]
-        part = 0 if path[TIME, index] - step / 2 < manoeuvre[DURATION] else THEN
-        error = manoeuvre[part + HEADING] - heading
-        wanted = turn_command(error, turn, figures, path[_STEERING, index])
+        # A step that spans the change has a share of both parts, so the path varies smoothly.
+        late = min(max((path[TIME, index] - manoeuvre[DURATION]) / step, 0.0), 1.0)
+        error = _blend(manoeuvre, HEADING, late) - heading
+        wanted = turn_command(error, turn, figures, path[STEERING, index])
         gained = path[_SPEED_GAIN, index] * complex(
-            manoeuvre[part + FORWARD] - forward, manoeuvre[part + LEFT] - left
+            _blend(manoeuvre, FORWARD, late) - forward, _blend(manoeuvre, LEFT, late) - left
         )
         turned = path[_TURN_GAIN, index] * (wanted - turn)
         half = step * (turn + turned / 2) / 2
