@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from velocity_filter_rig import CLEAR, MOBILE, Bench
 
 from leap_filter import Certificate, VelocityFilter
+from leap_filter.errors import ConfigError
 from leap_filter.filtering import manoeuvres
 from leap_filter.footprint import Footprint
 from leap_filter.obstacles import wall_rows
 from leap_filter.sensing.walls import nearest_by_bearing
-from leap_filter.systems import MobileBase, Scene
+from leap_filter.systems import MobileBase, Scene, make_system
 from leap_filter.systems.mobile_base import Figures
 
 SYSTEM = MobileBase()
@@ -171,3 +172,16 @@ def test_walls_are_summed_up_by_their_nearest_point_in_each_direction():
     points = 1 + np.array([2 + 0.1j, 1.5 + 0.1j, 3 + 0.2j, -1 - 0.1j, 5j])
     rows = nearest_by_bearing(points, 1 + 0j, 4.0)
     assert rows.tolist() == [[2.5, 0.1, 0, 0, 0], [0, -0.1, 0, 0, 0]]
+
+
+@pytest.mark.parametrize("name", ["robot_radius", "top_speed_share"])
+def test_a_parameter_that_would_do_nothing_is_refused(name):
+    with pytest.raises(ConfigError, match=f"{name} has no effect"):
+        make_system("mobile_base", {name: 0.5})
+
+
+@given(command=st.floats(-1.5, 1.5), turn=st.floats(-2, 2), steering=st.floats(0.5, 9))
+def test_the_heading_for_a_turn_command_gives_that_command(command, turn, steering):
+    setting = turn, np.array(ROUND, float), steering
+    heading = manoeuvres.heading_for(command, *setting)
+    assert manoeuvres.turn_command(heading, *setting) == pytest.approx(command, abs=1e-9)

@@ -72,10 +72,7 @@ class AmongDiscs(System):
         return _length(self.offsets(scene)) - scene.obstacles[..., 4] - self.robot_radius
 
     def swept_clearance(self, before: Scene, after: Scene) -> Tensor:
-        start = self.offsets(before)
-        travel = self.offsets(after) - start
-        share = (-(start * travel).sum(-1) / (travel.square().sum(-1) + 1e-12)).clamp(0, 1)
-        nearest = start + share.detach().unsqueeze(-1) * travel
+        nearest = nearest_between(self.offsets(before), self.offsets(after))
         return _length(nearest) - before.obstacles[..., 4] - self.robot_radius
 
     def visible(self, scene: Scene) -> Tensor:
@@ -124,6 +121,13 @@ class AmongDiscs(System):
             radius,
         ]
         return Scene(self.sample_state(count, generator), torch.stack(columns, -1))
+
+
+def nearest_between(start: Tensor, end: Tensor) -> Tensor:
+    """The point of each segment that is nearest the origin."""
+    travel = end - start
+    share = (-(start * travel).sum(-1) / (travel.square().sum(-1) + 1e-12)).clamp(0, 1)
+    return start + share.detach().unsqueeze(-1) * travel
 
 
 def _length(vectors: Tensor) -> Tensor:

@@ -1,14 +1,14 @@
 """Any ground robot among people: its velocity and its own figures are part of the state."""
 
 import math
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import torch
-from pydantic import Field
+from pydantic import Field, model_validator
 from torch import Tensor
 
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS, WALL_RADIUS
-from leap_filter.systems.among_discs import AmongDiscs
+from leap_filter.systems.among_discs import AmongDiscs, nearest_between
 from leap_filter.systems.base import Scene, uniform
 
 Number = TypeVar("Number", float, Tensor)
@@ -40,6 +40,10 @@ SHORTEST_LAG = 0.1
 
 _USUAL_CHANGE = 1.2
 _RAMP_SHARE = 0.4
+_NOT_USED = {
+    "robot_radius": "the robot's size is part of the state",
+    "top_speed_share": "each walker's speed is drawn by itself",
+}
 
 
 def lag_of(delay: Number, most: Number, acceleration: Number) -> Number:
@@ -75,6 +79,13 @@ class MobileBase(AmongDiscs):
     """How fast a unit disturbance shifts a mover, in m/s."""
     obstacle_swerve_disturbance: float = Field(default=0.22, ge=0)
     """How fast a unit disturbance changes a mover's velocity, in m/s²."""
+
+    @model_validator(mode="after")
+    def _sets_nothing_in_vain(self) -> Self:
+        for name, instead in _NOT_USED.items():
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise ValueError(f"{name} has no effect here, since {instead}")
+        return self
 
     @property
     def command_limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -128,10 +139,8 @@ class MobileBase(AmongDiscs):
         return _gaps(scene, *_from_the_robot(scene, self.offsets(scene)))
 
     def swept_clearance(self, before: Scene, after: Scene) -> Tensor:
-        start, end = self.offsets(before), self.offsets(after)
-        travel = end - start
-        share = (-(start * travel).sum(-1) / (travel.square().sum(-1) + 1e-12)).clamp(0, 1)
-        nearest = start + share.detach().unsqueeze(-1) * travel
+        end = self.offsets(after)
+        nearest = nearest_between(self.offsets(before), end)
         return torch.minimum(*(_gaps(after, *_from_the_robot(after, at)) for at in (nearest, end)))
 
     def features(self, scene: Scene) -> Tensor:
