@@ -248,7 +248,7 @@ class Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--certificate", default="diff_drive")
+    parser.add_argument("--certificate", default="mobile_base")
     parser.add_argument("--soak", type=int, metavar="STEPS", help="only watch memory, this long")
     options = parser.parse_args()
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

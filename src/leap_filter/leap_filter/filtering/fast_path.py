@@ -19,8 +19,9 @@ from leap_filter.filtering.results import Array
 from leap_filter.obstacles import UNSEEN_ROW
 from leap_filter.systems import Scene, System
 
-# A replay has room for a fixed number of obstacles, and each one adds to the time to start.
-_RATE_CAPACITIES = (8, 32, 64, 160, 320, 1000)
+# A replay has room for a fixed number of obstacles, and each one adds to the time to start and
+# to the memory. Beyond these the network's arithmetic outweighs torch's overhead.
+_RATE_CAPACITIES = (8, 32, 64, 160, 320)
 _FALLBACK_CAPACITIES = (8, 32, 160)
 _FARTHEST = 1e4  # Larger coordinates would come near the padding.
 _TOLERANCE = 1e-3
