@@ -1,4 +1,4 @@
-# A Unitree Go2 among drones and the walls of a geofence.
+# A Unitree Go2 among drones and the walls of a geofence. `go2_drone_thorough` is slower and better.
 format_version: 1
 system: {name: go2_drone}
 seed: 2
