@@ -2,10 +2,10 @@
 format_version: 1
 system:
   name: crowd
-  parameters: {horizon: 10.0}
+  parameters: {horizon: 10.0, top_speed_share: 0.7}
 method: hji
 disturbance_bound: 0.25
 discount: 0.25  # Or a bounded chase, given for ever, would make nearly every state unsafe.
-obstacle_counts: [1, 2, 3]
+obstacle_counts: [1, 3, 6]
 filter: {budget: 0.2, alpha: 0.5, robust_bound: 0.25}
-refine: {iterations: 420, focus: 1.0, caution: 1.0}
+refine: {iterations: 320, focus: 1.0, caution: 1.0}
