@@ -92,7 +92,7 @@ class NodeSettings(StrictModel):
     credit_effort: bool = False
     """Let `budget_qp` steer below the budget, by the effort that it has seen spent."""
     foresight: bool = True
-    """With `mobile_base`, plan dodges seconds ahead. If false, the certificate alone steers."""
+    """With `mobile_base`, plan dodges seconds ahead. Without that, `alpha` defaults to 0.5."""
     authority: Literal["brake", "steer", "evade"] = "evade"
     """`brake` only slows. `steer` also turns and sidesteps. `evade` also speeds up or reverses."""
     idle: Literal["hold", "evade", "evade_always"] = "hold"

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from velocity_filter_rig import CLEAR, MOBILE, STEP, ZERO, Bench, room
 
+from leap_filter.filtering.choice import choose
 from leap_filter.filtering.course import Course
 from leap_filter.filtering.fit import MobileBaseFit
 from leap_filter.filtering.foresight import Foresight, Memory
-from leap_filter.filtering.manoeuvres import LENGTH
+from leap_filter.filtering.manoeuvres import LENGTH, new_path
 from leap_filter.parameter_file import read_parameters
 from leap_filter.simulation.messages import CLOCK_START
 from leap_filter.simulation.rooms.smoothness import reversals_per_metre, share_at_full_command
+from leap_filter.systems.mobile_base import Figures
 
 PERSON = 0.25
 ONCOMING, CROSSING = (7.0, 0.05, -1.3, 0.0), (1.8, -5.2, 0.0, 1.3)
@@ -83,6 +85,32 @@ def test_it_dodges_to_the_side_that_has_no_wall():
     poses, gap = meet(bench, (0.4, 0, 0), [(7, -0.1, -1.3, 0)], scan=lambda p: [room(p, north=0.4)])
     assert gap > 0.05
     assert poses[:, 1].min() < -0.5
+
+
+@pytest.mark.parametrize("robot", ["go2", "jackal"])
+@pytest.mark.parametrize(("since_the_dodge", "gets_round"), [(1.0, True), (7.0, False)])
+def test_only_just_after_a_dodge_does_it_lead_round_a_post(robot, since_the_dodge, gets_round):
+    bench, posts = bench_for(robot), []
+
+    def sense(time, pose):
+        if time >= since_the_dodge and not posts:
+            x, y, heading = pose
+            posts.append((x + 1.5 * math.cos(heading), y + 1.5 * math.sin(heading), 0, 0, 0.15))
+        bench.people(time, posts if time else [(4, 0, -1.3, 0, 0.35)])
+
+    poses = bench.drive((0.6, 0, 0), since_the_dodge + 7, sense)
+    assert (poses[-1, 0] > posts[0][0]) == gets_round
+
+
+@pytest.mark.parametrize(("half_length", "veers"), [(0.2, False), (0.9, True)])
+def test_a_long_robot_keeps_more_room_to_turn_in(half_length, veers):
+    figures = np.array(Figures(half_length, 0.2, 0, 1, 0, 1, 1.5, 0.2, 0.2), float)
+    path, odds = new_path(np.linspace(0.25, 4, 16), figures, 1.7), np.ones((4, 16), np.float32)
+    nobody, wall = np.zeros((0, 5)), np.array([[0, -200.5, 0, 0, 200]])  # 0.3 m from its side.
+    setting = path, odds, np.array([1.0, 0, 0]), figures, (nobody, nobody, wall)
+    straight_on, sidestep = [1, 0, 0, 1, 1, 0, 0], [1, 0.4, 0, 1, 1, 0, 0]
+    options, box = np.array([straight_on, sidestep]), np.array([[0, -1, -1.5], [1, 1, 1.5]])
+    assert choose(options, 2, box, (False, 1.0, 0.0), setting) == veers
 
 
 def test_it_stays_inside_the_geofence():

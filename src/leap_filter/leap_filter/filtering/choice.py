@@ -11,6 +11,8 @@ from leap_filter.filtering.manoeuvres import (
     COS,
     DURATION,
     FORWARD,
+    HALF_LENGTH,
+    HALF_WIDTH,
     HEADING,
     LEFT,
     LENGTH,
@@ -42,10 +44,13 @@ _ASIDE, _FACING_AWAY = 2.0, 0.15
 _UNASKED, _UNASKED_TURN = 0.08, 0.3
 _CHANGE_OF_MIND = 0.08
 _ANY_CHANGE = 0.02  # Or every slight gain that the search turns up would make the robot twitch.
-_AT_A_LIMIT, _TURNING_BACK = 0.3, 0.05
+_AT_A_LIMIT, _TURNING_BACK = 0.15, 0.05
 _FAINT_TURN = 0.1  # As a share of the limit.
 _TAIL, _CERTAIN = 0.06, 0.3
 _WALL_ROOM = 0.03
+_NEVER = 1e3
+_TURNING_ROOM, _HEMMED_IN = 0.2, 0.5
+_NEAREST = 2  # The last row of the scratch space: each step's least gap to what is fixed.
 
 MOVERS, STANDING, FIXED = range(3)
 MOVER_SCALE, MOVER_SHIFT, STANDING_SCALE, STANDING_SHIFT = range(4)
@@ -64,22 +69,37 @@ def _risk_of(log_odds: float) -> float:
 
 
 @jit(finite=True)
-def _stop_at_walls(path: Singles, fixed: Floats, figures: Floats, scratch: Singles) -> None:
-    """The braking check will not let the robot past what is fixed, so the path ends there."""
-    gaps, room = scratch[0], scratch[1]
-    room[:] = 1.0
+def _stop_at_walls(path: Singles, fixed: Floats, figures: Floats, scratch: Singles) -> float:
+    """The braking check lets no robot past what is fixed, so the path ends there. Says when."""
+    gaps, room, nearest = scratch[0], scratch[1], scratch[_NEAREST]
+    room[:], nearest[:] = 1.0, 1e3
     for which in range(len(fixed)):
         gaps_along(gaps, path, fixed[which], figures)
         needed = np.float32(min(_WALL_ROOM, gaps[0] - _WALL_ROOM / 3))
         for index in range(len(gaps)):
             room[index] = min(room[index], gaps[index] - needed)
-    blocked = False
+            nearest[index] = min(nearest[index], gaps[index])
+    blocked_at = _NEVER
     for index in range(1, len(room)):
-        blocked |= room[index] < 0
-        if blocked:
+        if room[index] < 0 or blocked_at < _NEVER:
+            blocked_at = min(blocked_at, path[TIME, index])
             for part in (X, Y, COS, SIN):
                 path[part, index] = path[part, index - 1]
             path[VX, index] = path[VY, index] = 0.0
+            nearest[index] = nearest[index - 1]
+    return blocked_at
+
+
+@jit(finite=True)
+def _hemmed_in(nearest: Singles, figures: Floats) -> float:
+    """From 0 to 1. A dodge may end at any moment, and the driver then needs room to turn back."""
+    length, width = figures[HALF_LENGTH], figures[HALF_WIDTH]
+    wanted = _TURNING_ROOM + math.sqrt(length**2 + width**2) - min(length, width)
+    worst = total = 0.0
+    for index, gap in enumerate(nearest):
+        lacking = min(max(1 - gap / wanted, 0.0), 1.0)
+        worst, total = max(worst, lacking * (1 - index / len(nearest))), total + lacking
+    return (worst + total / len(nearest)) / 2
 
 
 @jit(finite=True)
@@ -136,14 +156,15 @@ def _abruptness(manoeuvre: Floats, turned: float, setting: Setting) -> float:
 _SETTING = "Tuple((f4[:, ::1], f4[:, ::1], f8[::1], f8[::1], UniTuple(f8[:, ::1], 3)))"
 
 
-@jit(f"UniTuple(f8, 2)(f8[::1], {_SETTING})", allocates=True)
-def risks(manoeuvre: Floats, setting: Setting) -> tuple[float, float]:
-    """From those who move and from those who stand: each about the chance of a touch."""
+@jit(f"UniTuple(f8, 3)(f8[::1], {_SETTING})", allocates=True)
+def risks(manoeuvre: Floats, setting: Setting) -> tuple[float, float, float]:
+    """About the chance of touching a mover, and a bystander; and when a wall ends the path."""
     path, _, velocity, figures, rows = setting
-    scratch = np.empty((2, path.shape[1]), np.float32)
+    scratch = np.empty((_NEAREST + 1, path.shape[1]), np.float32)
     roll_out(path, manoeuvre, velocity, figures)
-    _stop_at_walls(path, rows[FIXED], figures, scratch)
-    return _risks(setting, scratch)
+    blocked_at = _stop_at_walls(path, rows[FIXED], figures, scratch)
+    moving, standing = _risks(setting, scratch)
+    return moving, standing, blocked_at
 
 
 @jit(f"i8(f8[:, ::1], i8, f8[:, ::1], Tuple((b1, f8, f8)), {_SETTING})", allocates=True)
@@ -154,7 +175,7 @@ def choose(options: Floats, given: int, box: Floats, past: Past, setting: Settin
     from `given` on are offsets, each of which becomes a change to the best so far.
     """
     (path, _, velocity, figures, rows), (dodging, care, turned) = setting, past
-    driver, scratch = options[0], np.empty((2, path.shape[1]), np.float32)
+    driver, scratch = options[0], np.empty((_NEAREST + 1, path.shape[1]), np.float32)
     scale = max(math.hypot(driver[THEN + FORWARD], driver[THEN + LEFT]), _LEAST_SPEED)
     weight = care * _RISK_WEIGHT / (scale * path[TIME, -1])
     best, lowest = 0, math.inf
@@ -178,6 +199,7 @@ def choose(options: Floats, given: int, box: Floats, past: Past, setting: Settin
         _stop_at_walls(path, rows[FIXED], figures, scratch)
         moving, standing = _risks(setting, scratch)
         cost += _detour(path, driver, scale) + weight * (moving + standing)
+        cost += _HEMMED_IN * _hemmed_in(scratch[_NEAREST], figures)
         if cost < lowest:
             best, lowest = index, cost
     return best

@@ -24,7 +24,6 @@ from leap_filter.filtering.nearby import WALL_REACH, cleared_by, in_view, thinne
 from leap_filter.filtering.qp import Vector
 from leap_filter.obstacles import are_moving
 from leap_filter.plane import Floats, Mask
-from leap_filter.sensing.source import NO_ROWS
 from leap_filter.sensing.surroundings import Snapshot
 from leap_filter.systems import MobileBase
 from leap_filter.systems.mobile_base import Figures
@@ -41,7 +40,8 @@ _VISIBLE_TURN, _TURN_MEMORY = 0.2, 1.0
 
 _HARMLESS = 0.035
 """The driver's course passes at a lower risk than this."""
-_ENDS_A_DODGE = 0.3  # As a share of that, or the robot would weave in and out of its dodge.
+_AFTERCARE, _BLOCKED_WITHIN = 6.0, 1.5
+"""For this long after the danger, a dodge still leads round what it has put in the driver's way."""
 _PLACE_DOUBT = 0.06
 _ROOMS = 0.0, 0.08  # For movers, whose discs have a margin already, and for those who stand.
 _ODDS_PER_SPREAD = 2.4
@@ -55,7 +55,7 @@ _LESS_CARE, _MORE_HARMLESS = 1.5, 3.0
 
 _HEADINGS = 0, 0.3, -0.3, 0.7, -0.7, 1.2, -1.2, 1.9, -1.9
 _SHARES = 1, 0.6, 0.3, 0
-_REFINEMENTS = 24
+_REFINEMENTS = 64
 _PASSING_TIMES = np.linspace(0.15, 1.2, 8)
 
 
@@ -66,6 +66,7 @@ class Memory:
     course: Course = field(default_factory=Course)
     dodge: Floats | None = None
     """With its headings in the odometry's frame, and the time at which it ends."""
+    endangered_at: float = -math.inf
     planned_at: float = -math.inf
     planned_for: Vector = field(default_factory=lambda: [0.0] * 3)
     held_up: float = 0.0
@@ -164,29 +165,30 @@ class Foresight:
     ) -> Floats | None:
         pose, dodging = around.pose, self.memory.dodge is not None
         confirmed = in_view(around.discs, pose, self._horizon, self._reach)
-        if not (moving := are_moving(confirmed)).any():
+        moving = are_moving(confirmed)
+        astray = 0 <= around.time - self.memory.endangered_at < _AFTERCARE
+        if not (moving.any() or astray):
             return None
         fence = in_view(around.fence, pose, 0.0, WALL_REACH)
         fence[:, 4] -= self._inner_radius
         fixed = np.concatenate([thinned(around.walls, pose), fence, confirmed[~moving]])
-        common = self._path, self._odds, np.array(around.odometry.twist), self._figures
+        suspects = in_view(around.suspects, pose, self._horizon, self._reach)
+        everyone = np.concatenate([confirmed, suspects])
+        walks = everyone[:, 2:4].any(1)
+        rows = everyone[walks], everyone[~walks], fixed
+        setting = self._path, self._odds, np.array(around.odometry.twist), self._figures, rows
 
         course = self.memory.course
         ahead = math.remainder(course.heading - pose[2], math.tau)
         resume = course.velocity.real, course.velocity.imag, ahead
         driver = np.array([asked[0], asked[1], ahead, LEAD / 2 + 0.6 * abs(ahead), *resume])
-        # Only a confirmed mover begins a dodge. Once it has begun, everyone counts.
-        rows = confirmed[moving], NO_ROWS, fixed
         harmless = _HARMLESS * math.exp(_MORE_HARMLESS * self.memory.held_up)
-        harmless *= _ENDS_A_DODGE if dodging else 1
-        if not (dodging or fallback) and choice.risks(driver, (*common, rows))[0] < harmless:
-            return None
-        everyone = np.concatenate(
-            [confirmed, in_view(around.suspects, pose, self._horizon, self._reach)]
-        )
-        walks = everyone[:, 2:4].any(1)
-        setting = (*common, (everyone[walks], everyone[~walks], fixed))
-        if not fallback and sum(choice.risks(driver, setting)) < harmless:
+        of_movers, of_bystanders, blocked_at = choice.risks(driver, setting)
+        risk = of_movers + dodging * of_bystanders
+        # Suspects count only beside a confirmed mover, so that a phantom begins no dodge.
+        if moving.any() and (risk >= harmless or fallback):
+            self.memory.endangered_at = around.time
+        elif not (astray and blocked_at < _BLOCKED_WITHIN * (1 + dodging)):
             return None
 
         options, given = self._options(driver, around, box, fallback() if fallback else [])

@@ -63,24 +63,17 @@ def heading_for(command: float, turn: float, figures: Floats, steering: float) -
     return command / min(steering, STEERING_PER_LAG / lag) + STEERING_DAMPING * lag * turn
 
 
-@jit(finite=True)
-def _blend(manoeuvre: Floats, part: int, late: float) -> float:
-    blended: float = (1 - late) * manoeuvre[part] + late * manoeuvre[THEN + part]
-    return blended
-
-
 @jit("void(f4[:, ::1], f8[::1], f8[::1], f8[::1])", finite=True)
 def roll_out(path: Singles, manoeuvre: Floats, velocity: Floats, figures: Floats) -> None:
     forward, left, turn = velocity[0], velocity[1], velocity[2]
     place, facing, heading = 0j, 1 + 0j, 0.0
     for index in range(path.shape[1]):
         step = path[STEP, index]
-        # A step that spans the change has a share of both parts, so the path varies smoothly.
-        late = min(max((path[TIME, index] - manoeuvre[DURATION]) / step, 0.0), 1.0)
-        error = _blend(manoeuvre, HEADING, late) - heading
+        part = 0 if path[TIME, index] - step / 2 < manoeuvre[DURATION] else THEN
+        error = manoeuvre[part + HEADING] - heading
         wanted = turn_command(error, turn, figures, path[STEERING, index])
         gained = path[_SPEED_GAIN, index] * complex(
-            _blend(manoeuvre, FORWARD, late) - forward, _blend(manoeuvre, LEFT, late) - left
+            manoeuvre[part + FORWARD] - forward, manoeuvre[part + LEFT] - left
         )
         turned = path[_TURN_GAIN, index] * (wanted - turn)
         half = step * (turn + turned / 2) / 2

@@ -15,7 +15,7 @@ from leap_filter.sensing.sight import Sight
 from leap_filter.sensing.surroundings import Snapshot
 
 _TOLERANCE = 3e-5  # Of a command's range: far finer than any base can follow.
-FORESEEN = "the driver's course comes too near someone's"
+FORESEEN = "dodging, since the driver's course came too near someone's"
 _SLIDING = "the command leads too near an obstacle"
 _UNUSABLE = Decision([0.0] * 3, Action.STOP, laws.UNUSABLE)
 

@@ -27,7 +27,7 @@ from leap_filter.systems import MobileBase, Scene
 
 STEERING = 2.5
 _ALWAYS = 1e3
-_BRIEF = 33 / 32  # The whole number of steps that is nearest to a second.
+_BRIEF = 1.0
 _STEPS = 32  # A multiple of 16, which the processor works through at once.
 
 MANOEUVRES = np.array(
