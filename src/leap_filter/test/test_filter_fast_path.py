@@ -11,8 +11,8 @@ from torch import nn
 from leap_filter import Certificate, SafetyFilter
 from leap_filter.certificate import FilterDefaults, shipped_names
 from leap_filter.certificate.bundle import CRITIC, FALLBACK
-from leap_filter.certificate.compiled import kernels, program
-from leap_filter.certificate.compiled.translations import TRANSLATIONS
+from leap_filter.compiler import kernels, program
+from leap_filter.compiler.translations import TRANSLATIONS
 from leap_filter.certificate.export import export_bundle
 from leap_filter.filtering import BatchedFilter
 from leap_filter.filtering.fast_path import fast_path_for

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from leap_filter.certificate import Bundle, Certificate
-from leap_filter.certificate.compiled import NotReplayableError, Replay
+from leap_filter.compiler import NotReplayableError, Replay
 from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.rates import rate_terms
 from leap_filter.filtering.results import Array

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leap_filter.certificate.compiled.arithmetic import SCALAR_ONLY
-from leap_filter.certificate.compiled.kernels import Kernel, compiler
+from leap_filter.compiler.arithmetic import SCALAR_ONLY
+from leap_filter.compiler.kernels import Kernel, compiler
 
 Buffer = NDArray[Any]
 _LANES = 16

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from leap_filter.certificate.compiled.program import Buffer, Loop
+from leap_filter.compiler.program import Buffer, Loop
 
 Translation = Callable[..., list[Loop]]
 Dims = int | Sequence[int] | None

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from torch.nn.functional import linear, silu, softplus
 
-from leap_filter.certificate.compiled import NotReplayableError, Replay
-from leap_filter.certificate.compiled.program import Loop, Program
-from leap_filter.certificate.compiled.translations import TRANSLATIONS
+from leap_filter.compiler import NotReplayableError, Replay
+from leap_filter.compiler.program import Loop, Program
+from leap_filter.compiler.translations import TRANSLATIONS
 
 WEIGHT = torch.arange(8.0).view(2, 4).double()
 

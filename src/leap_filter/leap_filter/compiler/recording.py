@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from leap_filter.certificate.compiled.program import Buffer, Loop, Program
-from leap_filter.certificate.compiled.translations import FOR_BOOLEANS, TRANSLATIONS
+from leap_filter.compiler.program import Buffer, Loop, Program
+from leap_filter.compiler.translations import FOR_BOOLEANS, TRANSLATIONS
 
 _SHAPE_ONLY = {"_unsafe_view", "new_zeros", "new_ones", "new_full", "zeros_like", "ones_like"}
 _NEUTRAL = {"add": 0, "mul": 1}

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from llvmlite import binding, ir
 
-from leap_filter.certificate.compiled.arithmetic import FOLD_STARTS, OPERATIONS, Value, constant
+from leap_filter.compiler.arithmetic import FOLD_STARTS, OPERATIONS, Value, constant
 
 _WORD, _LANE = ir.IntType(64), ir.IntType(32)
 _ROW = _WORD.as_pointer()

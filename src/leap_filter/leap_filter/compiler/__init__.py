@@ -5,6 +5,6 @@ on cold caches. A replay is one call that allocates nothing. Its slices, reshape
 nothing at all.
 """
 
-from leap_filter.certificate.compiled.recording import NotReplayableError, Replay
+from leap_filter.compiler.recording import NotReplayableError, Replay
 
 __all__ = ["NotReplayableError", "Replay"]
