@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import json
 import os
 import runpy
 import shutil
@@ -17,7 +18,9 @@ from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
-from leap_filter.errors import ConfigError
+from leap_filter.certificate import Certificate, shipped_names
+from leap_filter.certificate.bundle import find_bundle
+from leap_filter.errors import BundleError, ConfigError
 from leap_filter.resources import config_path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -54,11 +57,12 @@ def test_one_version_everywhere():
     assert versions == {PROJECT["version"]}
 
 
-def test_colcon_and_pip_install_the_same_commands():
-    commands = {}
+@pytest.mark.parametrize("group", ["leap.bundles", "leap.commands"])
+def test_colcon_and_pip_install_the_same_entry_points(group):
+    declared = {}
     for package in PACKAGES:
-        commands |= entries(package, "leap.commands")
-    assert commands == PROJECT["entry-points"]["leap.commands"]
+        declared |= entries(package, group)
+    assert declared == PROJECT["entry-points"][group]
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -71,14 +75,7 @@ def test_every_ros_executable_exists(package):
 @pytest.mark.parametrize("package", PACKAGES)
 def test_colcon_installs_every_data_file(package):
     folder, data = ROOT / "src" / package / package, setup_arguments(package)["package_data"]
-    homes = {"": [file.parent for file in folder.rglob("__init__.py")], package: [folder]}
-    listed = {
-        file
-        for owner, patterns in data.items()
-        for home in homes[owner]
-        for pattern in patterns
-        for file in home.glob(pattern)
-    }
+    listed = {file for pattern in data[package] for file in folder.glob(pattern)}
     files = {file for file in folder.rglob("*") if file.is_file()}
     assert {
         file for file in files if file.suffix != ".py" and "__pycache__" not in file.parts
@@ -139,3 +136,21 @@ def test_configs_are_found_in_each_kind_of_installation(tmp_path, site, configs)
 def test_an_unknown_config_is_answered_with_the_known_ones():
     with pytest.raises(ConfigError, match=r"No config 'go3\.yaml'.*go2_drone\.yaml"):
         config_path("go3.yaml")
+
+
+def test_the_baselines_come_with_leap_training_and_load_by_name():
+    assert {"go2_drone_hj", "crowd_hji_0.25", "mobile_base_handcrafted"} < set(shipped_names())
+    for name in shipped_names():
+        manifest = find_bundle(name) / "manifest.json"
+        is_baseline = json.loads(manifest.read_text())["method"] != "leap"
+        assert manifest.is_relative_to(ROOT / "src/leap_training") == is_baseline, name
+    assert Certificate.load("go2_drone_hj").manifest.method == "hj"
+    with pytest.raises(BundleError, match="go2_drone_hj") as refusal:
+        Certificate.load("go2_hj")
+    assert "leap_training" not in str(refusal.value)
+
+
+def test_finding_the_baselines_imports_none_of_the_training_code():
+    script = "import sys, leap_training.baselines; print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {"numpy", "torch"}.isdisjoint(imported)

@@ -2,7 +2,7 @@
 <package format="3">
   <name>leap_training</name>
   <version>0.1.0</version>
-  <description>Trains, audits and evaluates LEAP-CBF certificates.</description>
+  <description>Trains, audits and evaluates LEAP-CBF certificates, and holds their baselines.</description>
   <maintainer email="maintainers@leap-cbf.example">leap-cbf maintainers</maintainer>
   <license>Apache-2.0</license>
 

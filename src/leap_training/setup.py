@@ -8,13 +8,14 @@ setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(include=[f"{NAME}*"]),
-    package_data={"": ["py.typed", "*.html", "*.j2", "*.css", "*.json", "*.yaml", "templates/*"]},
+    package_data={NAME: ["py.typed", "baselines/models/*/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
     entry_points={
+        "leap.bundles": ["baselines = leap_training.baselines:BUNDLES"],
         "leap.commands": [
             "audit = leap_training.commands.audit:audit",
             "compare = leap_training.commands.compare:compare",

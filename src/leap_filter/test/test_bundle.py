@@ -1,13 +1,14 @@
 import hashlib
 import json
 import shutil
+from importlib.metadata import EntryPoint
 
 import numpy as np
 import pytest
 import torch
 
 from leap_filter import Certificate
-from leap_filter.certificate import FilterDefaults, export
+from leap_filter.certificate import FilterDefaults, bundle, export, shipped_names
 from leap_filter.errors import BundleError, InputError
 from leap_filter.systems import make_system
 
@@ -135,6 +136,40 @@ def test_a_file_that_is_not_torchscript_is_named(folder):
 def test_an_unknown_name_lists_the_shipped_ones():
     with pytest.raises(BundleError, match=r"'go2' is neither.*go2_drone"):
         Certificate.load("go2")
+
+
+@pytest.fixture
+def installed(monkeypatch):
+    """Sets what other packages have put in the group `leap.bundles`."""
+
+    def install(**targets):
+        entries = [EntryPoint(name, target, "leap.bundles") for name, target in targets.items()]
+        monkeypatch.setattr(bundle, "entry_points", lambda group: entries)
+        bundle._added_folders.cache_clear()
+
+    yield install
+    bundle._added_folders.cache_clear()
+
+
+def test_a_baseline_without_leap_training_says_where_it_comes_from(installed):
+    installed()
+    assert "go2_drone" in shipped_names() and "go2_drone_hj" not in shipped_names()
+    with pytest.raises(BundleError, match="baselines come with the package leap_training"):
+        Certificate.load("go2_drone_hj")
+
+
+def test_another_package_adds_names_but_replaces_and_breaks_none(
+    installed, tmp_path, monkeypatch, caplog
+):
+    own = Certificate.load("dubins").folder
+    for name in ("theirs", "dubins"):
+        shutil.copytree(own, tmp_path / "added" / name)
+    (tmp_path / "their_package.py").write_text(f"BUNDLES = {str(tmp_path / 'added')!r}")
+    monkeypatch.syspath_prepend(tmp_path)
+    installed(lost="absent:BUNDLES", theirs="their_package:BUNDLES")
+    assert Certificate.load("theirs").folder == tmp_path / "added" / "theirs"
+    assert Certificate.load("dubins").folder == own
+    assert "absent:BUNDLES are unavailable" in caplog.text
 
 
 def test_exporting_again_keeps_the_users_other_files(folder):

@@ -2,6 +2,9 @@
 
 import hashlib
 import json
+import logging
+from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import torch
@@ -96,20 +99,45 @@ class Bundle(Certificate):
 
 
 def shipped_names() -> list[str]:
-    return sorted(path.parent.name for path in SHIPPED_FOLDER.glob(f"*/{MANIFEST}"))
+    """The names that `Certificate.load` takes: this package's, and those that others add."""
+    return sorted(_shipped_bundles())
 
 
 def find_bundle(name_or_folder: str | Path) -> Path:
     """A string that is a shipped name always means that bundle; write `./name` for a folder."""
-    if isinstance(name_or_folder, str) and name_or_folder in shipped_names():
-        return SHIPPED_FOLDER / name_or_folder
+    if isinstance(name_or_folder, str) and (shipped := _shipped_bundles().get(name_or_folder)):
+        return shipped
     folder = Path(name_or_folder).expanduser()
     if not folder.is_dir():
+        missing = " The HJ, HJI and handcrafted baselines come with the package leap_training."
         raise BundleError(
             f"'{name_or_folder}' is neither a bundle's folder nor a shipped certificate "
-            f"({', '.join(shipped_names())})."
+            f"({', '.join(shipped_names())}).{'' if 'baselines' in _added_folders() else missing}"
         )
     return folder
+
+
+def _shipped_bundles() -> dict[str, Path]:
+    # This package's come last, so that no other can replace one of them.
+    return {
+        manifest.parent.name: manifest.parent
+        for folder in (*_added_folders().values(), SHIPPED_FOLDER)
+        for manifest in folder.glob(f"*/{MANIFEST}")
+    }
+
+
+@cache
+def _added_folders() -> dict[str, Path]:
+    """The folders of bundles that other packages name in the entry-point group `leap.bundles`."""
+    folders = {}
+    for entry in entry_points(group="leap.bundles"):
+        try:
+            folders[entry.name] = Path(entry.load())
+        except Exception as error:  # Another package's fault must not keep the filter from running.
+            logging.getLogger(__name__).warning(
+                "The bundles of %s are unavailable (%r).", entry.value, error
+            )
+    return folders
 
 
 def read_manifest(folder: Path) -> Manifest:
