@@ -29,7 +29,7 @@ from leap_filter.nodes.loopback import stay_on_loopback
 from leap_filter.parameter_file import read_parameters
 from leap_filter.resources import config_path
 from leap_hw_bridge.emulators.go2_body import MOVE, STOP_MOVE
-from leap_hw_bridge.emulators.room import Room
+from leap_hw_bridge.emulators.room import EmulatedRoom
 
 sys.path.append(str(Path(__file__).parents[1] / "src" / "leap_hw_bridge" / "test"))
 from go2_rig import AloneRig
@@ -38,13 +38,13 @@ from go2_runs import LOOK_TIME, TICK, Bench, Drive, crossing, from_behind, numbe
 MOST_CHANGED, LONGEST_WAIT, LEAST_TRAVEL = 0.02, 0.3, 0.5
 
 
-def drive_for_real(drive: Drive) -> tuple[Room, float, float]:
+def drive_for_real(drive: Drive) -> tuple[EmulatedRoom, float, float]:
     """The room afterwards, the share of commands that were changed, and the metres covered."""
     with (
         tempfile.TemporaryDirectory() as folder,
         AloneRig(Path(folder), room="empty", go2_start=drive.start) as rig,
     ):
-        rig.lab.sensors.room = Room(drive.things)
+        rig.lab.sensors.room = EmulatedRoom(drive.things)
         rig.start("filter", "go2-bridge")
         rig.watch()
         go2, reports = rig.lab.go2, rig.listen(FilterStatus, "/safety_filter/status")
@@ -63,7 +63,7 @@ def drive_for_real(drive: Drive) -> tuple[Room, float, float]:
             logs = "".join(log.read_text() for log in Path(folder).glob("*.log"))
             sys.exit(f"The Go2 went only {moved:.1f} m, which proves nothing:\n{logs}")
         changed = np.mean([each.action != "pass" for each in reports[first:]])
-        rig.lab.sensors.room = Room({})
+        rig.lab.sensors.room = EmulatedRoom({})
         return room, float(changed), moved
 
 
@@ -109,7 +109,7 @@ def stop_after(rig: AloneRig, cause: Callable[[], object], then: Callable[[], ob
 def stops(count: int) -> bool:
     timeout, met = read_parameters(config_path("go2.yaml"))["source_timeouts"]["cloud"], True
     with tempfile.TemporaryDirectory() as folder, AloneRig(Path(folder), room="empty") as rig:
-        rig.lab.sensors.room = Room({})
+        rig.lab.sensors.room = EmulatedRoom({})
         rig.watch()
         gc.freeze()
         rig.stream("/cmd_vel_in", x=0.6)

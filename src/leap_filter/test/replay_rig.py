@@ -14,8 +14,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
 from leap_filter.replay.bag import Bag
+from leap_filter.replay.options import ReplayOptions
 from leap_filter.replay.plan import Plan
-from leap_filter.replay.request import Request
 from leap_filter.replay.run import replay
 
 EPOCH = 1_700_000_000.0
@@ -224,13 +224,13 @@ def figures_file(folder, more=""):
 def plan_of(folder, entries, **options):
     """What a replay would use, without running it."""
     with TemporaryDirectory(dir=folder) as scratch:
-        request = Request([write_bag(Path(scratch) / "bag", entries)], **options)
-        bag = Bag(request.bags, Path(scratch))
-        return Plan(bag, request, request.parameters(), lambda _, wanted, __: bag.messages(wanted))
+        given = ReplayOptions([write_bag(Path(scratch) / "bag", entries)], **options)
+        bag = Bag(given.bags, Path(scratch))
+        return Plan(bag, given, given.parameters(), lambda _, wanted, __: bag.messages(wanted))
 
 
 def replayed(folder, entries, more="", **options):
     """With the robot's figures given, and any `more` parameters."""
     with TemporaryDirectory(dir=folder) as scratch:
         options = {"params": figures_file(Path(scratch), more), "out": folder} | options
-        return replay(Request([write_bag(Path(scratch) / "drive", entries)], **options))
+        return replay(ReplayOptions([write_bag(Path(scratch) / "drive", entries)], **options))

@@ -11,8 +11,8 @@ from gazebo_bridge import BRIDGE
 from gazebo_installation import require_gazebo
 
 from leap_filter.config import read_yaml
+from leap_filter.controllers.drone_pursuit import PursuitFlight
 from leap_filter.controllers.nominal import Route
-from leap_filter.controllers.pilot import Flight
 from leap_filter.errors import ConfigError
 from leap_filter.resources import config_path
 from leap_filter.simulation.gazebo.referee import Referee
@@ -122,7 +122,7 @@ def test_no_beam_lies_on_a_diagonal_where_gazebo_can_read_false():
 
 def test_the_world_is_laid_out_as_the_scenario_is():
     assert tuple(numbers(GO2, "pose")[[0, 1, 5]]) == START
-    assert numbers(DRONE, "pose")[2] == Flight().height
+    assert numbers(DRONE, "pose")[2] == PursuitFlight().height
     marks = [mark for mark in WORLD.iter("visual") if mark.get("name").startswith("waypoint")]
     assert tuple(tuple(numbers(mark, "pose")[:2]) for mark in marks) == Route().waypoints
     assert math.hypot(*numbers(GO2, ".//collision//size")[:2] / 2) <= ROBOT_RADIUS

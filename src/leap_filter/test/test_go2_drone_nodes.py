@@ -22,7 +22,7 @@ from leap_filter.nodes.running import ros_session, spin
 from leap_filter.nodes.waypoint_node import LATCHED, WaypointNode
 from leap_filter.resources import config_path
 from leap_filter.simulation import QuadrupedDrone, rollout
-from leap_filter.simulation.demo.trace import Reading, Trace
+from leap_filter.simulation.demo.trace import FilterReading, Trace
 from leap_filter.simulation.simulator_node import SimulatorNode
 
 DEADLINE = 120
@@ -50,7 +50,7 @@ def running(builders, *arguments):
 
 def encounter(builders, *arguments):
     trace, deadline = Trace(), time.monotonic() + 3 * DEADLINE
-    builders = [*builders, lambda: SimulatorNode(lambda step: trace.record(step, Reading()))]
+    builders = [*builders, lambda: SimulatorNode(lambda step: trace.record(step, FilterReading()))]
     with running(builders, *ENCOUNTER, *arguments) as nodes:
         spin(nodes, until=lambda: trace.verdict or time.monotonic() > deadline)
     return trace

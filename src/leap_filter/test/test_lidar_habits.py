@@ -13,7 +13,7 @@ from leap_filter.sensing.messages import seconds
 from leap_filter.simulation.messages import CLOCK_START, Message
 from leap_filter.simulation.rooms.body import STILL, Pose
 from leap_filter.simulation.rooms.drivers import follower
-from leap_filter.simulation.rooms.habits import Failure, Ghosts, Losses, Spelling, Timing
+from leap_filter.simulation.rooms.habits import Failure, Ghosts, Losses, ScanTiming, Spelling
 from leap_filter.simulation.rooms.layouts import Layout, rectangle
 from leap_filter.simulation.rooms.legs import Legs
 from leap_filter.simulation.rooms.lidar import Lidar
@@ -118,7 +118,7 @@ def test_posts_ride_on_the_robot_and_a_turned_lidar_sees_them_turned():
 
 @pytest.mark.parametrize("sweep", [0.09, -0.09])
 def test_each_beam_of_a_sweep_is_cast_from_the_pose_of_its_own_moment(sweep):
-    timing = Timing(sweep, claimed_sweep=0.02)
+    timing = ScanTiming(sweep, claimed_sweep=0.02)
     layout = Layout(ORIGIN, 1, WALL)
     _, scan = heard(layout, lambda t: Pose(0.5 * t + 0j, t), period=0.13, timing=timing)[-1]
     shares = np.linspace(0, 1, 360)[:: 1 if sweep > 0 else -1]
@@ -131,7 +131,7 @@ def test_each_beam_of_a_sweep_is_cast_from_the_pose_of_its_own_moment(sweep):
 
 def test_a_sweep_meets_a_walker_where_they_are_then_and_not_on_their_way_out():
     layout = Layout(ORIGIN, 1, **walker(3, 0))
-    messages = heard(layout, discs=lambda t: 3 - t + 1e3 * (t > 0.62), timing=Timing(0.1))
+    messages = heard(layout, discs=lambda t: 3 - t + 1e3 * (t > 0.62), timing=ScanTiming(0.1))
     # The beam straight ahead is cast 0.1 s before its scan arrives.
     ahead = [(scan.ranges[180], 2.75 - (time - 0.1)) for time, scan in messages[1:7]]
     assert np.ptp(ahead, axis=1).max() < 0.003
@@ -139,7 +139,7 @@ def test_a_sweep_meets_a_walker_where_they_are_then_and_not_on_their_way_out():
 
 
 def test_stamps_are_off_steadily_and_with_jitter_and_a_clock_shifts_the_odometry_too():
-    layout, timing = Layout(ORIGIN, 15), Timing(0.1, None, 0.35, 0.02, clock_ahead=0.8)
+    layout, timing = Layout(ORIGIN, 15), ScanTiming(0.1, None, 0.35, 0.02, clock_ahead=0.8)
 
     def leads(topic):
         messages = heard(layout, topic=topic, timing=timing)[1:]

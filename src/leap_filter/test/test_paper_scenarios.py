@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 import torch
 
-from leap_filter.simulation import Dice, rollout
+from leap_filter.simulation import RandomStreams, rollout
 from leap_filter.simulation.crowd import Crowd, TenfoldCrowd
 from leap_filter.simulation.noisy_dubins import NoisyDubins
 from leap_filter.simulation.position_swap import PositionSwap, TenfoldPositionSwap
@@ -31,10 +31,10 @@ def test_an_episode_depends_on_its_seed_alone(scenario):
 
 
 def test_steering_noise_has_the_stated_size_and_memory():
-    scenario, dice = NoisyDubins(noise=0.75), Dice(range(3000))
-    world, errors = scenario.start(dice), []
+    scenario, rng = NoisyDubins(noise=0.75), RandomStreams(range(3000))
+    world, errors = scenario.start(rng), []
     for _ in range(50):
-        world = scenario.advance(world, torch.zeros(3000, 1).double(), dice)
+        world = scenario.advance(world, torch.zeros(3000, 1).double(), rng)
         errors.append(world.steering_error[:, 0])
     assert errors[-1].std() == pytest.approx(0.75, rel=0.05)
     half_a_second_apart = torch.corrcoef(torch.stack([errors[-1], errors[-11]]))[0, 1]
@@ -42,19 +42,19 @@ def test_steering_noise_has_the_stated_size_and_memory():
 
 
 def test_noise_cannot_steer_beyond_the_stops():
-    scenario, dice = NoisyDubins(), Dice([0])
-    world = replace(scenario.start(dice), steering_error=rows([0.7]))
-    assert scenario.advance(world, rows([1.0]), dice).pose[0, 2] == pytest.approx(0.05)
-    assert scenario.advance(world, rows([-1.0]), dice).pose[0, 2] == pytest.approx(-0.015)
+    scenario, rng = NoisyDubins(), RandomStreams([0])
+    world = replace(scenario.start(rng), steering_error=rows([0.7]))
+    assert scenario.advance(world, rows([1.0]), rng).pose[0, 2] == pytest.approx(0.05)
+    assert scenario.advance(world, rows([-1.0]), rng).pose[0, 2] == pytest.approx(-0.015)
 
 
 def test_an_agent_in_range_waits_and_then_turns_one_radian_toward_the_robot():
-    scenario, dice = Crowd(), Dice(range(200))
-    world, turning = scenario.start(dice), []
+    scenario, rng = Crowd(), RandomStreams(range(200))
+    world, turning = scenario.start(rng), []
     world.agents[:, 0, :4] = rows(-1.0, 2.0, 0.9, 0.0)
     for _ in range(44):
         before = world.agents[:, 0, 2:4]
-        world = scenario.advance(world, torch.zeros(200, 2).double(), dice)
+        world = scenario.advance(world, torch.zeros(200, 2).double(), rng)
         turning.append((world.agents[:, 0, 2:4] != before).any(-1))
     turning = torch.stack(turning, -1)
     delays = 0.05 * turning.int().argmax(-1)
@@ -65,17 +65,17 @@ def test_an_agent_in_range_waits_and_then_turns_one_radian_toward_the_robot():
 
 
 def test_a_stray_turns_back_unless_the_robot_is_near():
-    scenario, dice = Crowd(), Dice([0, 0])
-    world = scenario.start(dice)
+    scenario, rng = Crowd(), RandomStreams([0, 0])
+    world = scenario.start(rng)
     world.agents[:, 0, :4] = rows(5.5, 6.0, 0.0, 0.9)
     world.pose[1, :2] = rows(4.0, 6.0)
-    turned = scenario.advance(world, torch.zeros(2, 2).double(), dice).agents[:, 0, 2]
+    turned = scenario.advance(world, torch.zeros(2, 2).double(), rng).agents[:, 0, 2]
     assert turned.tolist() == pytest.approx([-0.09, 0.0], abs=1e-3)
 
 
 def test_the_tenfold_crowd_starts_at_the_same_density():
     def density(scenario):
-        places = scenario.start(Dice(range(300))).agents[..., :2]
+        places = scenario.start(RandomStreams(range(300))).agents[..., :2]
         return places.shape[1] / (places.amax((0, 1)) - places.amin((0, 1))).prod()
 
     assert TenfoldCrowd.agent_count == 50
@@ -84,7 +84,7 @@ def test_the_tenfold_crowd_starts_at_the_same_density():
 
 @pytest.mark.parametrize(("scenario", "count"), [(PositionSwap(), 6), (TenfoldPositionSwap(), 60)])
 def test_agents_start_three_metres_apart_and_get_one_anothers_places(scenario, count):
-    world = scenario.start(Dice(range(50)))
+    world = scenario.start(RandomStreams(range(50)))
     starts = world.states[..., :2]
     is_goal = (starts.unsqueeze(1) == world.goals.unsqueeze(2)).all(-1)
     assert is_goal.shape == (50, count, count)
@@ -95,18 +95,18 @@ def test_agents_start_three_metres_apart_and_get_one_anothers_places(scenario, c
 
 @pytest.mark.parametrize(("lag", "share"), [(0.0, 1.0), (0.5, 1 - 1 / math.e)])
 def test_the_actuators_follow_a_step_with_their_lag(lag, share):
-    scenario, dice = PositionSwap(lag=lag), Dice([0])
-    world = scenario.start(dice)
+    scenario, rng = PositionSwap(lag=lag), RandomStreams([0])
+    world = scenario.start(rng)
     for _ in range(10):
-        world = scenario.advance(world, torch.ones(1, 6, 2).double(), dice)
+        world = scenario.advance(world, torch.ones(1, 6, 2).double(), rng)
     assert world.acceleration.flatten().tolist() == pytest.approx([share] * 12)
 
 
 def test_agents_that_pass_through_each_other_within_a_step_have_collided():
-    scenario, dice = PositionSwap(), Dice([0])
-    world = scenario.start(dice)
+    scenario, rng = PositionSwap(), RandomStreams([0])
+    world = scenario.start(rng)
     world.states[0, 1], world.states[0, 4] = rows(-0.5, 0, 20, 0), rows(0.5, 0, -20, 0)
-    world = scenario.advance(world, torch.zeros(1, 6, 2).double(), dice)
+    world = scenario.advance(world, torch.zeros(1, 6, 2).double(), rng)
     assert world.collided and world.hit[0].nonzero().flatten().tolist() == [1, 4]
 
 

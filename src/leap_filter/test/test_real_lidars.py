@@ -10,7 +10,7 @@ from leap_filter import VelocityFilter
 from leap_filter.plane import as_points, nearest_on_segments
 from leap_filter.simulation.messages import CLOCK_START
 from leap_filter.simulation.rooms.body import Pose
-from leap_filter.simulation.rooms.habits import Failure, Ghosts, Losses, Spelling, Timing
+from leap_filter.simulation.rooms.habits import Failure, Ghosts, Losses, ScanTiming, Spelling
 from leap_filter.simulation.rooms.layouts import Layout, furnished_room, rectangle
 from leap_filter.simulation.rooms.lidar import Lidar
 from leap_filter.simulation.rooms.lidar_models import MODELS
@@ -77,7 +77,7 @@ def test_no_turn_makes_a_mover_of_the_furniture(model):
 
 @pytest.mark.parametrize(("sweep", "late"), [(0.13, 0.0), (-0.13, 0.17), (0.2, 0.35), (0.0, 0.2)])
 def test_after_a_few_turns_the_walls_are_placed_where_they_are(sweep, late):
-    timing = Timing(sweep, claimed_sweep=abs(sweep) or 0.1, stamp_offset=late)
+    timing = ScanTiming(sweep, claimed_sweep=abs(sweep) or 0.1, stamp_offset=late)
     lidar = Lidar(period=max(abs(sweep), 0.1), latency=0.2, timing=timing)
     drive = Drive(Layout(ORIGIN, 12, ROOM), lidar, swivel)
     errors = []
@@ -220,7 +220,7 @@ def test_the_robot_goes_on_once_a_blank_lidar_has_recovered(width):
 
 
 def test_a_robot_whose_clock_is_ahead_runs_only_with_follow_clock_offset():
-    layout, lidar = Layout(ORIGIN, 7, ROOM), Lidar(timing=Timing(clock_ahead=0.78))
+    layout, lidar = Layout(ORIGIN, 7, ROOM), Lidar(timing=ScanTiming(clock_ahead=0.78))
     refused = Drive(replace(layout, duration=1.5), lidar)
     assert refused.end == 0 and "follow_clock_offset" in refused.said
     drive = Drive(layout, lidar, follow_clock_offset=True)

@@ -11,12 +11,12 @@ from replay_rig import BEARINGS, Drive, Entry, every, link, replayed, restamped,
 from leap_filter import VelocityFilter
 from leap_filter.parameter_file import read_parameters
 from leap_filter.polygon import simple_polygon
-from leap_filter.replay.request import Request
+from leap_filter.replay.options import ReplayOptions
 from leap_filter.replay.run import replay
-from leap_filter.replay.timing import Sample
+from leap_filter.replay.timing import EvenSample
 from leap_filter.simulation.bag import save_room
 from leap_filter.simulation.rooms.body import Pose
-from leap_filter.simulation.rooms.habits import Timing
+from leap_filter.simulation.rooms.habits import ScanTiming
 from leap_filter.simulation.rooms.layouts import Layout, rectangle
 from leap_filter.simulation.rooms.lidar import Lidar
 
@@ -170,7 +170,7 @@ def test_a_days_pause_and_absurd_numbers_do_no_harm(tmp_path):
 
 
 def test_a_sample_stands_for_the_whole_of_a_long_series():
-    sample = Sample()
+    sample = EvenSample()
     for value in range(20_000):
         sample.add(value)
     assert sample.quantile(0.25) == pytest.approx(5000, rel=0.15) and sample.largest == 19_999
@@ -178,9 +178,9 @@ def test_a_sample_stands_for_the_whole_of_a_long_series():
 
 def test_late_stamps_and_a_backward_sweep_are_found_from_the_turns(tmp_path):
     robot = VelocityFilter({"max_decel": 1.0, "max_turn_accel": 5.0}).robot
-    lidar = Lidar(latency=0.25, timing=Timing(sweep=-0.1, claimed_sweep=0.1, stamp_offset=0.2))
+    lidar = Lidar(latency=0.25, timing=ScanTiming(sweep=-0.1, claimed_sweep=0.1, stamp_offset=0.2))
     layout = Layout(Pose(0j, 0.0), 8.0, rectangle(-2 - 2j, 3 + 2j))
     save_room(tmp_path / "bag", robot, layout, lambda t, _: (0, 0, int(t) % 3 - 1.0), lidar=lidar)
-    text = said(replay(Request([tmp_path / "bag"], out=tmp_path)), "/scan")
+    text = said(replay(ReplayOptions([tmp_path / "bag"], out=tmp_path)), "/scan")
     assert float(re.search(r"about (\S+) s too late", text)[1]) == pytest.approx(0.2, abs=0.04)
     assert "from the last to the first" in text

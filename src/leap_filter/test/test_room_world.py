@@ -13,7 +13,7 @@ from leap_filter.footprint import Footprint
 from leap_filter.plane import as_pairs
 from leap_filter.robot import Robot
 from leap_filter.simulation.rooms.body import STEP, Body, Pose
-from leap_filter.simulation.rooms.contact import Outline
+from leap_filter.simulation.rooms.contact import FootprintGeometry
 from leap_filter.simulation.rooms.drivers import follower, rammer
 from leap_filter.simulation.rooms.layouts import Layout, busy_hall, furnished_room, two_rooms
 from leap_filter.simulation.rooms.lidar import Lidar
@@ -98,7 +98,7 @@ def dotted(ends, spacing=0.002):
 
 
 def test_gaps_agree_with_a_densely_dotted_outline():
-    outline, rng = Outline(Footprint.polygon(L_SHAPE)), np.random.default_rng(0)
+    outline, rng = FootprintGeometry(Footprint.polygon(L_SHAPE)), np.random.default_rng(0)
     rim = cKDTree(dotted(zip(L_SHAPE, np.roll(L_SHAPE, -1), strict=True)))
     inside = Path(as_pairs(L_SHAPE)).contains_points
     walls = rng.uniform(-1, 1, (150, 2)) + 1j * rng.uniform(-1, 1, (150, 2))

@@ -1,6 +1,7 @@
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pytest
 import torch
 from hypothesis import given
@@ -15,9 +16,18 @@ from leap_filter.controllers.nominal import (
     heading_error,
 )
 from leap_filter.errors import ConfigError
-from leap_filter.simulation import Dice, QuadrupedDrone, filtered, rollout, simulate
+from leap_filter.simulation import (
+    Dice,
+    QuadrupedDrone,
+    RandomStreams,
+    Scenario,
+    World,
+    filtered,
+    rollout,
+    simulate,
+)
 from leap_filter.simulation.go2_guard import Go2Guard, shipped_parameters
-from leap_filter.systems import make_system
+from leap_filter.systems import Scene, make_system
 
 
 def tensor(*numbers):
@@ -65,7 +75,7 @@ def test_an_episode_depends_on_its_own_seed_and_budget_alone():
 
 
 def test_dice_keep_each_stream_through_refills_and_dropped_episodes():
-    batch, alone = Dice([7, 2, 7]), Dice([2])
+    batch, alone = RandomStreams([7, 2, 7]), RandomStreams([2])
     first = batch.uniform(-1, 1, 400)
     assert torch.equal(first[0], first[2]) and torch.equal(first[1:2], alone.uniform(-1, 1, 400))
     batch.keep(torch.tensor([False, True, False]))
@@ -113,12 +123,12 @@ def test_pursuit(drone, lunge_left, chance, turn_rate, left_after):
 
 
 def test_the_geofence_adds_walls_and_notices_an_exit():
-    scenario, dice = QuadrupedDrone(geofence=[-2, -2, 2, -2, 2, 2, -2, 2]), Dice([0])
-    world = scenario.start(dice)
+    scenario, rng = QuadrupedDrone(geofence=[-2, -2, 2, -2, 2, 2, -2, 2]), RandomStreams([0])
+    world = scenario.start(rng)
     gaps = scenario.system.clearance(scenario.scene(world))[0, 1:]
     assert sorted(gaps.tolist()) == pytest.approx([0.5, 0.5]), "the far edges are out of reach"
     for x, inside in ((-1.99, True), (-2.01, False), (0, False)):
-        world = scenario.advance(replace(world, pose=tensor((x, 0, 0))), tensor((0, 0)), dice)
+        world = scenario.advance(replace(world, pose=tensor((x, 0, 0))), tensor((0, 0)), rng)
         assert bool(world.stayed_inside) == inside
 
 
@@ -158,3 +168,52 @@ def test_a_route_is_followed_in_order_and_then_stops(waypoints):
     assert route.progress(tensor(1.2, 2, 0), none) == 1
     assert route.progress(tensor(3, 4, 0), none + 2) == 2
     assert route.command(tensor(0, 0, 0), none + 2).tolist() == [0, 0]
+
+
+@dataclass(frozen=True)
+class Table(World):
+    dice: torch.Tensor
+
+
+class Throws(Scenario[Table]):
+    """A user's own scenario, in the first release's names. A throw above 3 ends it."""
+
+    system_name, dt, duration = "double_integrator", 1.0, 50.0
+
+    def start(self, dice: Dice):
+        no = torch.zeros(len(dice), dtype=torch.bool)
+        return Table(collided=no, finished=no, dice=torch.zeros(len(dice)))
+
+    def scene(self, world):
+        return Scene.without_obstacles(torch.zeros(len(world.dice), 2))
+
+    def nominal(self, world):
+        return torch.zeros(len(world.dice), 1)
+
+    def advance(self, world, command, dice: Dice):
+        thrown = dice.uniform(0, 6)
+        return replace(world, dice=thrown, finished=thrown > 3)
+
+    def metrics(self, world):
+        return {"last": world.dice}
+
+
+def test_a_scenario_written_for_the_first_release_still_runs():
+    throws = [6 * np.random.default_rng(seed).random(50) for seed in range(8)]
+    last = [next(throw for throw in own if throw > 3) for own in throws]
+    assert rollout(Throws(), range(8)).metrics["last"].tolist() == pytest.approx(last)
+
+
+def test_a_subclass_may_still_pass_the_random_streams_as_dice():
+    class Moment(QuadrupedDrone):
+        duration = 0.1
+
+    class Released(Moment):
+        def start(self, dice):
+            return super().start(dice=dice)
+
+        def advance(self, world, command, dice):
+            return super().advance(world, command=command, dice=dice)
+
+    (*_, plain), (*_, released) = (simulate(each, [0, 1]) for each in (Moment(), Released()))
+    assert torch.equal(released.world.drone, plain.world.drone)

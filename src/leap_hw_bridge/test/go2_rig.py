@@ -20,7 +20,7 @@ class AloneRig(Rig):
         super().__init__(folder, **lab)
 
     def walks(self):
-        """Whether the robot's latest order is to move."""
+        """Whether the robot's latest command is to move."""
         last = self.lab.go2.calls[-1] if self.lab.go2.calls else None
         return bool(last and last.api == MOVE and any(json.loads(last.parameter).values()))
 

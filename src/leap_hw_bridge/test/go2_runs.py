@@ -20,7 +20,7 @@ from leap_hw_bridge.emulators.faults import LabSettings
 from leap_hw_bridge.emulators.gait import Trot
 from leap_hw_bridge.emulators.go2_body import MOVE, Go2Body
 from leap_hw_bridge.emulators.go2_sensors import EmulatedSensors
-from leap_hw_bridge.emulators.room import FURNITURE, WALLS, Room, Walk
+from leap_hw_bridge.emulators.room import FURNITURE, WALLS, EmulatedRoom, Walk
 from leap_hw_bridge.go2.sensors import CLOUD_TOPIC, ODOMETRY_TOPIC
 
 _HALL_WALLS = [(4.1 * 1j**quarter, quarter * math.pi / 2) for quarter in range(4)]
@@ -39,7 +39,7 @@ class Drive(NamedTuple):
     seconds: float = 9.0
 
     def room(self):
-        return Room(self.things, self.walks)
+        return EmulatedRoom(self.things, self.walks)
 
 
 def drive_at(target, course, distance, side, **more):
@@ -117,7 +117,7 @@ class Bench:
         self.drive, self.time, self.verdicts = drive, 0.0, []
         self.lab = LabSettings(go2_clock=1000.0, **lab or {})
         self.go2 = Go2Body(drive.start, lying, 0.0, Trot())
-        self.sensors = EmulatedSensors(self.go2, Room(drive.things), 0.0, seed)
+        self.sensors = EmulatedSensors(self.go2, EmulatedRoom(drive.things), 0.0, seed)
         self.guard = VelocityFilter(read_parameters(config_path("go2.yaml")) | parameters)
 
     def run(self):

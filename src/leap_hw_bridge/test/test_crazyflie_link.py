@@ -7,11 +7,11 @@ import pytest
 from bridge_rig import Rig
 
 from leap_hw_bridge.crazyflie.checkup import examine_crazyflies
+from leap_hw_bridge.crazyflie.commands import Arm, Emergency, Fly, MotorsOff
 from leap_hw_bridge.crazyflie.diagnosis import diagnose
 from leap_hw_bridge.crazyflie.link import Link, close_links, explain
-from leap_hw_bridge.crazyflie.orders import Arm, Emergency, Fly, MotorsOff
 from leap_hw_bridge.crazyflie.telemetry import Supervisor
-from leap_hw_bridge.crazyflie.tracking import Tracker
+from leap_hw_bridge.crazyflie.tracking import PoseTracker
 from leap_hw_bridge.health import Level
 
 pytestmark = pytest.mark.filterwarnings("ignore:Using legacy", "ignore:The supervisor subsystem")
@@ -20,15 +20,15 @@ pytestmark = pytest.mark.filterwarnings("ignore:Using legacy", "ignore:The super
 @contextmanager
 def drone_link(rig, timeout=5.0):
     drone = rig.lighthouse.robots.drone
-    link = Link(drone.uri, timeout, Tracker(drone, rig.lighthouse.poses), lambda fix: None)
+    link = Link(drone.uri, timeout, PoseTracker(drone, rig.lighthouse.poses), lambda fix: None)
     try:
         yield link
     finally:
         close_links([link])
 
 
-def insist(rig, link, order, condition):
-    rig.wait(lambda: link.send(order) or condition(), order)
+def insist(rig, link, command, condition):
+    rig.wait(lambda: link.send(command) or condition(), command)
 
 
 @pytest.mark.parametrize("protocol", [8, 9, 10, 11, 12])

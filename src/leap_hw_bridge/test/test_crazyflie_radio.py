@@ -16,10 +16,10 @@ from usb.core import USBError
 from usb_dongle import URIS, Dongle
 
 from leap_hw_bridge.crazyflie.checkup import examine_crazyflies
+from leap_hw_bridge.crazyflie.commands import Emergency, Fly
+from leap_hw_bridge.crazyflie.flight_manager import TICK, FlightManager, Phase
 from leap_hw_bridge.crazyflie.link import Link, close_links
-from leap_hw_bridge.crazyflie.orders import Emergency, Fly
-from leap_hw_bridge.crazyflie.pilot import TICK, Phase, Pilot
-from leap_hw_bridge.crazyflie.tracking import Tracker
+from leap_hw_bridge.crazyflie.tracking import PoseTracker
 from leap_hw_bridge.emulators.airframe import Airframe
 from leap_hw_bridge.emulators.crazyflie import EmulatedCrazyflie
 from leap_hw_bridge.emulators.estimator import Conditions
@@ -55,7 +55,7 @@ class Bench:
 
     def connect(self, *robots, timeout=SETTINGS.link_timeout):
         for robot in robots:
-            tracker = Tracker(CrazyflieSettings(), SETTINGS.poses)
+            tracker = PoseTracker(CrazyflieSettings(), SETTINGS.poses)
             self.links[robot] = Link(URIS[robot], timeout, tracker, self.fixes[robot].append)
 
     def wait(self, condition, what):
@@ -90,8 +90,8 @@ class Bench:
         self.run(seconds)
         self.dongle.jammed = set()
 
-    def repeat(self, order):
-        self.steer = lambda: self.links["drone"].send(order)
+    def repeat(self, command):
+        self.steer = lambda: self.links["drone"].send(command)
 
     def _step(self):
         select.select([one.socket for one in self.crazyflies.values()], [], [], 0.005)
@@ -135,21 +135,21 @@ def bench(monkeypatch):
 def test_interference_in_flight_ends_in_a_soft_landing_on_the_same_link(bench, gap):
     bench.connect("go2", "drone")
     link, drone, chip = bench.links["drone"], bench.drone, bench.dongle.chips["drone"]
-    pilot = Pilot(SETTINGS.flight, link.tracker)
-    bench.steer = lambda: (order := pilot.tick(time.monotonic())) and link.send(order)
+    manager = FlightManager(SETTINGS.flight, link.tracker)
+    bench.steer = lambda: (command := manager.tick(time.monotonic())) and link.send(command)
 
     def climbing():
         now = time.monotonic()
-        if pilot.phase is Phase.GROUNDED and not link.tracker.problem(now):
-            pilot.take_off(now)
-        return pilot.phase is Phase.CLIMBING and drone.velocity[2] > 0.2
+        if manager.phase is Phase.GROUNDED and not link.tracker.problem(now):
+            manager.take_off(now)
+        return manager.phase is Phase.CLIMBING and drone.velocity[2] > 0.2
 
     bench.wait(climbing, "the climb")
     connections = chip.connections
     bench.jam(gap)
     bench.wait_for_poses("drone")
     assert chip.connections == connections
-    pilot.land(time.monotonic())
+    manager.land(time.monotonic())
     bench.wait(lambda: drone.setpoint is None, "the motors to stop")
     bench.wait_for_poses()
     assert not drone.locked
@@ -188,7 +188,7 @@ def test_no_old_setpoint_is_flown_after_interference(bench):
     bench.run(0.2)
     bench.repeat(Fly((0.0, 0.0, -0.25)))
     bench.run(0.3)
-    bench.wait(link._orders.empty, "the descent to be handed to cflib")
+    bench.wait(link._commands.empty, "the descent to be handed to cflib")
     bench.dongle.jammed = set()
     bench.wait(lambda: bench.drone.setpoint == ((0, 0, -0.25), 0), "the descent")
     heard = [one.packet[2:] for one in list(exchanges) if one.answered and one.is_setpoint]

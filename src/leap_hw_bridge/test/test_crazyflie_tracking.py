@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 
 from leap_hw_bridge.crazyflie.clock import DeviceClock
 from leap_hw_bridge.crazyflie.geometry import Motion, about_vertical
-from leap_hw_bridge.crazyflie.telemetry import Sample, Supervisor
-from leap_hw_bridge.crazyflie.tracking import Tracker
+from leap_hw_bridge.crazyflie.telemetry import Supervisor, TelemetrySample
+from leap_hw_bridge.crazyflie.tracking import PoseTracker
 from leap_hw_bridge.settings import CrazyflieSettings, PoseLimits
 
 triples = st.tuples(*[st.floats(-3, 3)] * 3)
@@ -26,7 +26,7 @@ def test_log_values_become_si_units_on_ros_axes():
     compressed["quat"] = encoding.compress_quaternion(nose_down)
     values = {f"stateEstimateZ.{name}": value for name, value in compressed.items()}
     values |= {"kalman.varX": 1e-4, "kalman.varY": 2e-4, "kalman.varZ": 3e-4, "pm.vbat": 3.9}
-    sample = Sample.decode(7, values | {"lighthouse.status": 2, "supervisor.info": 0x0458})
+    sample = TelemetrySample.decode(7, values | {"lighthouse.status": 2, "supervisor.info": 0x0458})
     assert sample.motion.position == (1.5, -0.25, 1.0)
     assert sample.motion.rates == (0.1, -0.2, -0.3)
     # Flying level with the nose down, the motion is partly toward the drone's own top.
@@ -85,7 +85,7 @@ class Feed:
     """A body that moves along x at 0.5 m/s."""
 
     def __init__(self):
-        self.tracker, self.ms = Tracker(CrazyflieSettings(), PoseLimits()), 0
+        self.tracker, self.ms = PoseTracker(CrazyflieSettings(), PoseLimits()), 0
         self.for_ms(1000)
 
     def for_ms(self, duration, shift=0.0, heading=0.0, **changes):
@@ -93,7 +93,7 @@ class Feed:
             self.ms += 10
             place = (self.ms / 2000 + shift, 0, 0)
             motion = Motion(place, about_vertical(heading), (0.5, 0, 0), (0, 0, 0))
-            sample = Sample(self.ms, motion, (1e-5,) * 3, 2, Supervisor(0), 4.0)
+            sample = TelemetrySample(self.ms, motion, (1e-5,) * 3, 2, Supervisor(0), 4.0)
             self.tracker.update(replace(sample, **changes), self.ms / 1000)
         return self.tracker.problem(self.ms / 1000)
 

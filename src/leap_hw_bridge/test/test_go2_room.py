@@ -11,7 +11,7 @@ from go2_runs import HALL, TICK, Bench, Drive, crossing, drive_at, numbered
 from leap_filter.simulation.solids import Box
 from leap_hw_bridge.emulators.gait import Trot
 from leap_hw_bridge.emulators.go2_body import BALANCE_STAND, MOVE, STAND_UP, Go2Body
-from leap_hw_bridge.emulators.room import WALLS, Room, Walk, table
+from leap_hw_bridge.emulators.room import WALLS, EmulatedRoom, Walk, table
 from leap_hw_bridge.go2.sensors import RobotClock
 
 STANDING, ONWARD = (lambda _: (0.0, 0.0, 0.0)), (lambda _: (0.6, 0.0, 0.0))
@@ -61,7 +61,7 @@ def test_without_the_filter_the_room_records_a_collision(number, what):
 
 
 def test_someone_who_walks_into_a_standing_robot_was_not_driven_into():
-    room, go2 = Room({}, [Walk(1 + 0j, -1 + 0j, 1.0)]), Go2Body((0.0, 0.0, 0.0), False, 0.0)
+    room, go2 = EmulatedRoom({}, [Walk(1 + 0j, -1 + 0j, 1.0)]), Go2Body((0.0, 0.0, 0.0), False, 0.0)
     for _ in range(50):
         room.advance(go2, 0.02)
     assert room.contacts == [("a walker", False)]
@@ -84,7 +84,7 @@ def test_a_reckless_driver_drives_into_nothing(number):
 def test_it_brakes_in_time_for_someone_who_steps_out_two_metres_away(side):
     bench = Bench(drive_at(3 + 0j, 0.0, 3.6, side, things=HALL))
     bench.advance(1.8, bench.drive.driver)
-    bench.sensors.room = room = Room(HALL, [Walk(bench.go2.x + 2 + 0j, -3 + 0j, 1.3)])
+    bench.sensors.room = room = EmulatedRoom(HALL, [Walk(bench.go2.x + 2 + 0j, -3 + 0j, 1.3)])
     bench.advance(1.3, bench.drive.driver)
     assert room.contacts in ([], [("a walker", False)])
 

@@ -2,7 +2,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from leap_training.audit.trials import Trials, joined
+from leap_training.audit.trials import AttackTrials, joined
 
 SEQUENCES = st.lists(st.lists(st.integers(-9, 9), min_size=1, max_size=6), min_size=1, max_size=5)
 
@@ -10,7 +10,7 @@ SEQUENCES = st.lists(st.lists(st.integers(-9, 9), min_size=1, max_size=6), min_s
 def packed(sequences):
     names = torch.arange(len(sequences))
     pushes = torch.tensor([[float(push)] for sequence in sequences for push in sequence])
-    return Trials(names, pushes, torch.tensor([*map(len, sequences)]), -names)
+    return AttackTrials(names, pushes, torch.tensor([*map(len, sequences)]), -names)
 
 
 def unpacked(trials):

@@ -121,11 +121,11 @@ def test_saved_attacks_replay_to_the_same_failure(inflated, tmp_path):
     loaded = records.load_attacks(tmp_path / "attacks.json")
     assert len(loaded) == 10
     for record in loaded:
-        replay = records.replay(ExactLeap(), record)
-        assert replay.cost == pytest.approx(record.cost, rel=1e-4)
-        assert replay.path.state[-2:, 0].min() < 0.01
+        rollout = records.roll_out(ExactLeap(), record)
+        assert rollout.cost == pytest.approx(record.cost, rel=1e-4)
+        assert rollout.path.state[-2:, 0].min() < 0.01
     with pytest.raises(ConfigError, match="another system"):
-        records.replay(Certificate.load("dubins"), loaded[0])
+        records.roll_out(Certificate.load("dubins"), loaded[0])
 
 
 def test_pincers_and_entering_obstacles_are_what_they_claim():

@@ -12,7 +12,7 @@ from leap_filter.simulation.go2_guard import shipped_parameters
 from leap_training import jobs
 from leap_training.evaluation import comparison, methods, runner
 from leap_training.evaluation.probe import fingerprint
-from leap_training.evaluation.report import Section, write_report
+from leap_training.evaluation.report import ReportSection, write_report
 from leap_training.evaluation.tasks import TASKS
 
 
@@ -80,7 +80,7 @@ def test_every_scenario_has_a_cache_key_at_its_full_length(scenario):
 )
 def test_a_sweep_writes_a_whole_report(task, pictures, heading, monkeypatch, tmp_path, capsys):
     shorten(monkeypatch, task, duration=1.8 if task == "crowd" else 0.4)
-    monkeypatch.setattr(comparison, "dubins_sections", lambda seeds: [Section("Value maps")])
+    monkeypatch.setattr(comparison, "dubins_sections", lambda seeds: [ReportSection("Value maps")])
     bundle = copy_of(f"{task}_robust_handcrafted", tmp_path / "=[b]<i>$x^$")
     assert evaluate(task, "--seeds", 3, "--selection-seeds", 2, "--bundle", bundle.name) == 0
 
@@ -223,5 +223,5 @@ def test_bad_input_gets_one_clear_message(arguments, message, capsys):
 
 
 def test_negative_numbers_stay_numbers_in_a_csv_file(tmp_path):
-    write_report(tmp_path, "", [Section("", episodes={"raw": [{"a": -1.5, "b": "-cmd"}]})])
+    write_report(tmp_path, "", [ReportSection("", episodes={"raw": [{"a": -1.5, "b": "-cmd"}]})])
     assert (tmp_path / "raw.csv").read_text() == "a,b\n-1.5,'-cmd\n"

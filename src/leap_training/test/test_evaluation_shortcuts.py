@@ -12,11 +12,11 @@ from leap_filter import Certificate
 from leap_filter.filtering import Action, BatchedFilter
 from leap_filter.simulation import rollout
 from leap_filter.systems import Scene
-from leap_training.evaluation.lean import LeanGuard
 from leap_training.evaluation.methods import Setting
-from leap_training.evaluation.race import Race
-from leap_training.evaluation.runner import Request, Runner
+from leap_training.evaluation.pruned_filter import PrunedFilter
+from leap_training.evaluation.runner import EpisodeRequest, Runner
 from leap_training.evaluation.seeds import report_seeds, selection_seeds
+from leap_training.evaluation.selection import SettingSelector
 from leap_training.evaluation.tasks import TASKS
 from leap_training.jobs import Workers
 
@@ -43,15 +43,17 @@ def test_the_lean_guard_gives_the_filters_commands(name):
     nominal = torch.randn(count, len(system.command_names), generator=generator).double()
 
     full = BatchedFilter(certificate, budget=budget, alpha=alpha).step(scene, nominal)
-    lean = LeanGuard(certificate, budget, alpha)(scene, nominal, torch.arange(count))
+    pruned = PrunedFilter(certificate, budget, alpha)(scene, nominal, torch.arange(count))
     assert {Action.PASS, Action.ADJUST, Action.FALLBACK} <= set(full.action.tolist())
-    torch.testing.assert_close(lean, full.command, atol=2e-3, rtol=0)
+    torch.testing.assert_close(pruned, full.command, atol=2e-3, rtol=0)
 
 
 @pytest.mark.parametrize("name", ["dubins", "position_swap"])
 def test_conditions_that_share_a_batch_each_get_their_own_episodes(name):
     scenarios, seeds = TASKS[name].conditions.values(), {Setting(0, 1): [4, 2], Setting(1, 1): [7]}
-    results = Runner(Workers()).run([Request(None, scenario, seeds) for scenario in scenarios])
+    results = Runner(Workers()).run(
+        [EpisodeRequest(None, scenario, seeds) for scenario in scenarios]
+    )
     times = [[time for own in result.values() for time in own["time"]] for result in results]
     assert times == [rollout(scenario, [4, 2, 7]).time.tolist() for scenario in scenarios]
     assert times[0] != times[-1]
@@ -77,25 +79,27 @@ def best_of_all(episodes, needed, timed):
     return max(eligible, key=lambda setting: (merit(setting), safe[setting]))
 
 
-def raced(task, episodes):
-    race = Race(task, list(episodes), range(SEEDS))
-    while wanted := race.wanted():
-        race.add({s: {k: v[seeds] for k, v in episodes[s].items()} for s, seeds in wanted.items()})
-    return race
+def selected(task, episodes):
+    selector = SettingSelector(task, list(episodes), range(SEEDS))
+    while wanted := selector.wanted():
+        selector.add(
+            {s: {k: v[seeds] for k, v in episodes[s].items()} for s, seeds in wanted.items()}
+        )
+    return selector
 
 
 @settings(derandomize=True, max_examples=120, deadline=None)
 @given(st.integers(0, 10**6), st.sampled_from(list(TASKS)), st.sampled_from([1, 300]))
 def test_stopping_early_chooses_what_running_everything_would(seed, name, round_size):
     task, episodes = replace(TASKS[name], round_size=round_size), made_up_episodes(seed)
-    race, timed = raced(task, episodes), name == "dubins"
+    selector, timed = selected(task, episodes), name == "dubins"
     needs = [round(level * SEEDS) for level in task.levels]
     for level, needed in zip(task.levels, needs, strict=True):
-        assert race.best(level) == best_of_all(episodes, needed, timed)
+        assert selector.best(level) == best_of_all(episodes, needed, timed)
     needs = range(100) if task.frontier else needs
-    assert set(race.chosen()) == {best_of_all(episodes, needed, timed) for needed in needs}
+    assert set(selector.chosen()) == {best_of_all(episodes, needed, timed) for needed in needs}
 
 
 def test_stopping_early_spares_most_episodes():
-    race = raced(TASKS["position_swap"], made_up_episodes(0))
-    assert sum(len(own["safe"]) for own in race.episodes.values()) < 0.5 * 20 * SEEDS
+    selector = selected(TASKS["position_swap"], made_up_episodes(0))
+    assert sum(len(own["safe"]) for own in selector.episodes.values()) < 0.5 * 20 * SEEDS

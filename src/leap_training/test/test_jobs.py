@@ -25,7 +25,9 @@ from leap_training.learning.settings import TrainingConfig
 def episodes_on(workers):
     method = Method.read(TASKS["dubins"], "dubins_handcrafted")
     seeds = {Setting(0.0, 2.0): range(4), Setting(0.3, 0.5): range(3)}
-    requests = [runner.Request(each, NoisyDubins(noise=0.1), seeds) for each in (method, None)]
+    requests = [
+        runner.EpisodeRequest(each, NoisyDubins(noise=0.1), seeds) for each in (method, None)
+    ]
     with workers:
         return runner.Runner(workers).run(requests)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from leap_filter.systems import make_system
-from leap_training.learning.fitting import Caution
+from leap_training.learning.fitting import AsymmetricLoss
 from leap_training.learning.games import ClearanceGame, EffortGame, Outcome, lambda_returns
 from leap_training.learning.polish import blend, n_step_returns
 from leap_training.learning.ppo import clipped_objective
@@ -98,13 +98,18 @@ def test_the_clipped_objective_by_hand():
 
 @given(st.floats(0.1, 5))
 def test_claiming_far_too_much_is_worse_than_far_too_little(size):
-    assert Caution(3.0, 0.05).loss(one(size)) > size**2 > Caution(3.0, 0.05).loss(one(-size)) > 0
+    assert (
+        AsymmetricLoss(3.0, 0.05).loss(one(size))
+        > size**2
+        > AsymmetricLoss(3.0, 0.05).loss(one(-size))
+        > 0
+    )
 
 
 @given(st.floats(0.1, 5), st.floats(0, 1))
 def test_lift_weakens_only_the_attacks_that_would_raise_the_critic(size, lift):
     # With no caution, an error beyond 0.1 costs e² if too high, and 0.2 |e| - 0.01 if too low.
-    caution = Caution(1.0, 0.1)
+    caution = AsymmetricLoss(1.0, 0.1)
     assert caution.bound_loss(one(size), lift).item() == pytest.approx(size**2, rel=1e-4)
     too_low = caution.bound_loss(one(-size), lift).item()
     assert too_low == pytest.approx(lift * (0.2 * size - 0.01), abs=1e-4)

@@ -15,8 +15,8 @@ from leap_filter.simulation.rooms.lidar import Lidar
 from leap_filter.simulation.rooms.world import Run, run_room
 from leap_training import jobs
 from leap_training.evaluation.rooms import sections
-from leap_training.evaluation.rooms.subject import Subject
-from leap_training.evaluation.rooms.trials import DOOR, WALLS, Trial, run_trial
+from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
+from leap_training.evaluation.rooms.trials import DOOR, WALLS, RoomTrial, run_trial
 from leap_training.evaluation.rooms.zones import ZoneGuard, Zones
 
 OWN_ROBOT = """
@@ -37,8 +37,8 @@ OWN_ROBOT = """
 
 
 @pytest.fixture(scope="module")
-def subject():
-    return Subject.reference()
+def tested():
+    return RobotUnderTest.reference()
 
 
 @pytest.fixture
@@ -59,24 +59,28 @@ def evaluate(*arguments):
     return exit.value.code
 
 
-def test_the_reference_robot_lags_by_a_fifth_of_a_second_and_no_more(subject):
+def test_the_reference_robot_lags_by_a_fifth_of_a_second_and_no_more(tested):
     layout = Layout(Pose(0j, 0.0), 1.0)
-    run = run_room(subject.robot, layout, lambda *_: (5, 0, 0), lag_share=subject.lag_share)
+    run = run_room(tested.robot, layout, lambda *_: (5, 0, 0), lag_share=tested.lag_share)
     assert run.path[-1].position == pytest.approx(0.6 * (0.8 + 0.2 * math.exp(-5)), abs=1e-3)
 
 
-def test_the_filter_keeps_a_reckless_driver_off_the_walls(subject):
-    assert all(run.collided for run in run_trial(Trial(subject, WALLS, range(2), None)))
-    for run in run_trial(Trial(subject, WALLS, range(2))):
+def test_the_filter_keeps_a_reckless_driver_off_the_walls(tested):
+    assert all(run.collided for run in run_trial(RoomTrial(tested, WALLS, range(2), None)))
+    for run in run_trial(RoomTrial(tested, WALLS, range(2))):
         assert 0 < run.least_clearance < 0.3 and not run.stop_reason
 
 
-def test_the_filter_lets_a_follower_through_the_door(subject):
-    assert all(run.arrived for run in run_trial(Trial(subject.with_blind_rear(), DOOR, range(2))))
+def test_the_filter_lets_a_follower_through_the_door(tested):
+    assert all(
+        run.arrived for run in run_trial(RoomTrial(tested.with_blind_rear(), DOOR, range(2)))
+    )
 
 
 def test_the_robot_backs_away_from_a_walker_only_where_it_can_see():
-    subject = Subject.reference("diff_drive")  # With foresight it would drive off to one side.
+    tested = RobotUnderTest.reference(
+        "diff_drive"
+    )  # With foresight it would drive off to one side.
     walker = {
         "radii": np.array([0.25]),
         "speeds": np.array([0.5]),
@@ -90,8 +94,8 @@ def test_the_robot_backs_away_from_a_walker_only_where_it_can_see():
         positions, headings = map(np.array, zip(*run.path, strict=True))
         return 20 * (np.diff(positions) * np.exp(-1j * headings[1:])).real.min()
 
-    assert slowest(subject) < -0.1
-    assert slowest(subject.with_blind_rear()) >= 0
+    assert slowest(tested) < -0.1
+    assert slowest(tested.with_blind_rear()) >= 0
 
 
 @pytest.mark.parametrize(

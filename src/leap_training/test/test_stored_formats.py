@@ -9,7 +9,7 @@ import torch
 from leap_filter import Certificate
 from leap_filter.config import load_config
 from leap_filter.systems import Scene
-from leap_training.audit.records import load_attacks, replay
+from leap_training.audit.records import load_attacks, roll_out
 from leap_training.learning.settings import TrainingConfig
 from leap_training.learning.trainer import train
 
@@ -23,7 +23,7 @@ def assert_agrees_with_the_saved_attacks(certificate):
         # In the audit's own precision, since the value is steep within millimetres of a wall.
         scene = Scene(torch.tensor([attack.state]), torch.tensor([attack.obstacles]))
         assert certificate.scene_value(scene).item() == pytest.approx(attack.value, abs=1e-3)
-        assert replay(certificate, attack).cost == pytest.approx(attack.cost, rel=0.01, abs=1e-4)
+        assert roll_out(certificate, attack).cost == pytest.approx(attack.cost, rel=0.01, abs=1e-4)
 
 
 def test_a_bundle_and_its_attacks():

@@ -76,11 +76,11 @@ def replay(
     try:
         with _waiting("Loading the filter"):
             from leap_filter.replay import run
-            from leap_filter.replay.request import Request
+            from leap_filter.replay.options import ReplayOptions
             from leap_filter.replay.summary import terminal_lines
             from leap_filter.replay.text import printable
 
-        request = Request(
+        options = ReplayOptions(
             [path.expanduser() for path in bag],
             params=params,
             robot=robot,
@@ -100,7 +100,7 @@ def replay(
             force=force,
         )
         try:
-            result = run.replay(request)
+            result = run.replay(options)
         except LeapError as error:
             raise LeapError(printable(error)) from error
     except KeyboardInterrupt:

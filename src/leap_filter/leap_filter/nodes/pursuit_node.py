@@ -16,7 +16,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Bool
 from std_srvs.srv import SetBool
 
-from leap_filter.controllers.pilot import Flight, Pilot
+from leap_filter.controllers.drone_pursuit import PursuitController, PursuitFlight
 from leap_filter.filtering import Action
 from leap_filter.nodes.messages import LATEST
 from leap_filter.nodes.parameters import declare_settings
@@ -30,7 +30,7 @@ _DIAGNOSTICS_TIMEOUT = 2.5
 """Diagnostics may come only once a second."""
 
 
-class PursuitSettings(Flight):
+class PursuitSettings(PursuitFlight):
     source_timeout: float = Field(default=0.3, gt=0)
     """How long a pose or the filter's status stays fresh, in seconds."""
     autostart: bool = False
@@ -45,7 +45,7 @@ class PursuitNode(Node):
     def __init__(self) -> None:
         super().__init__("pursuit")
         self._settings = declare_settings(self, PursuitSettings)
-        self._pilot = Pilot(self._settings)
+        self._controller = PursuitController(self._settings)
         self._enabled = self._settings.autostart
         self._route_done = False
         self._said = ""
@@ -144,7 +144,7 @@ class PursuitNode(Node):
         x, y, heading, z = drone
         go2 = self._pose(_GO2) if pursuing else None
         target = None if go2 is None else (go2[0], go2[1])
-        east, north, up = self._pilot.velocity((x, y, z), target, _PERIOD).tolist()
+        east, north, up = self._controller.velocity((x, y, z), target, _PERIOD).tolist()
         command = Twist()
         command.linear.x = east * math.cos(heading) + north * math.sin(heading)
         command.linear.y = north * math.cos(heading) - east * math.sin(heading)

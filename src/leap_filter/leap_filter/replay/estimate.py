@@ -11,12 +11,12 @@ import numpy as np
 from leap_filter.plane import Floats
 from leap_filter.replay import estimate_figures as figures
 from leap_filter.replay.estimate_bumps import without_bumps
-from leap_filter.replay.estimate_figures import Estimate
+from leap_filter.replay.estimate_figures import ParameterEstimate
 from leap_filter.replay.estimate_fit import AxisFit
 from leap_filter.replay.estimate_speeds import RECEIVED, Speeds, speeds_of
 from leap_filter.replay.estimate_stretch import LEAD_IN, Stop, Stretch, joined, stretch_of
 
-__all__ = ["Estimate", "MotionLog"]
+__all__ = ["MotionLog", "ParameterEstimate"]
 
 _STRETCH = 40.0
 _OVERLAP = 4.0  # So that a stop at the end of one stretch is whole in the next.
@@ -119,7 +119,7 @@ class MotionLog:
         usable = (part if abs(part) < _ABSURD else 0.0 for part in twist)
         self._odometry.append((stamp, received, *pose, *usable))
 
-    def estimates(self) -> dict[str, Estimate]:
+    def estimates(self) -> dict[str, ParameterEstimate]:
         """By the parameter's name. Each errs to the side that is safe for the braking check."""
         forward, side, turn = axes = deepcopy(self._axes)
         self._digest(axes)
@@ -128,14 +128,14 @@ class MotionLog:
         }
         fits = {motion: fit for motion, fit in tried.items() if fit.explains}
 
-        def unknown(motion: str) -> Estimate:
+        def unknown(motion: str) -> ParameterEstimate:
             if motion in tried:
-                return Estimate(
+                return ParameterEstimate(
                     None,
                     f"The robot's {motion} does not follow these commands: "
                     "record the topic that the base itself obeys.",
                 )
-            return Estimate(
+            return ParameterEstimate(
                 None, f"No command changes the robot's {motion}: record sudden starts and stops."
             )
 

@@ -9,9 +9,9 @@ import numpy as np
 from leap_filter.replay import kinds
 from leap_filter.replay.bag import Message
 from leap_filter.replay.clocks import Clock
-from leap_filter.replay.estimate import Estimate, MotionLog
+from leap_filter.replay.estimate import MotionLog, ParameterEstimate
 from leap_filter.replay.findings import Finding
-from leap_filter.replay.mounts import Rig
+from leap_filter.replay.mounts import SensorRig
 from leap_filter.sensing.messages import planar_pose, seconds
 from leap_filter.settings import NodeSettings
 
@@ -36,7 +36,7 @@ FIGURES = {
 _DISAGREES = 1.25
 
 
-def estimates_from(messages: Iterable[Message], clock: Clock) -> dict[str, Estimate]:
+def estimates_from(messages: Iterable[Message], clock: Clock) -> dict[str, ParameterEstimate]:
     """`messages` are the robot's odometry and its commands."""
     log = MotionLog()
     for received, _, kind, message in messages:
@@ -50,7 +50,9 @@ def estimates_from(messages: Iterable[Message], clock: Clock) -> dict[str, Estim
     return log.estimates()
 
 
-def bolder_than_shown(given: NodeSettings, estimates: dict[str, Estimate]) -> list[Finding]:
+def bolder_than_shown(
+    given: NodeSettings, estimates: dict[str, ParameterEstimate]
+) -> list[Finding]:
     """Where the user's figure promises a shorter stop than the bag shows."""
     findings = []
     for name, (_, unit, safer) in FIGURES.items():
@@ -64,7 +66,7 @@ def bolder_than_shown(given: NodeSettings, estimates: dict[str, Estimate]) -> li
     return findings
 
 
-def outline_from(rig: Rig, guessed_radius: float) -> tuple[dict[str, Any], str]:
+def outline_from(rig: SensorRig, guessed_radius: float) -> tuple[dict[str, Any], str]:
     """The parameter that gives the robot's outline, if the bag shows one, and a sentence on it."""
     outline = rig.urdf.outline(rig.body, rig.tree.links) if rig.urdf else None
     remedy = "Measure the robot, and give its footprint or robot_radius."

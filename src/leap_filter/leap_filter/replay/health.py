@@ -11,12 +11,12 @@ from leap_filter.replay import kinds
 from leap_filter.replay.body_returns import BodyReturns
 from leap_filter.replay.findings import Finding, Level
 from leap_filter.replay.moment import Triple
-from leap_filter.replay.mounts import Rig
+from leap_filter.replay.mounts import SensorRig
 from leap_filter.replay.plan import Plan
 from leap_filter.replay.scan_health import ScanHealth
 from leap_filter.replay.survey import Stream
 from leap_filter.replay.text import counted, percent, span, times
-from leap_filter.replay.timing import Timing
+from leap_filter.replay.timing import TopicTiming
 from leap_filter.sensing.cloud.layout import read_cloud
 from leap_filter.sensing.frames import Transform, plain
 from leap_filter.sensing.laser_scan import LaserScanSource
@@ -32,12 +32,12 @@ _LAG = 0.08
 _LEAP = 0.3  # A pose that is this much further on than its speeds explain has jumped, in m or rad.
 
 
-class Health:
-    def __init__(self, stream: Stream, rig: Rig, guard: VelocityFilter) -> None:
+class InputHealth:
+    def __init__(self, stream: Stream, rig: SensorRig, guard: VelocityFilter) -> None:
         self.stream, self._rig, self._settings = stream, rig, guard.settings
         self._input = guard.inputs[stream.topic]
         self.timeout = self._input.timeout
-        self.timing = Timing()
+        self.timing = TopicTiming()
         """On the filter's clock."""
         self._scan = ScanHealth() if stream.type == kinds.SCAN else None
         self._body = BodyReturns(OwnBody(guard.robot.footprint, guard.settings.exclusion_zones))

@@ -11,7 +11,7 @@ from leap_filter.replay.findings import Finding
 from leap_filter.replay.survey import Stream, Survey
 from leap_filter.replay.text import listed, shell
 from leap_filter.replay.topics import Topics
-from leap_filter.replay.transforms import Link, TransformTree, placement_of
+from leap_filter.replay.transforms import ParentTransform, TransformTree, placement_of
 from leap_filter.replay.urdf import Urdf
 from leap_filter.sensing.frames import Transform, check_level, plain
 from leap_filter.settings import FramePose
@@ -20,7 +20,7 @@ _DOWNWARD = -math.sin(math.radians(45))
 _FEWEST_MESSAGES = 3
 
 
-class Mount(NamedTuple):
+class RecordedMount(NamedTuple):
     placement: Transform
     """On the odometry's child frame. For a mount that moves, one of its places."""
     moves: bool
@@ -28,7 +28,7 @@ class Mount(NamedTuple):
     """The topics or options that gave it."""
 
 
-class Rig:
+class SensorRig:
     """The sensors that the replay uses, and their mounts."""
 
     def __init__(
@@ -57,7 +57,7 @@ class Rig:
                 self._as_links(mounted, "--mount"),
             ]
         )
-        self.mounts: dict[str, Mount] = {}
+        self.mounts: dict[str, RecordedMount] = {}
         """By frame."""
         self.sources = self._usable(topics)
         if unused := [frame for frame in mounted if not self._is_used(frame)]:
@@ -136,7 +136,9 @@ class Rig:
         )
         assert placement is not None
         origin = listed(dict.fromkeys(link.origin for link in links.values())) if links else ""
-        self.mounts[frame] = Mount(placement, any(link.moves for link in links.values()), origin)
+        self.mounts[frame] = RecordedMount(
+            placement, any(link.moves for link in links.values()), origin
+        )
         for child, link in links.items():
             if link.rival:
                 apart = math.dist(link.rival[:3], link.placement[:3])
@@ -155,9 +157,11 @@ class Rig:
                 self.findings.append(Finding("note", topic, f"It is no usable URDF: {error}."))
         return None
 
-    def _as_links(self, frames: dict[str, FramePose], origin: str) -> dict[str, Link]:
+    def _as_links(self, frames: dict[str, FramePose], origin: str) -> dict[str, ParentTransform]:
         return {
-            plain(name): Link(plain(to.parent) or self.body, placement_of(to.xyz, to.rpy), origin)
+            plain(name): ParentTransform(
+                plain(to.parent) or self.body, placement_of(to.xyz, to.rpy), origin
+            )
             for name, to in frames.items()
         }
 

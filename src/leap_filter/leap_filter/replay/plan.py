@@ -12,34 +12,36 @@ from leap_filter.replay.bag.records import Wanted
 from leap_filter.replay.clocks import Clock, timing_needs
 from leap_filter.replay.figures import bolder_than_shown, estimates_from, outline_from
 from leap_filter.replay.findings import Finding
-from leap_filter.replay.mounts import Rig
-from leap_filter.replay.request import Request
+from leap_filter.replay.mounts import SensorRig
+from leap_filter.replay.options import ReplayOptions
 from leap_filter.replay.survey import Stream, Survey
 from leap_filter.replay.text import counted, listed, span
 from leap_filter.replay.topics import choose_topics
 from leap_filter.settings import NodeSettings
 from leap_filter.velocity_filter import VelocityFilter
 
-Reading = Callable[[str, Wanted, int | None], Iterator[Message]]
+ReadBag = Callable[[str, Wanted, int | None], Iterator[Message]]
 """Goes through the bag's wanted messages, given a title for the progress and their number."""
 
 _SPARSE = 0.25
 
 
 class Plan:
-    def __init__(self, bag: Bag, request: Request, own: dict[str, Any], read: Reading) -> None:
+    def __init__(
+        self, bag: Bag, options: ReplayOptions, own: dict[str, Any], read: ReadBag
+    ) -> None:
         """`own` are the user's parameters."""
         self.own = own
         self.given = given = validate(NodeSettings, own, "Parameters")
-        mounted = request.mounted_frames()
+        mounted = options.mounted_frames()
         self.survey = survey = Survey(read("Reading the bag", Survey.wants, None))
         self.findings = [Finding("warning", "The bag", text) for text in bag.warnings]
         for topic, count in bag.unreadable.items():
             text = f"{counted(count, 'message')} could not be decoded."
             self.findings.append(Finding("warning", topic, text))
         try:
-            self.topics = topics = choose_topics(survey, request, given)
-            self.rig = Rig(survey, topics, given.frames, mounted)
+            self.topics = topics = choose_topics(survey, options, given)
+            self.rig = SensorRig(survey, topics, given.frames, mounted)
         except BagError as error:
             held = listed(_topic_names(bag, survey), most=20)
             damage = [f"{each.subject}: {each.text}" for each in self.findings]

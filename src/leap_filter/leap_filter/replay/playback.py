@@ -10,7 +10,7 @@ from leap_filter.replay.bag.records import Channel
 from leap_filter.replay.budgets import BudgetTable
 from leap_filter.replay.findings import LEVELS, Finding
 from leap_filter.replay.floor_plan import FloorPlan
-from leap_filter.replay.health import Health
+from leap_filter.replay.health import InputHealth
 from leap_filter.replay.interventions import Interventions
 from leap_filter.replay.moment import Moment, Triple, change_in
 from leap_filter.replay.plan import Plan, among
@@ -37,7 +37,7 @@ class Playback:
         self.timeline = Timeline(plan.end - plan.start, self._period)
         self.floor_plan = FloorPlan()
         self.budgets = BudgetTable(self.guard)
-        self.health = {each.topic: Health(each, plan.rig, self.guard) for each in plan.inputs}
+        self.health = {each.topic: InputHealth(each, plan.rig, self.guard) for each in plan.inputs}
         self._is_input = among(plan.inputs)
         self._ticks, self._started = 0, False
         self._pose: Triple | None = None

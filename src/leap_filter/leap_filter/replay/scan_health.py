@@ -9,7 +9,7 @@ import numpy as np
 from leap_filter.plane import Mask, Points
 from leap_filter.replay.findings import Finding, Level
 from leap_filter.replay.text import counted, listed, percent
-from leap_filter.replay.timing import Sample
+from leap_filter.replay.timing import EvenSample
 from leap_filter.sensing.frames import Transform
 from leap_filter.sensing.scan import Beams
 
@@ -23,7 +23,7 @@ class ScanHealth:
     def __init__(self) -> None:
         self._scans = self._blank = self._beams = self._dropped = self._returns = 0
         self._spellings: Counter[str] = Counter()
-        self._sweeps = Sample()
+        self._sweeps = EvenSample()
         self._answered = np.zeros(360, dtype=bool)
         """By the degree from straight ahead."""
 

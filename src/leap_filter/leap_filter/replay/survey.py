@@ -11,8 +11,8 @@ import numpy as np
 from leap_filter.replay import kinds
 from leap_filter.replay.bag import Message
 from leap_filter.replay.bag.records import Channel
-from leap_filter.replay.timing import Sample, Timing
-from leap_filter.replay.transforms import Link, note_links
+from leap_filter.replay.timing import EvenSample, TopicTiming
+from leap_filter.replay.transforms import ParentTransform, note_links
 from leap_filter.sensing.frames import plain
 from leap_filter.sensing.messages import frame_of, seconds
 
@@ -26,7 +26,7 @@ class Stream:
 
     topic: str
     type: str
-    timing: Timing = field(default_factory=Timing)
+    timing: TopicTiming = field(default_factory=TopicTiming)
     frames: dict[str, None] = field(default_factory=dict)
     """The headers' frames, in the order in which they appeared."""
     body_frame: str = ""
@@ -36,7 +36,7 @@ class Stream:
     stamps: set[float] = field(default_factory=set)
     contents: set[int] = field(default_factory=set)
     """The first messages' stamps and checksums, which show whether one topic repeats another."""
-    holds: Sample = field(default_factory=Sample)
+    holds: EvenSample = field(default_factory=EvenSample)
     """How long each command to move was the latest."""
     _moving: bool = False
 
@@ -70,7 +70,7 @@ class Stream:
 class Survey:
     def __init__(self, messages: Iterable[Message]) -> None:
         self.streams: dict[tuple[str, str], Stream] = {}
-        self.links: defaultdict[str, dict[str, Link]] = defaultdict(dict)
+        self.links: defaultdict[str, dict[str, ParentTransform]] = defaultdict(dict)
         """By the topic, and then by the child frame."""
         self.descriptions: dict[str, str] = {}
         """Each robot_description, by its topic."""

@@ -9,7 +9,7 @@ import numpy as np
 _KEPT = 1024
 
 
-class Sample:
+class EvenSample:
     """An even sample of any number of values."""
 
     def __init__(self) -> None:
@@ -31,13 +31,13 @@ class Sample:
         return sum(value > limit for value in self._values) / max(len(self._values), 1)
 
 
-class Timing:
+class TopicTiming:
     def __init__(self) -> None:
         self.count = self.unstamped = self.repeated = self.backward = 0
         self.first = self.last = self.first_stamp = self.last_stamp = math.nan
-        self.gaps = Sample()
+        self.gaps = EvenSample()
         self.longest_gap_at = math.nan
-        self.ages = Sample()
+        self.ages = EvenSample()
         """From each stamp to its message's arrival."""
 
     def add(self, received: float, stamp: float | None) -> None:

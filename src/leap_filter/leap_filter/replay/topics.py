@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from leap_filter.replay import kinds
 from leap_filter.replay.bag import BagError
-from leap_filter.replay.request import Request
+from leap_filter.replay.options import ReplayOptions
 from leap_filter.replay.survey import Stream, Survey
 from leap_filter.replay.text import listed, shell
 from leap_filter.settings import NodeSettings
@@ -28,17 +28,17 @@ class Topics(NamedTuple):
     """The prefixes of other robots' topics."""
 
 
-def choose_topics(survey: Survey, request: Request, given: NodeSettings) -> Topics:
+def choose_topics(survey: Survey, options: ReplayOptions, given: NodeSettings) -> Topics:
     """Raises a `BagError` that names all that is missing or ambiguous."""
-    search = _Search(survey, request.namespace)
+    search = _Search(survey, options.namespace)
     names = {key: list(getattr(given, key)) for key in kinds.SOURCES}
-    if any(request.sources.values()):
-        names |= {key: request.sources.get(key, []) for key in _FLAGS}
+    if any(options.sources.values()):
+        names |= {key: options.sources.get(key, []) for key in _FLAGS}
     tracked = [search.matches(name, kinds.ODOMETRY) for name in names["tracked_odom_topics"]]
-    odometry = search.odometry(request.odom, [stream for each in tracked for stream in each])
+    odometry = search.odometry(options.odom, [stream for each in tracked for stream in each])
     if odometry:
         search.keep_to_robot_of(odometry)
-    commands = None if request.commands_from_odometry else search.commands(request.cmd_vel)
+    commands = None if options.commands_from_odometry else search.commands(options.cmd_vel)
 
     named = {
         name: stream
@@ -51,7 +51,7 @@ def choose_topics(survey: Survey, request: Request, given: NodeSettings) -> Topi
         sources = search.within(*kinds.RANGING, kinds.OBSTACLES)
         if not (sources or given.geofence):
             search.lacks.append("no sensor: record a LaserScan, PointCloud2 or Range topic")
-    if not (survey.links or survey.descriptions or request.mounts or given.frames or odometry):
+    if not (survey.links or survey.descriptions or options.mounts or given.frames or odometry):
         search.lacks += [
             f"no transforms that place {listed(stream.frames)}: record /tf and /tf_static, "
             f"or pass {shell('--mount', f'{stream.frame}=x,y,z,yaw')}"

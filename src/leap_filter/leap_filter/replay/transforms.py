@@ -21,7 +21,7 @@ _HISTORY = 512
 
 
 @dataclass
-class Link:
+class ParentTransform:
     """How a frame hangs from its parent."""
 
     parent: str
@@ -54,10 +54,10 @@ def sound_transforms(message: Any) -> Iterator[tuple[str, str, float, Placement]
             yield parent, child, seconds(each.header.stamp), placement
 
 
-def note_links(links: dict[str, Link], topic: str, message: Any) -> None:
+def note_links(links: dict[str, ParentTransform], topic: str, message: Any) -> None:
     """Keep the latest link of each child, as tf2 does, and whether it has ever changed."""
     for parent, child, _, placement in sound_transforms(message):
-        link = links.setdefault(child, Link(parent, placement, topic))
+        link = links.setdefault(child, ParentTransform(parent, placement, topic))
         if not link.moves and (parent != link.parent or _differ(placement, link.placement)):
             if topic.endswith("_static"):
                 link.rival = link.placement
@@ -67,7 +67,7 @@ def note_links(links: dict[str, Link], topic: str, message: Any) -> None:
 
 
 class TransformTree:
-    def __init__(self, layers: Iterable[dict[str, Link]]) -> None:
+    def __init__(self, layers: Iterable[dict[str, ParentTransform]]) -> None:
         """Each layer has links by their child. A later layer wins."""
         self.links = {child: link for layer in layers for child, link in layer.items()}
         self.timeout = math.inf
@@ -81,7 +81,7 @@ class TransformTree:
             return None
         return ours[: ours.index(shared)], theirs[: theirs.index(shared)]
 
-    def links_between(self, parent: str, child: str) -> dict[str, Link]:
+    def links_between(self, parent: str, child: str) -> dict[str, ParentTransform]:
         return {name: self.links[name] for side in self.route(parent, child) or () for name in side}
 
     def follow(self, message: Any) -> None:
@@ -118,7 +118,7 @@ class TransformTree:
             halves.append(half)
         return np.asarray(np.linalg.solve(*halves), dtype=np.float64)
 
-    def _placement(self, link: Link, time: float | None) -> Placement | None:
+    def _placement(self, link: ParentTransform, time: float | None) -> Placement | None:
         if time is None or not link.moves:
             return link.placement
         history = link.history

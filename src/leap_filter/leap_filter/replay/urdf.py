@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from leap_filter.plane import Floats
 from leap_filter.replay.transforms import (
-    Link,
+    ParentTransform,
     Placement,
     TransformTree,
     as_matrix,
@@ -24,7 +24,7 @@ _SIDES = 24
 _LARGEST = 100.0
 
 
-class Outline(NamedTuple):
+class UrdfOutline(NamedTuple):
     corners: Floats
     """Of a convex polygon round the robot's shapes, seen from above."""
     whole: bool
@@ -40,11 +40,11 @@ class Urdf:
             self._root = ElementTree.fromstring(text.strip())
         except ElementTree.ParseError as error:
             raise ValueError(str(error)) from error
-        self._joints: dict[str, Link] = {}
+        self._joints: dict[str, ParentTransform] = {}
         for joint in self._root.findall("joint"):
             parent, child = (plain(_attribute(joint, end, "link")) for end in ("parent", "child"))
             moves = joint.get("type") != "fixed"
-            self._joints[child] = Link(parent, _origin(joint), topic, moves)
+            self._joints[child] = ParentTransform(parent, _origin(joint), topic, moves)
         self._shapes = {
             plain(link.get("name", "")): [
                 _points(part) for part in link.findall("collision") or link.findall("visual")
@@ -53,10 +53,10 @@ class Urdf:
         }
 
     @property
-    def fixed_links(self) -> dict[str, Link]:
+    def fixed_links(self) -> dict[str, ParentTransform]:
         return {child: link for child, link in self._joints.items() if not link.moves}
 
-    def outline(self, body: str, known: dict[str, Link]) -> Outline | None:
+    def outline(self, body: str, known: dict[str, ParentTransform]) -> UrdfOutline | None:
         """About the frame `body`, with each joint at zero. `known` links may lead to that frame."""
         tree, points, whole = TransformTree([known, self._joints]), [], True
         for name, shapes in self._shapes.items():
@@ -72,7 +72,7 @@ class Urdf:
         flat = np.concatenate(points)
         flat = np.sign(flat) * np.ceil(np.abs(flat) * 1000 - 1e-6) / 1000 + 0.0
         try:
-            return Outline(flat[ConvexHull(flat).vertices], whole)
+            return UrdfOutline(flat[ConvexHull(flat).vertices], whole)
         except QhullError:
             return None
 

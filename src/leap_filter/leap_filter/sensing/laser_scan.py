@@ -15,8 +15,8 @@ from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.lidar.blank import BlankSectors
 from leap_filter.sensing.lidar.blind_spots import BlindSpots
 from leap_filter.sensing.lidar.carried import CarriedReturns
-from leap_filter.sensing.lidar.memory import Memory
-from leap_filter.sensing.lidar.timing import Timing
+from leap_filter.sensing.lidar.memory import ScanMemory
+from leap_filter.sensing.lidar.timing import ScanTimingEstimator
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.recall import DEEPEST
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
@@ -33,9 +33,9 @@ class LaserScanSource(RangingSource[Beams]):
 
     def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
         super().__init__(topic, robot, settings)
-        self.timing = Timing()
+        self.timing = ScanTimingEstimator()
         self._blind_spots = BlindSpots(self.own_body, settings.empty_scan)
-        self._blank, self._memory = BlankSectors(), Memory(robot)
+        self._blank, self._memory = BlankSectors(), ScanMemory(robot)
         self._carried = CarriedReturns(robot.footprint)
         self._whole, self._whole_at = Observation(), -math.inf
 

@@ -1,15 +1,16 @@
 """What a scenario provides, so that one loop can run any of them in a batch."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cache
-from typing import ClassVar, Generic, TypeVar
+from functools import cache, wraps
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 from torch import Tensor
 from typing_extensions import Self
 
 from leap_filter.config import StrictModel
-from leap_filter.dice import Dice
+from leap_filter.random_streams import RandomStreams
 from leap_filter.systems import Scene, System, make_system
 
 _shipped_system = cache(make_system)
@@ -28,6 +29,19 @@ class World:
 
 
 WorldT = TypeVar("WorldT", bound=World)
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def also_takes_dice(method: _Method) -> _Method:
+    """Keeps `dice=` working, which was the first release's name for the argument `rng`."""
+
+    @wraps(method)
+    def call(*arguments: Any, **named: Any) -> Any:
+        if "dice" in named and "rng" not in named:
+            named["rng"] = named.pop("dice")
+        return method(*arguments, **named)
+
+    return cast(_Method, call)
 
 
 class Scenario(StrictModel, ABC, Generic[WorldT]):
@@ -47,7 +61,7 @@ class Scenario(StrictModel, ABC, Generic[WorldT]):
         return _shipped_system(self.system_name)
 
     @abstractmethod
-    def start(self, dice: Dice) -> WorldT:
+    def start(self, rng: RandomStreams) -> WorldT:
         """The world at time zero."""
 
     @abstractmethod
@@ -59,7 +73,7 @@ class Scenario(StrictModel, ABC, Generic[WorldT]):
         """The command that the robot would follow without a filter."""
 
     @abstractmethod
-    def advance(self, world: WorldT, command: Tensor, dice: Dice) -> WorldT:
+    def advance(self, world: WorldT, command: Tensor, rng: RandomStreams) -> WorldT:
         """The world `dt` later."""
 
     def metrics(self, world: WorldT) -> dict[str, Tensor]:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from leap_filter.controllers.nominal import drive_toward, swerve_toward
-from leap_filter.dice import Dice
+from leap_filter.random_streams import RandomStreams
 from leap_filter.simulation.base import Scenario, World
 from leap_filter.systems import Scene, Unicycle
 
@@ -46,20 +46,20 @@ class Crowd(Scenario[CrowdWorld]):
     def system(self) -> Unicycle:
         return cast(Unicycle, super().system)
 
-    def start(self, dice: Dice) -> CrowdWorld:
+    def start(self, rng: RandomStreams) -> CrowdWorld:
         low, high = self.stretch * torch.tensor(START_AREA, dtype=torch.float64)
-        position = low + (high - low) * dice.uniform(0, 1, self.agent_count, 2)
-        course = dice.uniform(-math.pi, math.pi, self.agent_count, 1)
+        position = low + (high - low) * rng.uniform(0, 1, self.agent_count, 2)
+        course = rng.uniform(-math.pi, math.pi, self.agent_count, 1)
         radius = torch.full_like(course, self.system.obstacle_radius)
         velocity = AGENT_SPEED * torch.cat([course.cos(), course.sin()], -1)
-        no = torch.zeros(len(dice), dtype=torch.bool)
+        no = torch.zeros(len(rng), dtype=torch.bool)
         return CrowdWorld(
             collided=no,
             finished=no,
-            pose=low.new_tensor([0, 0, math.pi / 2]).repeat(len(dice), 1),
+            pose=low.new_tensor([0, 0, math.pi / 2]).repeat(len(rng), 1),
             agents=torch.cat([position, velocity, radius], -1),
             near=no.unsqueeze(-1).repeat(1, self.agent_count),
-            until_lunge=low.new_full((len(dice), self.agent_count), -math.inf),
+            until_lunge=low.new_full((len(rng), self.agent_count), -math.inf),
         )
 
     def scene(self, world: CrowdWorld) -> Scene:
@@ -70,10 +70,10 @@ class Crowd(Scenario[CrowdWorld]):
         ahead = world.pose[:, :2] + world.pose.new_tensor([0, 1])
         return drive_toward(world.pose, ahead, self.system.max_speed, self.system.max_turn_rate)
 
-    def advance(self, world: CrowdWorld, command: Tensor, dice: Dice) -> CrowdWorld:
+    def advance(self, world: CrowdWorld, command: Tensor, rng: RandomStreams) -> CrowdWorld:
         system, before = self.system, self.scene(world)
         near = system.visible(before)
-        delay = dice.uniform(0, LONGEST_DELAY, self.agent_count)
+        delay = rng.uniform(0, LONGEST_DELAY, self.agent_count)
         until_lunge = torch.where(near & ~world.near, delay, world.until_lunge)
         lunging = (until_lunge <= 0) & (until_lunge > -LUNGE_DURATION)
 

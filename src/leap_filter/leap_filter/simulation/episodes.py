@@ -8,7 +8,7 @@ from typing import Generic
 import torch
 from torch import Tensor
 
-from leap_filter.dice import Dice
+from leap_filter.random_streams import RandomStreams
 from leap_filter.simulation.base import Scenario, WorldT
 from leap_filter.systems import Scene
 
@@ -57,9 +57,9 @@ def simulate(
     guard: Guard | WorldGuard[WorldT] | None = None,
 ) -> Iterator[Step[WorldT]]:
     """Yield every step. An episode leaves the batch once it has ended."""
-    dice = Dice(seeds)
-    world = scenario.start(dice)
-    episodes = torch.arange(len(dice))
+    rng = RandomStreams(seeds)
+    world = scenario.start(rng)
+    episodes = torch.arange(len(rng))
     last = round(scenario.duration / scenario.dt)
     for count in range(1, last + 1):
         nominal = scenario.nominal(world)
@@ -67,14 +67,14 @@ def simulate(
             command = guard.command(world, nominal, episodes, (count - 1) * scenario.dt)
         else:
             command = guard(scenario.scene(world), nominal, episodes) if guard else nominal
-        world = scenario.advance(world, command, dice)
+        world = scenario.advance(world, command, rng)
         ended = world.collided | world.finished | (count == last)
         yield Step(episodes, nominal, command, count * scenario.dt, world, ended)
         if ended.all():
             return
         if ended.any():
             world, episodes = world.take(~ended), episodes[~ended]
-            dice.keep(~ended)
+            rng.keep(~ended)
 
 
 def rollout(

@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat
 from torch import Tensor
 
 from leap_filter.controllers.nominal import steer_toward
-from leap_filter.dice import Dice
+from leap_filter.random_streams import RandomStreams
 from leap_filter.simulation.base import Scenario, World
 from leap_filter.systems import Scene
 
@@ -34,10 +34,10 @@ class NoisyDubins(Scenario[NoisyDubinsWorld]):
     noise: NonNegativeFloat | tuple[NonNegativeFloat, ...] = 0.5
     """The standard deviation that the steering error settles at: one, or one for each seed."""
 
-    def start(self, dice: Dice) -> NoisyDubinsWorld:
-        y = dice.uniform(-0.5, 0.5)
+    def start(self, rng: RandomStreams) -> NoisyDubinsWorld:
+        y = rng.uniform(-0.5, 0.5)
         pose = torch.stack([torch.full_like(y, START_X), y, torch.zeros_like(y)], -1)
-        no = torch.zeros(len(dice), dtype=torch.bool)
+        no = torch.zeros(len(rng), dtype=torch.bool)
         noise = y.new_tensor(self.noise).expand_as(y).unsqueeze(-1)
         return NoisyDubinsWorld(no, no, pose, torch.zeros_like(noise), noise)
 
@@ -47,12 +47,14 @@ class NoisyDubins(Scenario[NoisyDubinsWorld]):
     def nominal(self, world: NoisyDubinsWorld) -> Tensor:
         return steer_toward(world.pose, world.pose.new_tensor(GOAL), 1.0).unsqueeze(-1)
 
-    def advance(self, world: NoisyDubinsWorld, command: Tensor, dice: Dice) -> NoisyDubinsWorld:
+    def advance(
+        self, world: NoisyDubinsWorld, command: Tensor, rng: RandomStreams
+    ) -> NoisyDubinsWorld:
         before = self.scene(world)
         # The system clips the sum to the steering stops.
         after = self.system.step(before, command + world.steering_error, dt=self.dt)
         memory = math.exp(-self.dt / CORRELATION_TIME)
-        fresh = world.noise * math.sqrt(1 - memory**2) * dice.normal(1)
+        fresh = world.noise * math.sqrt(1 - memory**2) * rng.normal(1)
         to_goal = after.state[:, :2] - after.state.new_tensor(GOAL)
         return NoisyDubinsWorld(
             collided=self.system.swept_clearance(before, after)[:, 0] <= 0,

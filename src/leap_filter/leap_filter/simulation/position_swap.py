@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat
 from torch import Tensor
 
 from leap_filter.controllers.nominal import accelerate_toward
-from leap_filter.dice import Dice
+from leap_filter.random_streams import RandomStreams
 from leap_filter.simulation.base import Scenario, World
 from leap_filter.systems import PointMass, Scene
 
@@ -49,25 +49,25 @@ class PositionSwap(Scenario[PositionSwapWorld]):
     def system(self) -> PointMass:
         return cast(PointMass, super().system)
 
-    def start(self, dice: Dice) -> PositionSwapWorld:
+    def start(self, rng: RandomStreams) -> PositionSwapWorld:
         places = [
             (ring * RING_SPACING * math.cos(angle), ring * RING_SPACING * math.sin(angle))
             for ring in range(1, self.rings + 1)
             for angle in (math.tau * index / (6 * ring) for index in range(6 * ring))
         ]
-        count, episodes = len(places), torch.arange(len(dice))
-        jitter = dice.uniform(-JITTER, JITTER, count, 2)
+        count, episodes = len(places), torch.arange(len(rng))
+        jitter = rng.uniform(-JITTER, JITTER, count, 2)
         starts = jitter + jitter.new_tensor(places)
-        shuffles = dice.uniform(0, 1, _SHUFFLES, count).argsort(-1)
+        shuffles = rng.uniform(0, 1, _SHUFFLES, count).argsort(-1)
         first_derangement = (shuffles != torch.arange(count)).all(-1).int().argmax(-1)
-        nobody = torch.zeros(len(dice), count, dtype=torch.bool)
+        nobody = torch.zeros(len(rng), count, dtype=torch.bool)
         return PositionSwapWorld(
             collided=nobody[:, 0],
             finished=nobody[:, 0],
             states=torch.cat([starts, torch.zeros_like(starts)], -1),
             goals=starts[episodes.unsqueeze(-1), shuffles[episodes, first_derangement]],
             acceleration=torch.zeros_like(starts),
-            memory=(-self.dt / starts.new_tensor(self.lag)).exp().expand(len(dice)),
+            memory=(-self.dt / starts.new_tensor(self.lag)).exp().expand(len(rng)),
             hit=nobody,
             arrived=nobody,
             steps=torch.zeros_like(episodes),
@@ -82,7 +82,9 @@ class PositionSwap(Scenario[PositionSwapWorld]):
     def nominal(self, world: PositionSwapWorld) -> Tensor:
         return accelerate_toward(world.states, world.goals, self.system.max_acceleration)
 
-    def advance(self, world: PositionSwapWorld, command: Tensor, dice: Dice) -> PositionSwapWorld:
+    def advance(
+        self, world: PositionSwapWorld, command: Tensor, rng: RandomStreams
+    ) -> PositionSwapWorld:
         system = self.system
         command = command.clamp(-system.max_acceleration, system.max_acceleration)
         acceleration = torch.lerp(command, world.acceleration, world.memory[:, None, None])
@@ -125,8 +127,10 @@ class TenfoldPositionSwap(PositionSwap):
     rings: ClassVar[int] = 4
     duration: ClassVar[float] = rings * PositionSwap.duration
 
-    def advance(self, world: PositionSwapWorld, command: Tensor, dice: Dice) -> PositionSwapWorld:
-        world = super().advance(world, command, dice)
+    def advance(
+        self, world: PositionSwapWorld, command: Tensor, rng: RandomStreams
+    ) -> PositionSwapWorld:
+        world = super().advance(world, command, rng)
         over = world.finished | (world.steps == round(self.duration / self.dt))
         return replace(world, collided=world.collided & over)
 

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from leap_filter.controllers.nominal import Points, Pursuit, Route
-from leap_filter.dice import Dice
+from leap_filter.random_streams import RandomStreams
 from leap_filter.sensing.geofence import Geofence, fence_reach
-from leap_filter.simulation.base import Scenario, World
+from leap_filter.simulation.base import Scenario, World, also_takes_dice
 from leap_filter.systems import Scene, Unicycle
 
 START = (-1.5, -1.5, 0.0)
@@ -51,16 +51,17 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
     def _fence(self) -> Geofence | None:
         return Geofence(self.geofence) if self.geofence else None
 
-    def start(self, dice: Dice) -> QuadrupedDroneWorld:
-        x, y = dice.uniform(0, 2, 2).unbind(-1)
-        course, speed = dice.uniform(-math.pi, math.pi), self.pursuit.speed
+    @also_takes_dice
+    def start(self, rng: RandomStreams) -> QuadrupedDroneWorld:
+        x, y = rng.uniform(0, 2, 2).unbind(-1)
+        course, speed = rng.uniform(-math.pi, math.pi), self.pursuit.speed
         radius = torch.full_like(x, self.system.obstacle_radius)
-        no = torch.zeros(len(dice), dtype=torch.bool)
+        no = torch.zeros(len(rng), dtype=torch.bool)
         return QuadrupedDroneWorld(
             collided=no,
             finished=no,
-            pose=x.new_tensor(START).repeat(len(dice), 1),
-            twist=x.new_zeros(len(dice), 2),
+            pose=x.new_tensor(START).repeat(len(rng), 1),
+            twist=x.new_zeros(len(rng), 2),
             drone=torch.stack([x, y, speed * course.cos(), speed * course.sin(), radius], -1),
             lunge_left=torch.zeros_like(x),
             reached=no.long(),
@@ -80,14 +81,15 @@ class QuadrupedDrone(Scenario[QuadrupedDroneWorld]):
     def nominal(self, world: QuadrupedDroneWorld) -> Tensor:
         return self.route.command(world.pose, world.reached)
 
+    @also_takes_dice
     def advance(
-        self, world: QuadrupedDroneWorld, command: Tensor, dice: Dice
+        self, world: QuadrupedDroneWorld, command: Tensor, rng: RandomStreams
     ) -> QuadrupedDroneWorld:
         system = self.system
         command = command.clamp(*world.twist.new_tensor(system.command_limits))
         twist = torch.lerp(command, world.twist, math.exp(-self.dt / COMMAND_LAG))
         turn_rate, lunge_left = self.pursuit.steer(
-            world.drone, world.pose[:, :2], world.lunge_left, dice.uniform(0, 1), self.dt
+            world.drone, world.pose[:, :2], world.lunge_left, rng.uniform(0, 1), self.dt
         )
         before = Scene(world.pose, world.drone.unsqueeze(1))
         disturbance = system.no_disturbance(before)

@@ -12,12 +12,12 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
 
 from leap_filter.config import StrictModel
+from leap_filter.controllers.drone_pursuit import PursuitFlight
 from leap_filter.controllers.nominal import Pursuit, Route
-from leap_filter.controllers.pilot import Flight
 from leap_filter.nodes.messages import LATEST, odometry, stamp_at
 from leap_filter.nodes.parameters import declare_settings
 from leap_filter.nodes.running import run_node
-from leap_filter.simulation import Dice, QuadrupedDrone, Step, simulate
+from leap_filter.simulation import QuadrupedDrone, RandomStreams, Step, simulate
 from leap_filter.simulation.quadruped_drone import QuadrupedDroneWorld, verdict
 
 _ANSWERS = ("cmd_vel_in", "cmd_vel_out")
@@ -28,7 +28,7 @@ _WARM_UP = 0.5
 _CURTAIN = 1.0
 """Simulated seconds for which an episode's last poses are shown."""
 _COMMAND_TIMEOUT = 0.3
-_DRONE_HEIGHT = Flight().height
+_DRONE_HEIGHT = PursuitFlight().height
 
 
 class SimulatorSettings(StrictModel):
@@ -69,7 +69,7 @@ class SimulatorNode(Node):
         self._seed, self._time, self._started = seed, 0.0, False
         self._command, self._commanded_at = (0.0, 0.0), 0.0
         self._ended_at = math.inf
-        self._world = self._scenario.start(Dice([seed]))
+        self._world = self._scenario.start(RandomStreams([seed]))
         self._steps = simulate(
             self._scenario, [seed], lambda scene, *_: scene.state.new_tensor([self._command])
         )

@@ -9,8 +9,8 @@ from leap_hw_bridge.checks import Check, wait_for
 from leap_hw_bridge.crazyflie import tracking
 from leap_hw_bridge.crazyflie.diagnosis import diagnose
 from leap_hw_bridge.crazyflie.firmware import TRUE_HEADING_RELEASE
+from leap_hw_bridge.crazyflie.flight_manager import supervisor_fault
 from leap_hw_bridge.crazyflie.link import Link, close_links
-from leap_hw_bridge.crazyflie.pilot import supervisor_fault
 from leap_hw_bridge.health import Level
 from leap_hw_bridge.settings import LighthouseSettings
 
@@ -43,7 +43,7 @@ def examine_crazyflies(settings: LighthouseSettings, wait: float) -> Iterator[Ch
         name: Link(
             robot.uri,
             settings.link_timeout,
-            tracking.Tracker(robot, settings.poses),
+            tracking.PoseTracker(robot, settings.poses),
             lambda _: None,
         )
         for name, robot in settings.robots.in_use().items()

@@ -12,10 +12,10 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from leap_hw_bridge.crazyflie.commands import Command, Fly
 from leap_hw_bridge.crazyflie.firmware import LOCK_AFTER, PROTOCOLS
-from leap_hw_bridge.crazyflie.orders import Fly, Order
-from leap_hw_bridge.crazyflie.telemetry import MOTION_BLOCK, STATUS_BLOCK, Sample
-from leap_hw_bridge.crazyflie.tracking import Fix, Tracker
+from leap_hw_bridge.crazyflie.telemetry import MOTION_BLOCK, STATUS_BLOCK, TelemetrySample
+from leap_hw_bridge.crazyflie.tracking import Fix, PoseTracker
 from leap_hw_bridge.sdks import CFLIB
 
 _RETRY_PAUSE = 0.3
@@ -36,7 +36,7 @@ class Link:
     """Feeds `tracker`, and calls `on_fix` from cflib's thread for each usable pose."""
 
     def __init__(
-        self, uri: str, timeout: float, tracker: Tracker, on_fix: Callable[[Fix], None]
+        self, uri: str, timeout: float, tracker: PoseTracker, on_fix: Callable[[Fix], None]
     ) -> None:
         _load_cflib()
         self.uri, self.tracker = uri, tracker
@@ -46,18 +46,18 @@ class Link:
         self.protocol: int | None = None
         self.failures = 0
         self._flying_until = -math.inf
-        self._orders: queue.Queue[Order] = queue.Queue(maxsize=1)
+        self._commands: queue.Queue[Command] = queue.Queue(maxsize=1)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"link {uri}", daemon=True)
         self._thread.start()
 
-    def send(self, order: Order) -> None:
-        """Returns at once, and replaces an order that has not left yet."""
-        if isinstance(order, Fly):
+    def send(self, command: Command) -> None:
+        """Returns at once, and replaces a command that has not left yet."""
+        if isinstance(command, Fly):
             self._flying_until = time.monotonic() + LOCK_AFTER
         with suppress(queue.Empty):
-            self._orders.get_nowait()
-        self._orders.put_nowait(order)
+            self._commands.get_nowait()
+        self._commands.put_nowait(command)
 
     def _run(self) -> None:
         # With the tables cached, reconnecting takes a few packets instead of a thousand.
@@ -91,13 +91,13 @@ class Link:
                 self.problem = fault
             self.protocol = session.protocol or self.protocol
             with suppress(queue.Empty):
-                order = self._orders.get(timeout=_POLL)
+                command = self._commands.get(timeout=_POLL)
                 # Until the protocol is known, cflib would pick the wrong packet types.
                 if session.protocol:
-                    order.send(session.crazyflie)
+                    command.send(session.crazyflie)
         return "closed"
 
-    def _received(self, sample: Sample, arrival: float) -> None:
+    def _received(self, sample: TelemetrySample, arrival: float) -> None:
         # Late samples are left out too, which lets a backlog clear quickly.
         if (fix := self.tracker.update(sample, arrival)) and not self.tracker.problem(arrival):
             self._on_fix(fix)
@@ -114,7 +114,7 @@ def close_links(links: Collection[Link]) -> None:
 class _Session:
     """One connection. cflib's objects keep state, so none is used for a second."""
 
-    def __init__(self, tables: str, on_sample: Callable[[Sample, float], None]) -> None:
+    def __init__(self, tables: str, on_sample: Callable[[TelemetrySample, float], None]) -> None:
         from cflib.crazyflie import Crazyflie
 
         self.crazyflie = Crazyflie(rw_cache=tables)
@@ -200,7 +200,7 @@ class _Session:
         now = time.monotonic()
         if self._status and now - self._status_time < _STATUS_TIMEOUT:
             self.heard, self.streaming = now, True
-            self._on_sample(Sample.decode(timestamp, self._status | values), now)
+            self._on_sample(TelemetrySample.decode(timestamp, self._status | values), now)
 
 
 def explain(message: str) -> str:

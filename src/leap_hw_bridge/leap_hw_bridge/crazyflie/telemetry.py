@@ -36,7 +36,7 @@ class Supervisor(IntFlag):
 
 
 @dataclass(frozen=True)
-class Sample:
+class TelemetrySample:
     timestamp: int
     """The device's milliseconds, which wrap at 24 bits."""
     motion: Motion
@@ -48,7 +48,7 @@ class Sample:
     voltage: float
 
     @classmethod
-    def decode(cls, timestamp: int, values: Mapping[str, float]) -> "Sample":
+    def decode(cls, timestamp: int, values: Mapping[str, float]) -> "TelemetrySample":
         """`values` holds the variables of both blocks."""
         from cflib.utils.encoding import decompress_quaternion
 

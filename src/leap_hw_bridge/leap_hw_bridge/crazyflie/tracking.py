@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from leap_hw_bridge.crazyflie.clock import DeviceClock
 from leap_hw_bridge.crazyflie.geometry import Motion
-from leap_hw_bridge.crazyflie.telemetry import Sample
+from leap_hw_bridge.crazyflie.telemetry import TelemetrySample
 from leap_hw_bridge.settings import CrazyflieSettings, PoseLimits
 
 NO_TELEMETRY = "no telemetry"
@@ -26,12 +26,12 @@ class Fix:
     """When it was measured, on the steady clock."""
     motion: Motion
     """Of the tracked body, which for the Go2 is not the Crazyflie itself."""
-    sample: Sample
+    sample: TelemetrySample
     problem: str
     """Why the pose is withheld; empty if it can be used."""
 
 
-class Tracker:
+class PoseTracker:
     def __init__(self, robot: CrazyflieSettings, limits: PoseLimits) -> None:
         self._robot, self._limits = robot, limits
         self.latest: Fix | None = None
@@ -40,11 +40,11 @@ class Tracker:
     def restart(self) -> None:
         """For each new connection: the device may have rebooted, or been moved."""
         self._clock = DeviceClock()
-        self._previous: Sample | None = None
+        self._previous: TelemetrySample | None = None
         self._problem = SETTLING
         self._good_for = 0.0
 
-    def update(self, sample: Sample, arrival: float) -> Fix | None:
+    def update(self, sample: TelemetrySample, arrival: float) -> Fix | None:
         time = self._clock.time_of(sample.timestamp, arrival)
         if time is None:
             return None
@@ -65,7 +65,7 @@ class Tracker:
         fix = self.latest
         return NO_TELEMETRY if fix is None or now - fix.time > self._limits.timeout else fix.problem
 
-    def _fault(self, sample: Sample) -> str:
+    def _fault(self, sample: TelemetrySample) -> str:
         if sample.lighthouse != 2:
             return NO_GEOMETRY if sample.lighthouse == 1 else NO_BASE_STATIONS
         if not all(0 <= variance <= self._limits.max_deviation**2 for variance in sample.variance):

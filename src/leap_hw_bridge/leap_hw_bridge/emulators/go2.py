@@ -102,6 +102,6 @@ class EmulatedGo2:
 def _sensors(go2: Go2Body, room: str) -> "EmulatedSensors":
     # These take seconds to import, and only a Go2 with sensors needs them.
     from leap_hw_bridge.emulators.go2_sensors import EmulatedSensors
-    from leap_hw_bridge.emulators.room import Room
+    from leap_hw_bridge.emulators.room import EmulatedRoom
 
-    return EmulatedSensors(go2, Room.named(room), time.monotonic())
+    return EmulatedSensors(go2, EmulatedRoom.named(room), time.monotonic())

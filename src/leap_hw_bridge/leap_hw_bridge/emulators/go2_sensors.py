@@ -18,7 +18,7 @@ from leap_filter.simulation.cloud_sensors import SparseLidar, placed
 from leap_filter.simulation.solids import Cylinder, Solid
 from leap_hw_bridge.emulators.faults import LabSettings
 from leap_hw_bridge.emulators.go2_body import Go2Body
-from leap_hw_bridge.emulators.room import Room
+from leap_hw_bridge.emulators.room import EmulatedRoom
 from leap_hw_bridge.go2.sensors import BASE_CLOUD_TOPIC, CLOUD_TOPIC, ODOMETRY_TOPIC
 
 _STEP = 1 / 300
@@ -50,7 +50,7 @@ _CLOCK_RATE = 1 + 1e-4
 class EmulatedSensors:
     """Times are on the caller's clock. The robot's own reads `go2_clock` at `now`."""
 
-    def __init__(self, go2: Go2Body, room: Room, now: float, seed: int = 0) -> None:
+    def __init__(self, go2: Go2Body, room: EmulatedRoom, now: float, seed: int = 0) -> None:
         self._go2, self.room, self._start, self._steps = go2, room, now, 0
         self._lidar = SparseLidar(
             count=round(_RAYS_PER_SECOND * _STEP * _STEPS_OF_A_SLICE),

@@ -9,7 +9,7 @@ import numpy as np
 
 from leap_filter.footprint import Footprint
 from leap_filter.simulation.rooms.body import Pose
-from leap_filter.simulation.rooms.contact import ROLLING_SPEED, Outline
+from leap_filter.simulation.rooms.contact import ROLLING_SPEED, FootprintGeometry
 from leap_filter.simulation.rooms.layouts import Layout
 from leap_filter.simulation.rooms.legs import LEG_RADIUS, Legs
 from leap_filter.simulation.rooms.people import People
@@ -19,7 +19,7 @@ from leap_hw_bridge.emulators.go2_body import Go2Body
 PERSON_RADIUS = 0.25
 
 # The robot itself with its legs in motion, whatever the filter has been told.
-_OUTLINE = Outline(Footprint.polygon([0.34, 0.2, -0.4, 0.2, -0.4, -0.2, 0.34, -0.2]))
+_OUTLINE = FootprintGeometry(Footprint.polygon([0.34, 0.2, -0.4, 0.2, -0.4, -0.2, 0.34, -0.2]))
 _GO2_HEIGHT = 0.42
 _HIPS, _HEAD, _CHEST_RADIUS = 0.85, 1.75, 0.2
 _ROOM_TO_RETURN = 2.0
@@ -81,7 +81,7 @@ class _Walker:
         return [chest, *(Cylinder(leg, LEG_RADIUS, 0, _HIPS) for leg in legs)]
 
 
-class Room:
+class EmulatedRoom:
     """Nothing holds the robot back. Whoever touches it leaves, and comes back once it is away."""
 
     def __init__(self, things: Mapping[str, Sequence[Solid]], walks: Sequence[Walk] = ()) -> None:
@@ -95,7 +95,7 @@ class Room:
         """From the robot to anything fixed, so far."""
 
     @classmethod
-    def named(cls, name: str) -> "Room":
+    def named(cls, name: str) -> "EmulatedRoom":
         things = WALLS if name == "empty" else WALLS | FURNITURE
         return cls(things, WALKS if name == "busy" else ())
 

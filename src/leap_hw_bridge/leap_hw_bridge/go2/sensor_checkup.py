@@ -22,7 +22,7 @@ from leap_hw_bridge.go2.sensors import (
     BASE_CLOUD_TOPIC,
     CLOUD_TOPIC,
     ODOMETRY_TOPIC,
-    Newest,
+    LatestReader,
     RobotClock,
 )
 from leap_hw_bridge.go2.settings import Go2Settings
@@ -58,7 +58,7 @@ class _Recording:
 
     def __init__(self, domain: int, patience: float) -> None:
         topics = (ODOMETRY_TOPIC, CLOUD_TOPIC, BASE_CLOUD_TOPIC)
-        self._readers = [Newest(domain, topic) for topic in topics]
+        self._readers = [LatestReader(domain, topic) for topic in topics]
         self._clock = RobotClock()
         self.odometry: Any = None
         self.clouds: list[Any] = []

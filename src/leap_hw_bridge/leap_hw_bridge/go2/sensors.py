@@ -17,7 +17,7 @@ _CLOCK_STEP = 0.1  # A stamp that is so much newer than any delay explains: the 
 _SILENCE = 1.0
 
 
-class Reading(NamedTuple):
+class SensorReading(NamedTuple):
     message: Any
     """In the SDK's type, which has the fields of the ROS message."""
     time: float
@@ -43,7 +43,7 @@ class RobotClock:
         return None if math.isnan(self._offset.seconds) else stamp - self._offset.seconds
 
 
-class Newest:
+class LatestReader:
     """A topic's newest message. Needs a `Go2Listener` first, which sets the network up."""
 
     def __init__(self, domain: int, topic: str) -> None:
@@ -71,13 +71,13 @@ class Newest:
 class Go2Sensors:
     def __init__(self, domain: int) -> None:
         self._topics = {
-            "odometry": Newest(domain, ODOMETRY_TOPIC),
-            "lidar": Newest(domain, CLOUD_TOPIC),
+            "odometry": LatestReader(domain, ODOMETRY_TOPIC),
+            "lidar": LatestReader(domain, CLOUD_TOPIC),
         }
         self._heard_at = dict.fromkeys(self._topics, -math.inf)
         self._clock = RobotClock()
 
-    def poll(self, now: float) -> dict[str, Reading]:
+    def poll(self, now: float) -> dict[str, SensorReading]:
         """What is new, as `odometry` and `lidar`."""
         readings = {}
         for name, topic in self._topics.items():
@@ -87,7 +87,7 @@ class Go2Sensors:
             if name == "odometry":
                 self._clock.follow(stamp, now)
             if (time := self._clock.time_of(stamp)) is not None:
-                readings[name] = Reading(message, time)
+                readings[name] = SensorReading(message, time)
         return readings
 
     def diagnose(self, now: float) -> dict[str, Health]:

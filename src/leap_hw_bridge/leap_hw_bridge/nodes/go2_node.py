@@ -17,11 +17,11 @@ from leap_hw_bridge.go2.sensors import Go2Sensors
 from leap_hw_bridge.go2.settings import Go2Settings
 from leap_hw_bridge.go2.sport import Sport
 from leap_hw_bridge.go2.watchdog import Watchdog
+from leap_hw_bridge.nodes.bridge_node import BridgeNode
 from leap_hw_bridge.nodes.go2_sensors import SensorPublisher
-from leap_hw_bridge.nodes.shell import Shell
 
 
-class Go2Bridge(Shell):
+class Go2Bridge(BridgeNode):
     def __init__(self) -> None:
         super().__init__("go2_bridge")
         settings = declare_settings(self, Go2Settings)

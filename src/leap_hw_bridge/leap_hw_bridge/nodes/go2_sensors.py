@@ -10,7 +10,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2, PointField
 
 from leap_filter.nodes.messages import stamp_at
-from leap_hw_bridge.go2.sensors import Reading
+from leap_hw_bridge.go2.sensors import SensorReading
 from leap_hw_bridge.nodes.clock import clock_offset
 
 
@@ -22,7 +22,7 @@ class SensorPublisher:
             "lidar": (node.create_publisher(PointCloud2, "cloud", 1), _cloud),
         }
 
-    def publish(self, readings: Mapping[str, Reading]) -> None:
+    def publish(self, readings: Mapping[str, SensorReading]) -> None:
         offset = clock_offset(self._clock)
         for name, (sample, when) in readings.items():
             publisher, convert = self._outputs[name]

@@ -13,7 +13,7 @@ from leap_filter.nodes.parameters import declare_settings, follow_changes
 from leap_filter.nodes.running import run_node
 from leap_filter.sensing.messages import planar_pose, seconds, world_velocity
 from leap_hw_bridge.health import Health, Level
-from leap_hw_bridge.nodes.shell import Shell
+from leap_hw_bridge.nodes.bridge_node import BridgeNode
 from leap_hw_bridge.settings import RecorderSettings
 from leap_hw_bridge.trials.trial import Place, Setup, Trial, prepare_folder
 
@@ -21,7 +21,7 @@ _WATCHED = ("go2_bridge", "lighthouse_bridge", "safety_filter")
 _HEARTBEAT = ": heartbeat"
 
 
-class TrialRecorder(Shell):
+class TrialRecorder(BridgeNode):
     """A trial starts each time the Go2 bridge is enabled."""
 
     def __init__(self) -> None:

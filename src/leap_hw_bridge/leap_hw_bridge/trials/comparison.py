@@ -9,10 +9,10 @@ from scipy.stats import binomtest
 
 from leap_filter.config import read_text, validate
 from leap_filter.errors import ConfigError
-from leap_hw_bridge.trials.trial import RESULT_FILE, Result
+from leap_hw_bridge.trials.trial import RESULT_FILE, TrialResult
 
 
-def read_results(folder: Path) -> list[Result]:
+def read_results(folder: Path) -> list[TrialResult]:
     results = []
     for path in sorted(folder.rglob(RESULT_FILE)):
         try:
@@ -21,13 +21,13 @@ def read_results(folder: Path) -> list[Result]:
             raise ConfigError(f"{path} is damaged: {error}.") from error
         if isinstance(content, dict) and content.get("format", 1) != 1:
             raise ConfigError(f"{path} has format {content['format']}. Upgrade leap-cbf.")
-        results.append(validate(Result, content, str(path)))
+        results.append(validate(TrialResult, content, str(path)))
     if not results:
         raise ConfigError(f"There is no {RESULT_FILE} under {folder}.")
     return results
 
 
-def compare(results: list[Result]) -> list[dict[str, str]]:
+def compare(results: list[TrialResult]) -> list[dict[str, str]]:
     """One row for each way that the filter was set up."""
     groups = defaultdict(list)
     for result in results:
@@ -37,7 +37,7 @@ def compare(results: list[Result]) -> list[dict[str, str]]:
     return [{"Filter": name, **_figures(groups[name])} for name in sorted(groups)]
 
 
-def _figures(results: list[Result]) -> dict[str, str]:
+def _figures(results: list[TrialResult]) -> dict[str, str]:
     counted = [result for result in results if result.outcome != "void"]
     safe = sum(result.outcome == "safe" for result in counted)
     rate = "-"

@@ -32,7 +32,7 @@ class Setup(StrictModel):
     waypoints: tuple[tuple[float, float], ...] = ()
 
 
-class Result(StrictModel):
+class TrialResult(StrictModel):
     format: Literal[1] = 1
     setup: Setup
     outcome: Literal["safe", "collision", "void"]
@@ -93,7 +93,7 @@ class Trial:
     def is_over(self, now: float) -> bool:
         return now - self._start >= self._settings.duration
 
-    def finish(self, reached: int, now: float) -> Result:
+    def finish(self, reached: int, now: float) -> TrialResult:
         for robot in self._seen:
             self._check_gap(robot, now)
         void = self._void or ("" if self.is_over(now) else "it was ended early")
@@ -102,7 +102,7 @@ class Trial:
         # A collision counts whatever came after it: the operator may well have stopped the trial.
         collided = self._least_distance < self._settings.collision_distance
         go2, waypoints = self._places.get("go2"), self._setup.waypoints
-        result = Result(
+        result = TrialResult(
             setup=self._setup,
             outcome="collision" if collided else "void" if void else "safe",
             void_because="" if collided else void,

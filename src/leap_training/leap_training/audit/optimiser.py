@@ -14,7 +14,7 @@ from torch import Tensor
 
 from leap_filter.systems import Scene, System
 from leap_training.audit.rollouts import Attacks, Policy, Visit, play, step_count
-from leap_training.audit.trials import Trials, joined
+from leap_training.audit.trials import AttackTrials, joined
 from leap_training.transitions import advance, pick
 
 _FIRST_OVERSHOOT = 0.01
@@ -49,11 +49,16 @@ def keep_cheapest(best: Attacks, owner: Tensor, found: Attacks) -> None:
 
 
 def optimise(
-    system: System, fallback: Policy, starts: Scene, trials: Trials, best: Attacks, iterations: int
+    system: System,
+    fallback: Policy,
+    starts: Scene,
+    trials: AttackTrials,
+    best: Attacks,
+    iterations: int,
 ) -> None:
     """Improve `trials`, noting in `best` every failure caused along the way."""
 
-    def try_out(trials: Trials) -> list[Visit]:
+    def try_out(trials: AttackTrials) -> list[Visit]:
         found, visits = play(
             system,
             fallback,
@@ -102,7 +107,7 @@ def optimise(
 
 
 def _linearise(
-    system: System, fallback: Policy, trials: Trials, visits: list[Visit]
+    system: System, fallback: Policy, trials: AttackTrials, visits: list[Visit]
 ) -> _Linearised:
     """Backpropagate one step at a time, so that memory does not grow with the horizon."""
     first = visits[0].scene
@@ -131,41 +136,41 @@ def _linearise(
     return _Linearised(clearance, closing, gradient.nan_to_num(0, 0, 0))
 
 
-def _inner(trials: Trials, first: Tensor, second: Tensor) -> Tensor:
+def _inner(trials: AttackTrials, first: Tensor, second: Tensor) -> Tensor:
     return trials.total((first * second).sum(-1))
 
 
-def _cost(system: System, trials: Trials, disturbances: Tensor) -> Tensor:
+def _cost(system: System, trials: AttackTrials, disturbances: Tensor) -> Tensor:
     return trials.total(system.effort(disturbances)) * system.dt
 
 
-def _onto_plane(trials: Trials, model: _Linearised, miss: Tensor) -> Tensor:
+def _onto_plane(trials: AttackTrials, model: _Linearised, miss: Tensor) -> Tensor:
     """The smallest change of disturbances that lowers the linearised clearance by `miss`."""
     slope = _inner(trials, model.gradient, model.gradient).clamp(min=1e-12)
     return -trials.spread(miss / slope) * model.gradient
 
 
-def _ideal(trials: Trials, model: _Linearised) -> tuple[Tensor, Tensor]:
+def _ideal(trials: AttackTrials, model: _Linearised) -> tuple[Tensor, Tensor]:
     """The cheapest hit in a linear world, and the clearance that it has to remove."""
     gained = _inner(trials, model.gradient, trials.disturbances)
     unaided = (model.clearance - gained).clamp(min=1e-6)
     return _onto_plane(trials, model, unaided), unaided
 
 
-def _price_of_clearance(system: System, trials: Trials, model: _Linearised) -> Tensor:
+def _price_of_clearance(system: System, trials: AttackTrials, model: _Linearised) -> Tensor:
     """The effort that one more unit of clearance would take: the constraint's multiplier."""
     ideal, unaided = _ideal(trials, model)
     return (2 * _cost(system, trials, ideal) / unaided).clamp(max=1e4)
 
 
-def _merit(system: System, trials: Trials, model: _Linearised, price: Tensor) -> Tensor:
+def _merit(system: System, trials: AttackTrials, model: _Linearised, price: Tensor) -> Tensor:
     penalty = torch.where(model.clearance > 0, _MISS_PENALTY, 1 / _MISS_PENALTY) * price
     return _cost(system, trials, trials.disturbances) + penalty * model.clearance
 
 
 def _jumped(
-    system: System, trials: Trials, model: _Linearised, jump: Tensor, overshoot: float
-) -> Trials:
+    system: System, trials: AttackTrials, model: _Linearised, jump: Tensor, overshoot: float
+) -> AttackTrials:
     move = trials.spread(jump) * (_ideal(trials, model)[0] - trials.disturbances)
     # A miss is mended faster than the effort is cut, so that most trials end in a real hit.
     miss = (2 * jump).clamp(max=1) * (model.clearance + overshoot)
@@ -176,7 +181,7 @@ def _jumped(
 
 
 def _next_stride(
-    system: System, trials: Trials, model: _Linearised, price: Tensor, stride: Tensor
+    system: System, trials: AttackTrials, model: _Linearised, price: Tensor, stride: Tensor
 ) -> Tensor:
     """The change in the duration's logarithm, which halves whenever it turns round."""
     last_effort = system.effort(trials.disturbances[trials.first + trials.steps - 1]) * system.dt

@@ -1,4 +1,4 @@
-"""Draws replayed attacks."""
+"""Draws saved attacks, rolled out again."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,31 +8,33 @@ from matplotlib.patches import Circle
 from leap_filter.certificate import Certificate
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
 from leap_filter.systems import AmongDiscs, Scene, System
-from leap_training.audit.records import AttackRecord, Replay
+from leap_training.audit.records import AttackRecord, AttackRollout
 
 _SHOWN = 4
 _ROBOT, _OBSTACLE = "tab:blue", "tab:red"
 
 
-def attacks_figure(certificate: Certificate, attacks: list[tuple[AttackRecord, Replay]]) -> Figure:
+def attacks_figure(
+    certificate: Certificate, attacks: list[tuple[AttackRecord, AttackRollout]]
+) -> Figure:
     """For the first few attacks: the motion, and the claimed value against the effort left."""
     system, shown = certificate.system, attacks[:_SHOWN]
     figure = Figure(figsize=(3.4 * len(shown), 6.4), layout="constrained")
     columns = figure.subplots(2, len(shown), squeeze=False).T
-    for (motion, values), (record, replay) in zip(columns, shown, strict=True):
-        time = record.dt * np.arange(len(replay.path.state))
+    for (motion, values), (record, rollout) in zip(columns, shown, strict=True):
+        time = record.dt * np.arange(len(rollout.path.state))
         motion.set_title(
-            f"{record.kind}\nclaimed {record.value:.2f}, fell for {replay.cost:.2f}",
+            f"{record.kind}\nclaimed {record.value:.2f}, fell for {rollout.cost:.2f}",
             parse_math=False,
         )
         if isinstance(system, AmongDiscs):
-            _draw_plane(motion, system, replay.path)
+            _draw_plane(motion, system, rollout.path)
         else:
-            motion.plot(time, replay.path.state, label=system.state_names)
+            motion.plot(time, rollout.path.state, label=system.state_names)
             motion.set_xlabel("time (s)")
             motion.legend()
-        values.plot(time, certificate.scene_value(replay.path).detach(), label="claimed value")
-        values.plot(time, _effort_left(system, record, replay.cost), label="effort still to spend")
+        values.plot(time, certificate.scene_value(rollout.path).detach(), label="claimed value")
+        values.plot(time, _effort_left(system, record, rollout.cost), label="effort still to spend")
         values.set_xlabel("time (s)")
     columns[0][1].legend()
     return figure

@@ -1,4 +1,4 @@
-"""Saved attacks, and their replay."""
+"""Saves attacks, and rolls them out again."""
 
 import json
 import math
@@ -37,7 +37,7 @@ class _AttackFile(StrictModel):
     attacks: list[AttackRecord]
 
 
-class Replay(NamedTuple):
+class AttackRollout(NamedTuple):
     path: Scene
     """The scene at the start and after each step."""
     cost: float
@@ -59,7 +59,7 @@ def load_attacks(path: Path) -> list[AttackRecord]:
         raise ConfigError(f"{path} is not a file of attacks: {error}.") from error
 
 
-def replay(certificate: Certificate, record: AttackRecord) -> Replay:
+def roll_out(certificate: Certificate, record: AttackRecord) -> AttackRollout:
     """Play a saved attack against a certificate's fallback."""
     system, steps = certificate.system, len(record.disturbances)
     channels = system.disturbance_size(len(record.obstacles))
@@ -84,4 +84,4 @@ def replay(certificate: Certificate, record: AttackRecord) -> Replay:
     last = visits[-1].scene
     with torch.no_grad():
         end = system.step(last, certificate.scene_fallback(last), disturbances[:, -1])
-    return Replay(join([*(visit.scene for visit in visits), end]), attack.cost.item())
+    return AttackRollout(join([*(visit.scene for visit in visits), end]), attack.cost.item())

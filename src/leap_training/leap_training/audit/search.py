@@ -11,7 +11,7 @@ from leap_filter.certificate import Certificate
 from leap_filter.systems import Scene, System
 from leap_training.audit.optimiser import keep_cheapest, optimise
 from leap_training.audit.rollouts import Attacker, Attacks, Policy, play, step_count
-from leap_training.audit.trials import Trials, joined
+from leap_training.audit.trials import AttackTrials, joined
 from leap_training.jobs import usable_cores
 
 _HEAD_ON_PUSHES = ((0.0, 1.0), (0.6, 1.5), (1.2, 1.0), (2.5, 0.2))
@@ -86,7 +86,7 @@ def _search(
     system: System,
     fallback: Policy,
     starts: Scene,
-    restarts: list[Trials],
+    restarts: list[AttackTrials],
     attackers: Sequence[Attacker],
 ) -> Attacks:
     everyone = torch.arange(len(starts.state), device=starts.state.device)
@@ -130,14 +130,16 @@ def _head_on(system: System, strength: float, lookahead: float) -> Attacker:
     return attack
 
 
-def _from_attacks(attacks: Attacks, longest: int) -> Trials:
+def _from_attacks(attacks: Attacks, longest: int) -> AttackTrials:
     known = (attacks.cost.isfinite() & (attacks.steps <= longest)).nonzero().squeeze(-1)
     disturbances, _, steps, target = attacks.take(known)
     lasting = torch.arange(disturbances.shape[1], device=steps.device) < steps[:, None]
-    return Trials(known, disturbances[lasting], steps, target)
+    return AttackTrials(known, disturbances[lasting], steps, target)
 
 
-def _restarts(system: System, starts: Scene, share: float, generator: torch.Generator) -> Trials:
+def _restarts(
+    system: System, starts: Scene, share: float, generator: torch.Generator
+) -> AttackTrials:
     """For each target in range, a steady random push for about this share of the horizon."""
     owner, target = system.visible(starts).nonzero().unbind(-1)
     longest, channels = step_count(system), system.disturbance_size(starts.obstacles.shape[-2])
@@ -146,4 +148,6 @@ def _restarts(system: System, starts: Scene, share: float, generator: torch.Gene
     # A push to one side gets off the lines of symmetry, where the gradient vanishes.
     push = torch.randn(len(owner), channels, generator=generator).to(starts.state)
     push = _RESTART_PUSH * push / (channels * steps[:, None] * system.dt).sqrt()
-    return Trials(owner, system.limit_disturbance(push).repeat_interleave(steps, 0), steps, target)
+    return AttackTrials(
+        owner, system.limit_disturbance(push).repeat_interleave(steps, 0), steps, target
+    )

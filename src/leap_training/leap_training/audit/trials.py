@@ -12,7 +12,7 @@ from torch import Tensor
 
 
 @dataclass(frozen=True)
-class Trials:
+class AttackTrials:
     """Attacks being worked on. Several may share one scene, their `owner`."""
 
     owner: Tensor
@@ -47,17 +47,17 @@ class Trials:
         source = (2 * step + 1) * self.steps[rows][new] // (2 * steps[new])
         return self.first[rows][new] + source
 
-    def take(self, rows: Tensor) -> "Trials":
+    def take(self, rows: Tensor) -> "AttackTrials":
         disturbances = self.disturbances[self.places(rows)]
-        return Trials(self.owner[rows], disturbances, self.steps[rows], self.target[rows])
+        return AttackTrials(self.owner[rows], disturbances, self.steps[rows], self.target[rows])
 
-    def stretched(self, steps: Tensor) -> "Trials":
+    def stretched(self, steps: Tensor) -> "AttackTrials":
         """The same pushes, played over `steps` steps."""
         everyone = torch.arange(len(steps), device=steps.device)
         disturbances = self.disturbances[self.places(everyone, steps)]
         return replace(self, disturbances=disturbances, steps=steps)
 
 
-def joined(parts: Sequence[Trials]) -> Trials:
+def joined(parts: Sequence[AttackTrials]) -> AttackTrials:
     columns = [(part.owner, part.disturbances, part.steps, part.target) for part in parts]
-    return Trials(*(torch.cat(column) for column in zip(*columns, strict=True)))
+    return AttackTrials(*(torch.cat(column) for column in zip(*columns, strict=True)))

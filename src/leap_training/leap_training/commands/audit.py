@@ -77,16 +77,16 @@ def audit(
         files["audit.json"] = result.report.model_dump_json(indent=2).encode() + b"\n"
         files["attacks.json"] = records.encode_attacks(attacks)
 
-    replayed = [(record, records.replay(certificate, record)) for record in attacks]
+    rollouts = [(record, records.roll_out(certificate, record)) for record in attacks]
     if replay:
-        for record, played in replayed:
+        for record, played in rollouts:
             ending = f"fell for {played.cost:.3f}" if played.failed else "withstood it"
             typer.echo(f"{record.kind}: claimed {record.value:.3f}, {ending}")
     try:
         out.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             write_atomically(out / name, content)
-        if successful := [(record, played) for record, played in replayed if played.failed]:
+        if successful := [(record, played) for record, played in rollouts if played.failed]:
             attacks_figure(certificate, successful).savefig(out / "attacks.png", dpi=90)
             typer.echo(f"The worst attacks are drawn in {out / 'attacks.png'}.")
     except OSError as error:

@@ -92,10 +92,10 @@ def evaluate(
             "--check takes one budget and one alpha. Choose among several with --tune."
         )
 
-    from leap_training.evaluation.orders import Order, carry_out
+    from leap_training.evaluation.experiment import EvaluationOptions, run_experiment
 
-    carry_out(
-        Order(
+    run_experiment(
+        EvaluationOptions(
             task=task,
             job="check" if check else "tune" if tune else "compare",
             bundle=bundle,

@@ -6,8 +6,8 @@ from typing import Literal
 from leap_filter.errors import ConfigError
 from leap_filter.filtering import SafetyFilter
 from leap_training.evaluation.methods import Method, Setting
-from leap_training.evaluation.report import Section
-from leap_training.evaluation.runner import Request, Runner
+from leap_training.evaluation.report import ReportSection
+from leap_training.evaluation.runner import EpisodeRequest, Runner
 from leap_training.evaluation.seeds import report_seeds, selection_seeds
 from leap_training.evaluation.summary import (
     condition_cells,
@@ -36,7 +36,7 @@ def check(
     setting: Setting,
     seeds: int | None = None,
     variant: Variant = "plain",
-) -> Section:
+) -> ReportSection:
     """One configuration beside the unfiltered robot, on seeds that nothing was chosen on."""
     conditions = _conditions(task, variant)
     _refuse_unusable(method, [setting])
@@ -44,7 +44,7 @@ def check(
     forms = _forms(method, variant)
     trials = [(label, on_trial) for label in conditions for on_trial in (*forms, None)]
     requests = [
-        Request(on_trial, conditions[label], {setting: report_seeds(count)})
+        EpisodeRequest(on_trial, conditions[label], {setting: report_seeds(count)})
         for label, on_trial in trials
     ]
     table, raw = [], []
@@ -53,7 +53,7 @@ def check(
         outcomes = outcome_cells(task, result[setting], variant == "geofenced")
         table.append(condition_cells(label) | {"Filter": name} | outcomes)
         raw += raw_rows(name, label, setting if on_trial else None, result[setting])
-    return Section(
+    return ReportSection(
         f"{method.label} at budget {setting.budget:g} and α {setting.alpha:g}" + _SUFFIXES[variant],
         f"{count} report seeds, which no configuration is chosen on. Brackets hold 95% intervals. "
         + _mode_note(method),
@@ -69,7 +69,7 @@ def tune(
     settings: Sequence[Setting],
     seeds: int | None = None,
     variant: Variant = "plain",
-) -> Section:
+) -> ReportSection:
     """Every one of `settings`, on the seeds set aside for choosing."""
     conditions = _conditions(task, variant)
     _refuse_unusable(method, settings)
@@ -77,7 +77,7 @@ def tune(
     wanted = dict.fromkeys(settings, selection_seeds(count))
     forms = _forms(method, variant)
     trials = [(label, form) for label in conditions for form in forms]
-    requests = [Request(form, conditions[label], wanted) for label, form in trials]
+    requests = [EpisodeRequest(form, conditions[label], wanted) for label, form in trials]
     table, raw = [], []
     for (label, form), result in zip(trials, runner.run(requests, "Tuning"), strict=True):
         cells = condition_cells(label) | ({"Filter": form.label} if len(forms) > 1 else {})
@@ -85,7 +85,7 @@ def tune(
             outcomes = outcome_cells(task, episodes, variant == "geofenced")
             table.append(cells | setting_cells(setting) | outcomes)
             raw += raw_rows(form.label, label, setting, episodes)
-    return Section(
+    return ReportSection(
         f"Tuning {method.label}{_SUFFIXES[variant]}",
         f"{count} selection seeds. The best row flatters itself: confirm it with --check. "
         + _mode_note(method),

@@ -8,8 +8,8 @@ from leap_training.evaluation import figures
 from leap_training.evaluation.check import SELECTION_SEEDS, check
 from leap_training.evaluation.dubins_maps import dubins_sections
 from leap_training.evaluation.methods import Method, absent_labels, method_on_trial, shipped_methods
-from leap_training.evaluation.report import Section
-from leap_training.evaluation.runner import Request, Runner
+from leap_training.evaluation.report import ReportSection
+from leap_training.evaluation.runner import EpisodeRequest, Runner
 from leap_training.evaluation.seeds import report_seeds
 from leap_training.evaluation.summary import (
     condition_cells,
@@ -26,7 +26,7 @@ _PATHS_CONDITION = "σ = 0.5"
 
 def compare(
     runner: Runner, task: Task, bundle: str | None, seeds: int | None, selection_seeds: int | None
-) -> Iterator[Section]:
+) -> Iterator[ReportSection]:
     """`bundle` joins the shipped methods as the one on trial, which is otherwise LEAP."""
     shipped = shipped_methods(task)
     on_trial = [] if bundle is None else [Method.read(task, bundle)]
@@ -41,7 +41,7 @@ def compare(
             yield check(runner, task, method, method.default, seeds, "geofenced")
     if absent := ", ".join(absent_labels(shipped)):
         text = f"No bundle is shipped for {absent}: the comparison is incomplete."
-        yield Section("Missing methods", text)
+        yield ReportSection("Missing methods", text)
     if not methods:
         return
 
@@ -59,7 +59,7 @@ def compare(
 
 def _overview(
     task: Task, methods: list[Method], entries: list[Entry], choosing: int, reporting: int
-) -> Section:
+) -> ReportSection:
     text = (
         f"Each method ran at {BUDGET_COUNT} budgets, from 0 to its largest measured value, and at "
         f"α = {', '.join(f'{alpha:g}' for alpha in sorted(ALPHAS))}. Its best configurations were "
@@ -72,10 +72,10 @@ def _overview(
     )
     raw: dict[str, list[dict[str, object]]] = {"selection": [], "report": []}
     for entry in entries:
-        for name, results in (("selection", entry.race.episodes), ("report", entry.reported)):
+        for name, results in (("selection", entry.selector.episodes), ("report", entry.reported)):
             for setting, episodes in results.items():
                 raw[name] += raw_rows(entry.method.label, entry.condition, setting, episodes)
-    return Section("Comparison", text, figures=_figures(task, methods, entries), episodes=raw)
+    return ReportSection("Comparison", text, figures=_figures(task, methods, entries), episodes=raw)
 
 
 def _figures(task: Task, methods: list[Method], entries: list[Entry]) -> dict[str, Figure]:
@@ -95,24 +95,24 @@ def _figures(task: Task, methods: list[Method], entries: list[Entry]) -> dict[st
     return drawn
 
 
-def _best_at(task: Task, entries: Sequence[Entry], level: float) -> Section:
+def _best_at(task: Task, entries: Sequence[Entry], level: float) -> ReportSection:
     table = []
     leaders: dict[str, Entry] = {}
     for entry in entries:
         leader = leaders.setdefault(entry.condition, entry)
-        name = entry.method.label + ("" if entry.race.reaches(level) else " *")
+        name = entry.method.label + ("" if entry.selector.reaches(level) else " *")
         table.append(
             condition_cells(entry.condition)
             | {"Filter": name}
-            | setting_cells(entry.race.best(level))
+            | setting_cells(entry.selector.best(level))
             | outcome_cells(task, entry.at(level))
             | ({} if leader is entry else _lead(task, leader, entry, level))
         )
     merit = "Most often finished" if task.least_time is None else "Fastest"
     note = "* No configuration was that safe on the selection seeds, so this is the safest."
-    return Section(
+    return ReportSection(
         f"{merit}, at {level:.0%} safe or better" if level else merit,
-        "" if all(entry.race.reaches(level) for entry in entries) else note,
+        "" if all(entry.selector.reaches(level) for entry in entries) else note,
         table,
     )
 
@@ -126,18 +126,20 @@ def _lead(task: Task, leader: Entry, other: Entry, level: float) -> dict[str, st
     return {"Lead where both are safe, s": mean(seconds).text("+.2f")}
 
 
-def _tenfold(runner: Runner, task: Task, entries: Sequence[Entry], seeds: int | None) -> Section:
+def _tenfold(
+    runner: Runner, task: Task, entries: Sequence[Entry], seeds: int | None
+) -> ReportSection:
     scenarios = task.tenfold or {}
     count = min(seeds or task.tenfold_seeds, task.tenfold_seeds)
     level = task.levels[-1]
     trials = [
-        (entry.condition, form, entry.race.best(level))
+        (entry.condition, form, entry.selector.best(level))
         for entry in entries
         if entry.condition in scenarios
         for form in entry.method.among_many()
     ]
     requests = [
-        Request(form, scenarios[condition], {setting: report_seeds(count)})
+        EpisodeRequest(form, scenarios[condition], {setting: report_seeds(count)})
         for condition, form, setting in trials
     ]
     table, raw = [], []
@@ -155,13 +157,13 @@ def _tenfold(runner: Runner, task: Task, entries: Sequence[Entry], seeds: int | 
         f"{task.tenfold_note} Nothing was retrained or tuned again: these are the configurations "
         f"chosen for {level:.0%} safe, on {count} report seeds."
     )
-    return Section("Ten times the agents", text, table, episodes={"tenfold": raw})
+    return ReportSection("Ten times the agents", text, table, episodes={"tenfold": raw})
 
 
-def _certificates(methods: Sequence[Method], entries: Sequence[Entry]) -> Section:
+def _certificates(methods: Sequence[Method], entries: Sequence[Entry]) -> ReportSection:
     table = []
     for method in methods:
-        tried = [entry.race.episodes for entry in entries if entry.method == method]
+        tried = [entry.selector.episodes for entry in entries if entry.method == method]
         table.append(
             {
                 "Filter": method.label,
@@ -172,4 +174,4 @@ def _certificates(methods: Sequence[Method], entries: Sequence[Entry]) -> Sectio
                 "Critic's SHA-256": method.manifest.sha256["critic.pt"][:12],
             }
         )
-    return Section("Certificates", table=table)
+    return ReportSection("Certificates", table=table)

@@ -13,7 +13,7 @@ from leap_filter.simulation import filtered, rollout
 from leap_training.evaluation import double_integrator_figures as figures
 from leap_training.evaluation import double_integrator_pulses as pulses
 from leap_training.evaluation.methods import Setting
-from leap_training.evaluation.report import Section
+from leap_training.evaluation.report import ReportSection
 from leap_training.evaluation.runner import Episodes
 from leap_training.evaluation.seeds import report_seeds, selection_seeds
 from leap_training.evaluation.summary import mean, raw_rows, setting_cells, share
@@ -28,7 +28,7 @@ _MODES: tuple[Mode, ...] = ("switch", "switch_qp", "budget_qp")
 _JUMP = 0.5
 
 
-def double_integrator_sections(seeds: int | None) -> list[Section]:
+def double_integrator_sections(seeds: int | None) -> list[ReportSection]:
     count = seeds or _SEEDS
     leap = ExactLeap(KickedDoubleIntegrator())
     methods: dict[str, Certificate] = {"LEAP": leap, "HJ": ExactReachability()}
@@ -36,7 +36,7 @@ def double_integrator_sections(seeds: int | None) -> list[Section]:
     return [_as_designed(methods, count), _trade_off(methods, count), _budget_filters(leap, count)]
 
 
-def _as_designed(methods: Mapping[str, Certificate], count: int) -> Section:
+def _as_designed(methods: Mapping[str, Certificate], count: int) -> ReportSection:
     settings = {name: Setting(pulses.BUDGET * (name == "LEAP"), _ALPHA) for name in methods}
     runs = {
         name: pulses.trace(method, settings[name], "switch_qp", report_seeds(count))
@@ -48,7 +48,7 @@ def _as_designed(methods: Mapping[str, Certificate], count: int) -> Section:
     entries = [(name, settings.get(name), one) for name, one in episodes.items()]
     shown = {name: (methods[name], settings[name], runs[name]) for name in figures.SHOWN}
     peak = pulses.EFFORT / pulses.PULSE_SECONDS
-    return Section(
+    return ReportSection(
         "Short, large pulses",
         f"The nominal controller swings the mass from {pulses.FARTHEST} m to {pulses.NEAREST} m "
         f"from the wall and back in {pulses.Pulses.duration:g} s. At random times, 1 to "
@@ -64,7 +64,7 @@ def _as_designed(methods: Mapping[str, Certificate], count: int) -> Section:
     )
 
 
-def _trade_off(methods: Mapping[str, Certificate], count: int) -> Section:
+def _trade_off(methods: Mapping[str, Certificate], count: int) -> ReportSection:
     margins = torch.linspace(0, _LARGEST_MARGIN, BUDGET_COUNT, dtype=torch.float64).round(
         decimals=6
     )
@@ -76,7 +76,7 @@ def _trade_off(methods: Mapping[str, Certificate], count: int) -> Section:
         frontiers[name] = [_episodes(count, *result) for result in results]
         entries += [(name, *pair) for pair in zip(chosen, frontiers[name], strict=True)]
         table.append(_cells(*entries[-1]))
-    return Section(
+    return ReportSection(
         "Safety against intervention",
         f"Here the baselines get a margin too: each method tries {BUDGET_COUNT} budgets from 0 to "
         f"{_LARGEST_MARGIN} with α in {sorted(ALPHAS)}. Its frontier is chosen on {count} "
@@ -88,7 +88,7 @@ def _trade_off(methods: Mapping[str, Certificate], count: int) -> Section:
     )
 
 
-def _budget_filters(leap: Certificate, count: int) -> Section:
+def _budget_filters(leap: Certificate, count: int) -> ReportSection:
     setting = Setting(pulses.BUDGET, _ALPHA)
     runs = {mode: pulses.trace(leap, setting, mode, report_seeds(count)) for mode in _MODES}
     entries, table = [], []
@@ -102,7 +102,7 @@ def _budget_filters(leap: Certificate, count: int) -> Section:
             "Least J − D + A": f"{slack:.3f}",
         }
         table.append(_cells(*entries[-1]) | extra)
-    return Section(
+    return ReportSection(
         "The three budget filters",
         f"The same pulses, with LEAP's certificate. Chatter is counted as jumps: steps of "
         f"{pulses.Pulses.dt} s in which the command changes by over {_JUMP} m/s². budget_qp is "

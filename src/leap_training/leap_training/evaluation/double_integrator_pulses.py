@@ -9,8 +9,8 @@ from torch import Tensor
 
 from leap_filter.certificate import Certificate
 from leap_filter.certificate.manifest import Mode
-from leap_filter.dice import Dice
 from leap_filter.filtering import BatchedFilter
+from leap_filter.random_streams import RandomStreams
 from leap_filter.simulation import simulate
 from leap_filter.simulation.base import Scenario, World
 from leap_filter.systems import Scene
@@ -39,10 +39,10 @@ class Pulses(Scenario[PulsedWorld]):
     dt: ClassVar[float] = 0.02
     duration: ClassVar[float] = 10.0
 
-    def start(self, dice: Dice) -> PulsedWorld:
-        starts = (dice.uniform(0, self.duration - PULSE_SECONDS, MOST_PULSES) / self.dt).floor()
-        starts[torch.arange(MOST_PULSES) > dice.uniform(0, MOST_PULSES, 1)] = math.inf
-        zero, no = starts.new_zeros(len(dice)), torch.zeros(len(dice), dtype=torch.bool)
+    def start(self, rng: RandomStreams) -> PulsedWorld:
+        starts = (rng.uniform(0, self.duration - PULSE_SECONDS, MOST_PULSES) / self.dt).floor()
+        starts[torch.arange(MOST_PULSES) > rng.uniform(0, MOST_PULSES, 1)] = math.inf
+        zero, no = starts.new_zeros(len(rng)), torch.zeros(len(rng), dtype=torch.bool)
         state = torch.stack([zero + FARTHEST, zero], -1)
         return PulsedWorld(no, no, state, zero, starts, zero, zero)
 
@@ -58,7 +58,7 @@ class Pulses(Scenario[PulsedWorld]):
         slow = -swing * pace * phase.sin() - velocity
         return (behind + 2 * slow - swing * pace**2 * phase.cos()).clamp(-1, 1).unsqueeze(-1)
 
-    def advance(self, world: PulsedWorld, command: Tensor, dice: Dice) -> PulsedWorld:
+    def advance(self, world: PulsedWorld, command: Tensor, rng: RandomStreams) -> PulsedWorld:
         age = world.steps.unsqueeze(-1) - world.pulse_starts
         active = ((age >= 0) & (age < round(PULSE_SECONDS / self.dt))).sum(-1, dtype=age.dtype)
         push = -EFFORT / PULSE_SECONDS * active / world.pulse_starts.isfinite().sum(-1)

@@ -11,12 +11,12 @@ from matplotlib.patches import Circle
 from torch import Tensor
 
 from leap_filter.certificate import Bundle, Certificate, shipped_names
-from leap_filter.dice import Dice
+from leap_filter.random_streams import RandomStreams
 from leap_filter.simulation import rollout, simulate
 from leap_filter.simulation.episodes import Guard
 from leap_filter.simulation.noisy_dubins import NoisyDubins, NoisyDubinsWorld
 from leap_filter.systems import Dubins, Scene
-from leap_training.evaluation.report import Section
+from leap_training.evaluation.report import ReportSection
 from leap_training.evaluation.seeds import report_seeds
 from leap_training.evaluation.summary import share
 from leap_training.plotting.maps import Layer, draw_field, evaluate
@@ -39,17 +39,17 @@ class _Escape(NoisyDubins):
 
     starts: Sequence[Sequence[float]]
 
-    def start(self, dice: Dice) -> NoisyDubinsWorld:
+    def start(self, rng: RandomStreams) -> NoisyDubinsWorld:
         poses = torch.tensor(self.starts, dtype=torch.float64)
-        return replace(
-            super().start(dice), pose=poses.repeat_interleave(len(dice) // len(poses), 0)
-        )
+        return replace(super().start(rng), pose=poses.repeat_interleave(len(rng) // len(poses), 0))
 
-    def advance(self, world: NoisyDubinsWorld, command: Tensor, dice: Dice) -> NoisyDubinsWorld:
-        return replace(super().advance(world, command, dice), finished=world.finished)
+    def advance(
+        self, world: NoisyDubinsWorld, command: Tensor, rng: RandomStreams
+    ) -> NoisyDubinsWorld:
+        return replace(super().advance(world, command, rng), finished=world.finished)
 
 
-def dubins_sections(seeds: int | None) -> list[Section]:
+def dubins_sections(seeds: int | None) -> list[ReportSection]:
     reduction = CarAndPost(Dubins())
     leap, hj = solve_best(reduction), solve_reachability(reduction)
     maps: dict[str, Certificate] = {"LEAP, grid": leap, "HJ, grid": hj}
@@ -63,7 +63,7 @@ def dubins_sections(seeds: int | None) -> list[Section]:
         "metres. The grid's LEAP value is that of the best fallback."
     )
     return [
-        Section("Value maps", text + absent, figures={"value_maps": _value_maps(maps)}),
+        ReportSection("Value maps", text + absent, figures={"value_maps": _value_maps(maps)}),
         _opposite_states(maps, leap, hj, report_seeds(seeds or _SEEDS)),
     ]
 
@@ -84,7 +84,7 @@ def _value_maps(maps: Mapping[str, Certificate]) -> Figure:
 
 def _opposite_states(
     maps: Mapping[str, Certificate], leap: Certificate, hj: Certificate, seeds: range
-) -> Section:
+) -> ReportSection:
     guard = _fallback_only(leap)
     pair = _Escape(noise=_NOISE, starts=tuple(_STATES.values()))
     hits = _collisions(pair, seeds, guard)
@@ -99,7 +99,7 @@ def _opposite_states(
         for name, hit in zip(_STATES, hits, strict=True)
         for seed, one in zip(seeds, hit, strict=True)
     ]
-    return Section(
+    return ReportSection(
         "Two states that LEAP and HJ rank oppositely",
         f"From each state marked on the maps, the car turns away from the obstacle (the "
         f"grid's fallback) for {_Escape.duration:g} s, under steering noise of σ = {_NOISE:g}.\n\n"

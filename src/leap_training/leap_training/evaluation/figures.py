@@ -13,8 +13,8 @@ from matplotlib.ticker import PercentFormatter
 
 from leap_filter.simulation import simulate
 from leap_filter.simulation.noisy_dubins import GOAL, GOAL_RADIUS
-from leap_training.evaluation.lean import LeanGuard
 from leap_training.evaluation.methods import Method
+from leap_training.evaluation.pruned_filter import PrunedFilter
 from leap_training.evaluation.seeds import report_seeds
 from leap_training.evaluation.summary import Estimate, goal_time, mean, share
 from leap_training.evaluation.sweep import Entry
@@ -51,7 +51,7 @@ def frontiers(entries: Sequence[Entry], styles: Styles) -> Figure:
     for index, condition in enumerate(conditions):
         axes = figure.add_subplot(down, across, index + 1, title=condition)
         for entry in (entry for entry in entries if entry.condition == condition):
-            chosen = [entry.reported[setting] for setting in entry.race.chosen()]
+            chosen = [entry.reported[setting] for setting in entry.selector.chosen()]
             safe, finished = ([share(one[key]) for one in chosen] for key in ("safe", "finished"))
             style = styles[entry.method]
             _whiskers(axes, safe, finished, style["color"])
@@ -71,7 +71,7 @@ def goal_times(entries: Sequence[Entry], level: float, styles: Styles) -> Figure
     for index, (method, style) in enumerate(styles.items()):
         own = [entry for entry in entries if entry.method == method]
         places = np.arange(len(own)) + 0.5 * ((index + 0.5) / len(styles) - 0.5)
-        missed = [not entry.race.reaches(level) for entry in own]
+        missed = [not entry.selector.reaches(level) for entry in own]
         for axes, estimates in (
             (times, [goal_time(entry.at(level)) for entry in own]),
             (rates, [share(entry.at(level)["safe"]) for entry in own]),
@@ -97,8 +97,8 @@ def dubins_paths(task: Task, entries: Sequence[Entry], level: float, styles: Sty
     figure.suptitle(f"The same {_PATHS} seeds at {entries[0].condition}; collisions are red")
     for index, entry in enumerate(entries):
         axes = figure.add_subplot(down, 3, index + 1, title=_name(entry), aspect="equal")
-        setting = torch.tensor(entry.race.best(level), dtype=torch.float64)
-        guard = LeanGuard(entry.method.bundle, *setting.expand(_PATHS, 2).unbind(-1))
+        setting = torch.tensor(entry.selector.best(level), dtype=torch.float64)
+        guard = PrunedFilter(entry.method.bundle, *setting.expand(_PATHS, 2).unbind(-1))
         paths: list[list[list[float]]] = [[] for _ in range(_PATHS)]
         collided = torch.zeros(_PATHS, dtype=torch.bool)
         for step in simulate(task.conditions[entry.condition], report_seeds(_PATHS), guard):

@@ -15,8 +15,8 @@ from leap_filter.certificate.bundle import ADVERSARY
 from leap_filter.obstacles import UNSEEN_ROW
 from leap_filter.simulation import Scenario, simulate
 from leap_filter.systems import Scene
-from leap_training.evaluation.lean import LeanGuard
 from leap_training.evaluation.methods import Method
+from leap_training.evaluation.pruned_filter import PrunedFilter
 from leap_training.evaluation.seeds import selection_seeds
 
 _AGENTS = 100
@@ -56,7 +56,7 @@ def fingerprint(method: Method | None, scenario: Scenario[Any]) -> str:
             identity += [method.node_parameters, _source_digest()]
         budget = torch.linspace(0, 1, count, dtype=torch.float64)
         alpha = torch.ones_like(budget)
-        guard = LeanGuard(method.bundle, budget, alpha, within_sight=method.within_sight)
+        guard = PrunedFilter(method.bundle, budget, alpha, within_sight=method.within_sight)
         nominal = budget.new_zeros(count, len(manifest.limits.low))
         behaviour.append(guard(scenes, nominal, torch.arange(count)))
     identity += [repr(part.mul(1e3).round().long().tolist()) for part in behaviour]

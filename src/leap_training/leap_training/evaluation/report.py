@@ -46,7 +46,7 @@ th { border-bottom: 2px solid #888; vertical-align: bottom }
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     """One part of a report. All of it is shown as text, never as markup."""
 
     title: str
@@ -60,7 +60,7 @@ class Section:
     """Raw rows, by the stem of their CSV file."""
 
 
-def write_report(folder: Path, title: str, sections: Sequence[Section]) -> Path:
+def write_report(folder: Path, title: str, sections: Sequence[ReportSection]) -> Path:
     """Write every section's files into `folder`, and return the page's path."""
     folder.mkdir(parents=True, exist_ok=True)
     pictures = {}

@@ -18,9 +18,9 @@ from leap_filter.certificate.export import write_atomically
 from leap_filter.simulation import Guard, QuadrupedDrone, Scenario, rollout
 from leap_filter.simulation.episodes import WorldGuard
 from leap_filter.simulation.go2_guard import Go2Guard
-from leap_training.evaluation.lean import LeanGuard
 from leap_training.evaluation.methods import Method, Setting
 from leap_training.evaluation.probe import fingerprint
+from leap_training.evaluation.pruned_filter import PrunedFilter
 from leap_training.jobs import Workers
 
 Episodes = dict[str, NDArray[Any]]
@@ -34,7 +34,7 @@ _EPISODES_PER_NODE_BATCH = 20
 
 
 @dataclass(frozen=True)
-class Request:
+class EpisodeRequest:
     method: Method | None
     """None stands for no filter."""
     scenario: Scenario[Any]
@@ -65,7 +65,7 @@ def _guard(
 ) -> Guard | WorldGuard[Any]:
     if method.node_parameters is None:
         budget, alpha = torch.tensor(settings, dtype=torch.float64).unbind(-1)
-        return LeanGuard(method.bundle, budget, alpha, within_sight=method.within_sight)
+        return PrunedFilter(method.bundle, budget, alpha, within_sight=method.within_sight)
     assert isinstance(scenario, QuadrupedDrone)
     return Go2Guard(scenario, [method.parameters(setting) for setting in settings], method.bundle)
 
@@ -80,7 +80,9 @@ class Runner:
     cache: Path | None = None
     progress: Progress | None = None
 
-    def run(self, requests: Sequence[Request], doing: str = "") -> list[dict[Setting, Episodes]]:
+    def run(
+        self, requests: Sequence[EpisodeRequest], doing: str = ""
+    ) -> list[dict[Setting, Episodes]]:
         """Each request's episodes, by setting. A method's requests share batches, to save time."""
         wanted: dict[Method | None, list[tuple[Scenario[Any], Setting, int]]] = {}
         for request in requests:

@@ -10,9 +10,9 @@ import numpy as np
 from leap_filter.simulation import Scenario
 from leap_training.evaluation.methods import Method, Setting
 from leap_training.evaluation.probe import largest_value
-from leap_training.evaluation.race import Race
-from leap_training.evaluation.runner import Episodes, Request, Runner
+from leap_training.evaluation.runner import EpisodeRequest, Episodes, Runner
 from leap_training.evaluation.seeds import report_seeds, selection_seeds
+from leap_training.evaluation.selection import SettingSelector
 from leap_training.evaluation.tasks import Task
 
 ALPHAS = (2.0, 0.5, 0.1)
@@ -25,12 +25,12 @@ class Entry:
 
     method: Method
     condition: str
-    race: Race
+    selector: SettingSelector
     reported: dict[Setting, Episodes]
     """The chosen configurations on the report seeds."""
 
     def at(self, level: float) -> Episodes:
-        return self.reported[self.race.best(level)]
+        return self.reported[self.selector.best(level)]
 
 
 def protocol_budgets(method: Method, scenario: Scenario[Any]) -> list[float]:
@@ -48,31 +48,33 @@ def sweep(
 ) -> list[Entry]:
     """`choosing` and `reporting` count the selection and the report seeds."""
     selection = selection_seeds(choosing)
-    races = {
-        (method, label): Race(task, grid(protocol_budgets(method, scenario)), selection)
+    selectors = {
+        (method, label): SettingSelector(task, grid(protocol_budgets(method, scenario)), selection)
         for label, scenario in task.conditions.items()
         for method in methods
     }
     for number in itertools.count(1):
         requests = {
-            race: Request(method, task.conditions[label], wanted)
-            for (method, label), race in races.items()
-            if (wanted := race.wanted())
+            selector: EpisodeRequest(method, task.conditions[label], wanted)
+            for (method, label), selector in selectors.items()
+            if (wanted := selector.wanted())
         }
         if not requests:
             break
         results = runner.run(list(requests.values()), f"Choosing, round {number}")
-        for race, result in zip(requests, results, strict=True):
-            race.add(result)
+        for selector, result in zip(requests, results, strict=True):
+            selector.add(result)
 
     report = report_seeds(reporting)
     finals = [
-        Request(method, task.conditions[label], dict.fromkeys(sorted(race.chosen()), report))
-        for (method, label), race in races.items()
+        EpisodeRequest(
+            method, task.conditions[label], dict.fromkeys(sorted(selector.chosen()), report)
+        )
+        for (method, label), selector in selectors.items()
     ]
     return [
-        Entry(method, label, race, reported)
-        for ((method, label), race), reported in zip(
-            races.items(), runner.run(finals, "Reporting"), strict=True
+        Entry(method, label, selector, reported)
+        for ((method, label), selector), reported in zip(
+            selectors.items(), runner.run(finals, "Reporting"), strict=True
         )
     ]

@@ -14,7 +14,7 @@ from leap_training.learning.settings import TrainingConfig
 CHECKPOINT = "checkpoint.pt"
 FORMAT_VERSION = 1
 
-History = list[dict[str, Any]]
+TrainingLog = list[dict[str, Any]]
 """One row for each finished iteration: its stage, its seconds and its metrics."""
 
 # A finished run can be audited and exported again with other filter defaults.
@@ -31,7 +31,7 @@ class Resumable(Protocol):
     def restore(self, state: dict[str, Any]) -> None: ...
 
 
-def save(path: Path, workspace: Resumable, history: History) -> None:
+def save(path: Path, workspace: Resumable, history: TrainingLog) -> None:
     content = io.BytesIO()
     torch.save(
         {
@@ -45,7 +45,7 @@ def save(path: Path, workspace: Resumable, history: History) -> None:
     write_atomically(path, content.getvalue())
 
 
-def resume(path: Path, workspace: Resumable) -> History:
+def resume(path: Path, workspace: Resumable) -> TrainingLog:
     """Restore `workspace` from the checkpoint at `path`, if there is one."""
     if not path.exists():
         return []
@@ -59,7 +59,7 @@ def resume(path: Path, workspace: Resumable) -> History:
         ):
             raise LeapError(f"{path} belongs to a run with another config or seed. {_WAYS_OUT}")
         workspace.restore(stored["workspace"])
-        history: History = stored["history"]
+        history: TrainingLog = stored["history"]
     except LeapError:
         raise
     except Exception as error:  # Unpickling damaged bytes can raise anything.

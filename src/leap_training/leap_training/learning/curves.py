@@ -5,12 +5,12 @@ import io
 
 from matplotlib.figure import Figure
 
-from leap_training.learning.checkpoint import History
+from leap_training.learning.checkpoint import TrainingLog
 
 _BOOKKEEPING = ("stage", "seconds", "steps")
 
 
-def curves_table(history: History) -> bytes:
+def curves_table(history: TrainingLog) -> bytes:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in history for key in row)))
     writer.writeheader()
@@ -18,9 +18,9 @@ def curves_table(history: History) -> bytes:
     return text.getvalue().encode()
 
 
-def curves_picture(history: History) -> bytes:
+def curves_picture(history: TrainingLog) -> bytes:
     """One row of panels for each stage."""
-    by_stage: dict[str, History] = {}
+    by_stage: dict[str, TrainingLog] = {}
     for row in history:
         speed = {"steps/s": row["steps"] / row["seconds"]}
         shown = {key: value for key, value in row.items() if key not in _BOOKKEEPING}

@@ -7,9 +7,9 @@ from leap_filter.systems import Scene
 from leap_training.audit.rollouts import Attacks, open_loop, play
 from leap_training.audit.search import cheapest_attacks, learned_attackers
 from leap_training.learning.exported import LiveCertificate
-from leap_training.learning.fitting import Caution, fit_critic
+from leap_training.learning.fitting import AsymmetricLoss, fit_critic
 from leap_training.learning.labels import Labelled, Labelling, attack_and_label, fresh_starts
-from leap_training.learning.networks import Observation
+from leap_training.learning.networks import SceneFeatures
 from leap_training.learning.workspace import Metrics, Workspace, annealed
 from leap_training.transitions import join
 
@@ -40,13 +40,13 @@ def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     bounds = []
     for group in groups if settings.states else ():
         *seen, target, cost, disturbance = workspace.memory[f"attacks {group}"]
-        bounds.append(Labelled(Observation(*seen), target, cost))
+        bounds.append(Labelled(SceneFeatures(*seen), target, cost))
         _teach_adversary(workspace, bounds[-1].seen, disturbance, progress)
     # Labels from the critic being fitted would pile caution upon caution, until it read 0.
     how = Labelling(networks.frozen_critic, 2 * workspace.config.refine.steps, _TRACE)
     labelled = [attack_and_label(workspace, group, how)[0] for group in groups]
     rate = annealed(settings.learning_rate, progress)
-    caution = Caution(settings.caution, _SMALL_ERROR)
+    caution = AsymmetricLoss(settings.caution, _SMALL_ERROR)
     return fit_critic(workspace, labelled, rate, caution, bounds)
 
 
@@ -105,7 +105,7 @@ def _along(workspace: Workspace, starts: Scene, attacks: Attacks) -> list[Tensor
 
 
 def _teach_adversary(
-    workspace: Workspace, seen: Observation, disturbance: Tensor, progress: float
+    workspace: Workspace, seen: SceneFeatures, disturbance: Tensor, progress: float
 ) -> None:
     """PPO's adversary knew an earlier fallback; the audit needs one that knows this one."""
     if not len(disturbance):

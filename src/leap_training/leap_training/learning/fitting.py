@@ -10,7 +10,7 @@ from leap_training.learning.workspace import Metrics, Workspace
 from leap_training.transitions import pick
 
 
-class Caution(NamedTuple):
+class AsymmetricLoss(NamedTuple):
     """A loss that squares small errors, which leaves no bias, and tells large ones apart by sign.
 
     A value far too high is the dangerous kind. One far too low often just means that the attack
@@ -33,7 +33,7 @@ def fit_critic(
     workspace: Workspace,
     groups: list[Labelled],
     rate: float,
-    caution: Caution,
+    caution: AsymmetricLoss,
     bounds: list[Labelled] | None = None,
 ) -> Metrics:
     """One pass over `groups`. The values of `bounds` are what real attacks cost."""

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from leap_filter.systems import Scene, System
-from leap_training.learning.networks import Observation
+from leap_training.learning.networks import SceneFeatures
 from leap_training.transitions import share_before_contact
 
 _DEPTH_SCALE = 0.5
@@ -69,7 +69,7 @@ class Game(ABC):
         """What the fallback should raise."""
         return self.value(output, clearance) + _CLEARANCE_MERIT * clearance
 
-    def certify(self, per_target: Tensor, seen: Observation) -> Tensor:
+    def certify(self, per_target: Tensor, seen: SceneFeatures) -> Tensor:
         """The scene's value as the filter gets it."""
         return seen.least(per_target, self.system.cap)
 
@@ -144,7 +144,7 @@ class EffortGame(Game):
         bounded = torch.where(clearance > 0, output, output.minimum(clearance / _DEPTH_SCALE))
         return bounded + _CLEARANCE_MERIT * clearance
 
-    def certify(self, per_target: Tensor, seen: Observation) -> Tensor:
+    def certify(self, per_target: Tensor, seen: SceneFeatures) -> Tensor:
         # A steep ramp makes the value exactly 0 at contact and keeps it continuous.
         ramp = _CAPS_PER_CLEARANCE * self.system.cap * seen.clearance
         return super().certify(torch.minimum(per_target, ramp), seen).clamp(min=0)

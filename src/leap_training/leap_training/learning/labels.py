@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from leap_filter.systems import Scene
 from leap_training.learning.games import Outcome, lambda_returns
-from leap_training.learning.networks import Observation, concatenate
+from leap_training.learning.networks import SceneFeatures, concatenate
 from leap_training.learning.workspace import Workspace
 from leap_training.transitions import advance, join, pick
 
@@ -24,7 +24,7 @@ _DEEPEST_START = 0.2
 class Labelled(NamedTuple):
     """Scenes, each with the value of one of its targets."""
 
-    seen: Observation
+    seen: SceneFeatures
     target: Tensor
     value: Tensor
 
@@ -46,7 +46,7 @@ def attack_and_label(workspace: Workspace, group: int, how: Labelling) -> tuple[
     system, game = workspace.system, workspace.game
     scene, target = _starts(workspace, group)
 
-    def look(scene: Scene) -> tuple[Observation, Tensor]:
+    def look(scene: Scene) -> tuple[SceneFeatures, Tensor]:
         seen = workspace.observe(scene)
         value = pick(game.value(how.critic(seen), seen.clearance), target)
         return seen, value.clamp(max=2 * game.ceiling)
@@ -57,7 +57,7 @@ def attack_and_label(workspace: Workspace, group: int, how: Labelling) -> tuple[
         leaves = Scene(*(part.detach().requires_grad_() for part in scene))
         seen, value = look(leaves)
         gradient = Scene(*torch.autograd.grad(value.sum(), leaves, materialize_grads=True))
-        seen, value = Observation(*(part.detach() for part in seen)), value.detach()
+        seen, value = SceneFeatures(*(part.detach() for part in seen)), value.detach()
         margin = pick(seen.clearance, target)
         with torch.no_grad():
             command = workspace.networks.fallback(seen)

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from leap_filter.systems import Scene
-from leap_training.learning.networks import Fallback, Observation
+from leap_training.learning.networks import Fallback, SceneFeatures
 from leap_training.learning.workspace import Workspace
 
 _LEVELS = 3
@@ -20,19 +20,19 @@ _CHOICE_SOFTNESS = 0.1
 _FULL_WEIGHT_SPREAD = 0.05
 
 
-class Advice(NamedTuple):
-    seen: Observation
+class CommandLabels(NamedTuple):
+    seen: SceneFeatures
     choice: Tensor
     """For each command, the odds (..., m, 3) that its lowest, rest or highest level is best."""
     weight: Tensor
     """How much each command (..., m) matters."""
 
-    def take(self, index: Tensor) -> "Advice":
-        return Advice(self.seen.take(index), self.choice[index], self.weight[index])
+    def take(self, index: Tensor) -> "CommandLabels":
+        return CommandLabels(self.seen.take(index), self.choice[index], self.weight[index])
 
 
 @torch.no_grad()
-def advise(workspace: Workspace, scene: Scene) -> Advice:
+def advise(workspace: Workspace, scene: Scene) -> CommandLabels:
     """Try every combination of each command's three levels."""
     fallback, system = workspace.networks.fallback, workspace.system
     levels = torch.stack([fallback.low, fallback.rest, fallback.high], -1).float()
@@ -57,10 +57,10 @@ def advise(workspace: Workspace, scene: Scene) -> Advice:
     spread = best_by_level.amax(-1) - best_by_level.amin(-1)
     choice = (best_by_level / (_CHOICE_SOFTNESS * spread.unsqueeze(-1) + 1e-4)).softmax(-1)
     weight = (spread / _FULL_WEIGHT_SPREAD).clamp(0.05, 3)
-    return Advice(seen, choice, weight)
+    return CommandLabels(seen, choice, weight)
 
 
-def imitation_loss(fallback: Fallback, advice: Advice) -> Tensor:
+def imitation_loss(fallback: Fallback, advice: CommandLabels) -> Tensor:
     side, strength = fallback.network(advice.seen).chunk(2, -1)
     low, rest, high = advice.choice.unbind(-1)
     moving = (1 - rest).clamp(0, 1)

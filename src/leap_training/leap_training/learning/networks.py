@@ -11,29 +11,29 @@ from leap_filter.systems import Scene, System
 _NEVER_THE_MAXIMUM = -1e3
 
 
-class Observation(NamedTuple):
+class SceneFeatures(NamedTuple):
     """What the networks need of a scene, worked out once."""
 
     features: Tensor
     visible: Tensor
     clearance: Tensor
 
-    def take(self, index: Tensor | slice) -> "Observation":
-        return Observation(*(part[index] for part in self))
+    def take(self, index: Tensor | slice) -> "SceneFeatures":
+        return SceneFeatures(*(part[index] for part in self))
 
     def least(self, per_target: Tensor, unseen: float) -> Tensor:
         """The minimum over the targets in range, or `unseen` if that is lower."""
         return torch.where(self.visible, per_target, unseen).amin(-1).clamp(max=unseen)
 
 
-def observe(system: System, scene: Scene) -> Observation:
-    return Observation(
+def observe(system: System, scene: Scene) -> SceneFeatures:
+    return SceneFeatures(
         system.features(scene).float(), system.visible(scene), system.clearance(scene).float()
     )
 
 
-def concatenate(observations: list[Observation]) -> Observation:
-    return Observation(*(torch.cat(parts) for parts in zip(*observations, strict=True)))
+def concatenate(observations: list[SceneFeatures]) -> SceneFeatures:
+    return SceneFeatures(*(torch.cat(parts) for parts in zip(*observations, strict=True)))
 
 
 def _pool(nodes: Tensor, visible: Tensor) -> Tensor:
@@ -54,7 +54,7 @@ class _MessagePassing(nn.Module):
         for layer in (self.first, self.second):
             nn.init.kaiming_normal_(layer.weight)
 
-    def forward(self, seen: Observation) -> Tensor:
+    def forward(self, seen: SceneFeatures) -> Tensor:
         nodes = silu(self.second(silu(self.first(seen.features))))
         return silu(self.own(nodes) + self.others(_pool(nodes, seen.visible)))
 
@@ -71,7 +71,7 @@ class TargetNetwork(nn.Module):
         self.body = _MessagePassing(features, width)
         self.head = _head(width, 1)
 
-    def forward(self, seen: Observation) -> Tensor:
+    def forward(self, seen: SceneFeatures) -> Tensor:
         output: Tensor = self.head(self.body(seen))
         return output.squeeze(-1)
 
@@ -87,7 +87,7 @@ class PolicyNetwork(nn.Module):
         self.log_deviation = nn.Parameter(torch.full((own + per_obstacle,), -0.5))
         self._own_size = own
 
-    def forward(self, seen: Observation) -> Tensor:
+    def forward(self, seen: SceneFeatures) -> Tensor:
         nodes = self.body(seen)
         own: Tensor = self.own(_pool(nodes, seen.visible).squeeze(-2))
         if self.per_obstacle is None:
@@ -96,7 +96,7 @@ class PolicyNetwork(nn.Module):
             [own, (self.per_obstacle(nodes) * seen.visible[..., None]).flatten(-2)], -1
         )
 
-    def distribution(self, seen: Observation) -> torch.distributions.Normal:
+    def distribution(self, seen: SceneFeatures) -> torch.distributions.Normal:
         """The exploring form of the policy, for PPO."""
         deviation = self.log_deviation.exp()
         own, per_obstacle = deviation[: self._own_size], deviation[self._own_size :]
@@ -131,6 +131,6 @@ class Fallback(nn.Module):
         limit = torch.where(side > 0, self.high, self.low)
         return torch.lerp(self.rest.to(dtype), limit.to(dtype), strength)
 
-    def forward(self, seen: Observation, dtype: torch.dtype = torch.float32) -> Tensor:
+    def forward(self, seen: SceneFeatures, dtype: torch.dtype = torch.float32) -> Tensor:
         command = self.decode(self.network(seen), dtype)
         return torch.where(seen.visible.any(-1, keepdim=True), command, self.rest.to(dtype))

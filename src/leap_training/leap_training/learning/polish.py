@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from leap_filter.systems import Scene
-from leap_training.learning.networks import Observation, concatenate
+from leap_training.learning.networks import SceneFeatures, concatenate
 from leap_training.learning.workspace import Metrics, Workspace, annealed
 from leap_training.transitions import advance, share_before_contact
 
@@ -23,14 +23,14 @@ class Estimates(NamedTuple):
 
 
 class _Rollouts(NamedTuple):
-    seen: Observation
+    seen: SceneFeatures
     """Every step of every episode, step by step: (steps * episodes, ...)."""
     running: Tensor
     cost: Tensor
     failed: Tensor
 
 
-def estimate(workspace: Workspace, seen: Observation) -> Estimates:
+def estimate(workspace: Workspace, seen: SceneFeatures) -> Estimates:
     networks = workspace.networks
     return Estimates(
         -seen.least(-networks.fails_unaided(seen), _ABSENT_LOGIT),
@@ -46,7 +46,7 @@ def blend(
     return (fails_unaided < threshold) * (is_reached * feasible + (1 - is_reached) * cap)
 
 
-def blended_value(workspace: Workspace, seen: Observation) -> Tensor:
+def blended_value(workspace: Workspace, seen: SceneFeatures) -> Tensor:
     estimates, cap = estimate(workspace, seen), workspace.system.cap
     return blend(
         estimates.fails_unaided.sigmoid(),

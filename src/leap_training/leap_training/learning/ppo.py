@@ -8,7 +8,7 @@ from torch import Tensor
 
 from leap_filter.systems import Scene
 from leap_training.learning.games import ClearanceGame, EffortGame, Game, Outcome, lambda_returns
-from leap_training.learning.networks import Observation, PolicyNetwork, concatenate
+from leap_training.learning.networks import PolicyNetwork, SceneFeatures, concatenate
 from leap_training.learning.workspace import Metrics, Workspace, annealed
 from leap_training.transitions import advance
 
@@ -25,7 +25,7 @@ class _Player:
 
 
 class _Experience(NamedTuple):
-    seen: Observation
+    seen: SceneFeatures
     actions: Tensor
     log_probabilities: Tensor
     values: Tensor
@@ -95,13 +95,13 @@ def _log_probability(distribution: torch.distributions.Normal, action: Tensor) -
     return (-deviations.square() / 2 - distribution.scale.log()).sum(-1)
 
 
-def _worst_target(game: Game, output: Tensor, seen: Observation) -> tuple[Tensor, Tensor]:
+def _worst_target(game: Game, output: Tensor, seen: SceneFeatures) -> tuple[Tensor, Tensor]:
     margins = seen.clearance.clamp(max=game.ceiling)
     worst = torch.where(seen.visible, game.value(output, margins), torch.inf).argmin(-1, True)
     return output.gather(-1, worst).squeeze(-1), margins.gather(-1, worst).squeeze(-1)
 
 
-def _observe(workspace: Workspace, player: _Player, scene: Scene) -> Observation:
+def _observe(workspace: Workspace, player: _Player, scene: Scene) -> SceneFeatures:
     seen = workspace.observe(scene)
     if player.is_adversary or not isinstance(workspace.game, EffortGame):
         return seen
@@ -121,7 +121,7 @@ def _collect(workspace: Workspace, player: _Player, obstacle_count: int) -> _Exp
     state, obstacles, age = workspace.memory[key]
     scene = Scene(state, obstacles)
 
-    def value(seen: Observation) -> Tensor:
+    def value(seen: SceneFeatures) -> Tensor:
         return game.value(*_worst_target(game, critic(seen), seen))
 
     observations, actions, log_probabilities = [], [], []

@@ -5,10 +5,10 @@ import math
 import torch
 
 from leap_filter.systems import Scene
-from leap_training.learning.fitting import Caution, fit_critic
+from leap_training.learning.fitting import AsymmetricLoss, fit_critic
 from leap_training.learning.labels import Labelling, attack_and_label
-from leap_training.learning.lookahead import Advice, advise, imitation_loss
-from leap_training.learning.networks import Observation
+from leap_training.learning.lookahead import CommandLabels, advise, imitation_loss
+from leap_training.learning.networks import SceneFeatures
 from leap_training.learning.workspace import Metrics, Workspace, annealed
 
 _ADVISED_SHARE = 0.25
@@ -35,7 +35,7 @@ def refine(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     if progress < _LAST_LIFT and _has_collapsed(workspace, groups[0][0].seen):
         workspace.memory["lifted at"] = progress
     # Caution comes late: while every error is large, it would keep the value from growing.
-    caution = Caution(
+    caution = AsymmetricLoss(
         settings.caution, _LAST_SMALL_ERROR + math.exp(-_SMALL_ERROR_DECAY * progress)
     )
     rate = annealed(settings.learning_rate, progress)
@@ -47,14 +47,14 @@ def refine(workspace: Workspace, iteration: int, progress: float) -> Metrics:
 
 
 @torch.no_grad()
-def _has_collapsed(workspace: Workspace, seen: Observation) -> bool:
+def _has_collapsed(workspace: Workspace, seen: SceneFeatures) -> bool:
     """Whether the critic calls every state doomed, as a poor early fallback can teach it to."""
     starts = seen.take(slice(workspace.config.refine.episodes))
     return not (starts.least(workspace.values(starts), workspace.system.cap) > 0).any()
 
 
 def _fit_fallback(workspace: Workspace, groups: list[Scene], rate: float) -> float:
-    advice: list[Advice] = []
+    advice: list[CommandLabels] = []
     for scenes in groups:
         count = len(scenes.state)
         rows = workspace.uniform(count).topk(max(1, round(_ADVISED_SHARE * count))).indices

@@ -22,7 +22,7 @@ from leap_training.learning.schedule import Stage, stages
 from leap_training.learning.settings import TrainingConfig
 from leap_training.learning.system_check import check_system
 from leap_training.learning.workspace import Workspace
-from leap_training.teaching.lessons import Lessons
+from leap_training.teaching.distillation import Distillation
 
 Listener = Callable[[str, int, int], None]
 """Told the stage, its finished iterations and their total."""
@@ -49,8 +49,11 @@ def train(
     check_system(system, config)
     run: checkpoint.Resumable
     if isinstance(system, MobileBase):
-        run = lessons = Lessons(system, config, _usable(device))
-        plan, modules = [Stage("teach", config.teacher.iterations, lessons.teach)], lessons.modules
+        run = distillation = Distillation(system, config, _usable(device))
+        plan, modules = (
+            [Stage("teach", config.teacher.iterations, distillation.teach)],
+            distillation.modules,
+        )
     else:
         run = workspace = Workspace(system, config, _usable(device))
         plan, modules = stages(workspace), partial(exported_modules, workspace)
@@ -83,7 +86,7 @@ def train(
                 export(Path(scratch, "bundle")),
                 state_count=config.audit_states,
                 most_obstacles=max(config.obstacle_counts),
-                obstacle_counts=config.obstacle_counts if isinstance(run, Lessons) else None,
+                obstacle_counts=config.obstacle_counts if isinstance(run, Distillation) else None,
                 seed=(config.seed + _AUDIT_SEED_OFFSET) % 2**32,
             )
         report, attachments["attacks.json"] = result.report, encode_attacks(result.worst)
@@ -94,7 +97,7 @@ def train(
 def _run_stages(
     run: checkpoint.Resumable,
     plan: list[Stage],
-    history: checkpoint.History,
+    history: checkpoint.TrainingLog,
     saved_run: Path,
     listener: Listener,
 ) -> None:

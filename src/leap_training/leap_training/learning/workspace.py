@@ -15,8 +15,8 @@ from leap_training.learning.games import ClearanceGame, EffortGame, Game
 from leap_training.learning.muon import Muon
 from leap_training.learning.networks import (
     Fallback,
-    Observation,
     PolicyNetwork,
+    SceneFeatures,
     TargetNetwork,
     observe,
 )
@@ -104,10 +104,10 @@ class Workspace:
     def random_rows(self, count: int, among: int) -> Tensor:
         return torch.randint(among, (count,), generator=self.generator).to(self.device)
 
-    def observe(self, scene: Scene) -> Observation:
+    def observe(self, scene: Scene) -> SceneFeatures:
         return observe(self.system, scene)
 
-    def values(self, seen: Observation) -> Tensor:
+    def values(self, seen: SceneFeatures) -> Tensor:
         """The critic's value (..., targets) for each target."""
         return self.game.value(self.networks.critic(seen), seen.clearance)
 

@@ -46,14 +46,14 @@ class _Student(nn.Module):
         return seen.amin(-2).clamp(max=highest)
 
 
-class Critic(_Student):
+class StudentCritic(_Student):
     def forward(self, state: Tensor, obstacles: Tensor) -> Tensor:
         scene = Scene(state, obstacles)
         ramp = _MARGINS_PER_METRE * self.system.clearance(scene).amin(-1).float()
         return torch.minimum(self.margins(scene).amax(-1), ramp).clamp(min=0).square() / 2
 
 
-class Fallback(_Student):
+class StudentFallback(_Student):
     """The first command of the manoeuvre that the critic counts on."""
 
     def forward(self, state: Tensor, obstacles: Tensor) -> Tensor:

@@ -43,7 +43,7 @@ class Disc(NamedTuple):
     heading: str
 
 
-class Scene(NamedTuple):
+class MomentPicture(NamedTuple):
     fixed: str
     discs: list[Disc]
     outline: str
@@ -79,7 +79,7 @@ def draw_map(plan: FloorPlan, moments: list[Moment]) -> Map | None:
     )
 
 
-def draw_scene(moment: Moment, robot: Robot) -> Scene:
+def draw_scene(moment: Moment, robot: Robot) -> MomentPicture:
     """The robot is in the middle, and faces up."""
     here, facing = complex(*moment.pose[:2]), cmath.rect(1, moment.pose[2])
     fixed, rows, footprint = np.zeros(0, dtype=complex), np.zeros((0, 5)), robot.footprint
@@ -104,7 +104,7 @@ def draw_scene(moment: Moment, robot: Robot) -> Scene:
     visible.add(fixed[np.maximum(np.abs(fixed.real), np.abs(fixed.imag)) < reach])
     circle = footprint.radius * np.exp(1j * np.linspace(0, math.tau, 32, endpoint=False))
     arrows = (placed(np.array([c, c + v])) for c, v in zip(centres, velocities, strict=True))
-    return Scene(
+    return MomentPicture(
         dots(placed(visible.points())),
         [
             Disc(complex(arrow[0]), round(max(scale * radius, 2), 1), line(arrow))

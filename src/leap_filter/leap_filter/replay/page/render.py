@@ -10,8 +10,8 @@ from markupsafe import Markup
 
 from leap_filter.replay import kinds, text
 from leap_filter.replay.figures import FIGURES
-from leap_filter.replay.health import Health
-from leap_filter.replay.mounts import Rig
+from leap_filter.replay.health import InputHealth
+from leap_filter.replay.mounts import SensorRig
 from leap_filter.replay.page import charts, pictures, wording
 from leap_filter.replay.playback import Playback
 from leap_filter.replay.proposal import launch_commands, roll_pitch_yaw
@@ -94,7 +94,7 @@ def _figure_rows(playback: Playback) -> list[FigureRow]:
     return rows
 
 
-def _input_row(health: Health, rig: Rig) -> InputRow:
+def _input_row(health: InputHealth, rig: SensorRig) -> InputRow:
     stream, timing, place = health.stream, health.timing, ""
     if stream.type in kinds.RANGING and (mount := rig.mounts.get(stream.frame)):
         x, y, z = (round(float(part), 3) + 0.0 for part in mount.placement[:3, 3])

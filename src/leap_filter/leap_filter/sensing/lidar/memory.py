@@ -25,7 +25,7 @@ _GRID = 0.01
 _MOST_POINTS = 4000
 
 
-class Memory:
+class ScanMemory:
     def __init__(self, robot: Robot) -> None:
         self._range, self._trusted = remembered_range(robot), trusted_travel(robot)
         self._points = NO_POINTS

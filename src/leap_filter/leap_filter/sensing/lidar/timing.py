@@ -28,7 +28,7 @@ _PRIOR_WEIGHT = 0.3  # The stamp counts as much as one change of turn rate of th
 _FADING = 0.97
 
 
-class Placed(NamedTuple):
+class DeskewedScan(NamedTuple):
     scan: Scan
     """As if every beam had left at `time`."""
     origin: complex
@@ -44,7 +44,7 @@ class _Sample(NamedTuple):
     """The time of the sweep's middle, by the message."""
 
 
-class Timing:
+class ScanTimingEstimator:
     def __init__(self) -> None:
         self.lag = 0.0
         """How much older the scans are than they say, in seconds."""
@@ -74,7 +74,9 @@ class Timing:
         self._latency = statistics.median(latencies) - abs(claimed) / 2
         self._stamp_to_middle = min(claimed / 2, self._latency)
 
-    def place(self, scan: Scan, span: float, mount: Mount, stamp: float, frames: Frames) -> Placed:
+    def place(
+        self, scan: Scan, span: float, mount: Mount, stamp: float, frames: Frames
+    ) -> DeskewedScan:
         sample = _Sample(scan, span, mount, stamp + self._stamp_to_middle)
         return self._placed(sample, self.direction, frames)
 
@@ -111,7 +113,7 @@ class Timing:
         lag = self._lag_sum / (self._lag_weight + _PRIOR_WEIGHT)
         self.lag = max(lag, self._stamp_to_middle - self._latency) * (abs(lag) > _LEAST_LAG)
 
-    def _placed(self, sample: _Sample, direction: int, frames: Frames) -> Placed:
+    def _placed(self, sample: _Sample, direction: int, frames: Frames) -> DeskewedScan:
         scan, span, mount, middle = sample
         time = middle - self.lag
         origin, yaw = mount.at(frames.pose_at(time))
@@ -126,7 +128,7 @@ class Timing:
             ranges = np.maximum(scan.ranges + shift.real, 1e-3)
             bearings += np.arctan2(shift.imag, ranges, where=hit, out=np.zeros(len(hit)))
             scan = scan._replace(ranges=ranges, bearings=bearings)
-        return Placed(scan, origin, yaw, time)
+        return DeskewedScan(scan, origin, yaw, time)
 
 
 def _motion(frames: Frames, time: float) -> tuple[complex, float]:

@@ -16,7 +16,7 @@ _AT_REST = 0.025  # In metres and in radians: above an odometry's noise.
 _ROUNDING = 1e-9
 
 
-class Floor(NamedTuple):
+class FloorEchoes(NamedTuple):
     """Where a cone may meet the floor."""
 
     nearest: float = math.inf
@@ -81,17 +81,17 @@ class Cone(NamedTuple):
         moved, turned = math.dist(self.apex, earlier.apex), math.dist(self.axis, earlier.axis)
         return max(moved, turned) < _AT_REST
 
-    def floor(self, min_height: float | None) -> Floor:
+    def floor(self, min_height: float | None) -> FloorEchoes:
         """The floor is at height 0, or just under `min_height` if that is lower."""
         top = _FLOOR_ROUGHNESS if min_height is None else min_height
         level, dip, height = min(top - _FLOOR_ROUGHNESS, 0), -self.elevation, float(self.apex[2])
         if dip < _LEAST_TILT or height <= level:
-            return Floor()
+            return FloorEchoes()
         # A min_height that was meant for another sensor must not blind a low one.
         top = min(top, (level + height) / 2)
         # Some sensors hear the floor at the cone's lower edge, and others nearer its axis.
         steepest = min(dip + self.half_angle, math.pi / 2)
-        return Floor(
+        return FloorEchoes(
             (height - top) / math.sin(steepest),
             (height - level + _FLOOR_ROUGHNESS) / math.sin(max(dip, steepest / 2)),
             top,

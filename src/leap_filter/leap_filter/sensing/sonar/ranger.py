@@ -12,7 +12,7 @@ from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.recall import PATIENCE
-from leap_filter.sensing.sonar.cone import Cone, Floor
+from leap_filter.sensing.sonar.cone import Cone, FloorEchoes
 from leap_filter.sensing.sonar.echoes import Echoes
 from leap_filter.sensing.sonar.reading import NOTHING, TOO_NEAR, RangeReading
 from leap_filter.sensing.source import NO_POINTS
@@ -83,7 +83,7 @@ class Ranger:
         gaps = self._robot.footprint.gaps(self._on_robot(self.echoes.points))
         return bool((gaps < _IN_THE_WAY).any())
 
-    def _too_near(self, min_range: float, cone: Cone, floor: Floor, stamp: float) -> None:
+    def _too_near(self, min_range: float, cone: Cone, floor: FloorEchoes, stamp: float) -> None:
         self._says_too_near, self.seen = True, _BLIND
         if min_range >= floor.nearest:
             return
@@ -94,7 +94,7 @@ class Ranger:
             self._too_near_at, self.touching = stamp, self._at_the_outline(cone)
             self.warning = "has something too near to measure"
 
-    def _remember(self, cone: Cone, distance: float, floor: Floor) -> None:
+    def _remember(self, cone: Cone, distance: float, floor: FloorEchoes) -> None:
         arc = cone.arc(distance, floor.top, self._max_height)
         own = self._own.holds(self._on_robot(as_points(arc)))
         if not own.all():

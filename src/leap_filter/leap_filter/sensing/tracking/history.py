@@ -62,7 +62,7 @@ class _Past(NamedTuple):
     landmarks: Mask
 
 
-class History:
+class ScanHistory:
     def __init__(self) -> None:
         self._views: list[_Past] = []
         self._astray_at = self._unsure_at = self._slipped_at = -math.inf

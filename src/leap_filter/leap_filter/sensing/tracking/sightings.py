@@ -24,7 +24,7 @@ _NOISE = 0.02
 _RADIAL = 0.7  # A cosine.
 
 
-class Standard(NamedTuple):
+class MotionThresholds(NamedTuple):
     """What a quick proof takes."""
 
     returns: int
@@ -40,10 +40,10 @@ class Standard(NamedTuple):
     """By this angle, a turn that no landmark confirms may have moved it round the sensor."""
 
 
-ON_THE_MOVE = Standard(
+ON_THE_MOVE = MotionThresholds(
     _PLAIN_RETURNS, _PLAIN_WIDTH, travel=0.14, evenness=0.6, wobble=0.15, walk=0.75
 )
-AT_REST = Standard(3, 0.04, travel=0.08, evenness=0.0, wobble=0.3, walk=0.4)
+AT_REST = MotionThresholds(3, 0.04, travel=0.08, evenness=0.0, wobble=0.3, walk=0.4)
 """A sensor that stands has no parallax, slip or lag to make clutter shift."""
 
 
@@ -70,7 +70,7 @@ class Sighting(NamedTuple):
         return self.entered and self.appeared and len(self.points) >= _PLAIN_RETURNS
 
 
-def proves_motion(seen: Sequence[Sighting], view: View, standard: Standard) -> bool:
+def proves_motion(seen: Sequence[Sighting], view: View, standard: MotionThresholds) -> bool:
     """Whether any run of sightings up to the latest does."""
     has_shifted = abs(seen[-1].middle - seen[0].middle) > standard.travel
     if standard is AT_REST and has_shifted and seen[-1].is_intruder:
@@ -94,7 +94,7 @@ def was_left(sighting: Sighting, view: View) -> tuple[bool, bool]:
 
 
 def _proves(
-    before: Sequence[Sighting], seen: Sequence[Sighting], view: View, standard: Standard
+    before: Sequence[Sighting], seen: Sequence[Sighting], view: View, standard: MotionThresholds
 ) -> bool:
     first, last = seen[0], seen[-1]
     travel, time = abs(last.middle - first.middle), last.time - first.time

@@ -9,8 +9,8 @@ from leap_filter.plane import Indices
 from leap_filter.sensing.tracking.clusters import Piece
 from leap_filter.sensing.tracking.sightings import (
     CASE_TIME,
+    MotionThresholds,
     Sighting,
-    Standard,
     proves_motion,
     suggests_motion,
     was_left,
@@ -101,7 +101,9 @@ class Track:
             for each in self.sightings
         ]
 
-    def correct(self, pieces: list[Piece], view: View, standard: Standard, trusted: bool) -> None:
+    def correct(
+        self, pieces: list[Piece], view: View, standard: MotionThresholds, trusted: bool
+    ) -> None:
         """Take in its pieces of a view. One that is not `trusted` proves no motion."""
         self.returns = np.concatenate([each.returns for each in pieces])
         points = view.points[self.returns]
@@ -137,7 +139,7 @@ class Track:
         elif suggests_motion(self.sightings, view):
             self.stirred_at = self.time
 
-    def _shows_motion(self, view: View, standard: Standard) -> bool:
+    def _shows_motion(self, view: View, standard: MotionThresholds) -> bool:
         """Less is asked of what is known to walk."""
         first, last = self.sightings[0], self.sightings[-1]
         known = self.has_walked or (self.moving and last.is_plain)

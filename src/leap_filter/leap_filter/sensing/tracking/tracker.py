@@ -9,7 +9,7 @@ from leap_filter.plane import Floats, Mask, Points
 from leap_filter.sensing.scan import Scan
 from leap_filter.sensing.source import NO_ROWS
 from leap_filter.sensing.tracking.clusters import Piece, pieces_of
-from leap_filter.sensing.tracking.history import Evidence, History
+from leap_filter.sensing.tracking.history import Evidence, ScanHistory
 from leap_filter.sensing.tracking.sightings import AT_REST, ON_THE_MOVE
 from leap_filter.sensing.tracking.track import COAST_TIME, LEG, SLOWEST_SPEED, Track
 from leap_filter.sensing.tracking.view import PASSED, SILENT, View
@@ -45,14 +45,14 @@ class Tracked(NamedTuple):
 
 class Tracker:
     def __init__(self) -> None:
-        self._history, self._tracks = History(), list[Track]()
+        self._history, self._tracks = ScanHistory(), list[Track]()
         self._discs = self._suspects = NO_ROWS
         self.latest: Tracked | None = None
 
     def update(self, scan: Scan, pose: tuple[float, float, float], time: float) -> Tracked:
         """`pose` is the sensor's. A time before the last, or long after it, starts afresh."""
         if self.latest and not 0 <= time - self.latest.view.time < _LONGEST_PAUSE:
-            self._history, self._tracks = History(), []
+            self._history, self._tracks = ScanHistory(), []
         view = View(scan, complex(*pose[:2]), pose[2], time)
         turn, trusted, at_rest, swing = self._history.align(view)
         for track in self._tracks:

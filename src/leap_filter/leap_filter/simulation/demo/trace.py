@@ -12,7 +12,7 @@ from leap_filter.simulation.quadruped_drone import QuadrupedDroneWorld, verdict
 from leap_filter.simulation.rooms.body import Velocity
 
 
-class Reading(NamedTuple):
+class FilterReading(NamedTuple):
     """The filter's latest word."""
 
     value: float = math.nan
@@ -31,7 +31,7 @@ class Frame(NamedTuple):
     drone: list[float]
     reached: int
     least_clearance: float
-    reading: Reading
+    reading: FilterReading
     twist: Velocity
     asked: Velocity
     """By the driver, in the step that led here."""
@@ -45,7 +45,7 @@ class Trace:
     """How the episode ended; empty while it runs."""
     on_frame: Callable[[Frame], None] | None = None
 
-    def record(self, step: Step[QuadrupedDroneWorld], reading: Reading) -> None:
+    def record(self, step: Step[QuadrupedDroneWorld], reading: FilterReading) -> None:
         if self.verdict:
             return
         world = step.world

@@ -18,7 +18,7 @@ from leap_filter.nodes.loopback import stay_on_loopback
 from leap_filter.nodes.messages import LATEST
 from leap_filter.nodes.running import ros_session, spin
 from leap_filter.nodes.waypoint_node import WaypointNode
-from leap_filter.simulation.demo.trace import Reading, Trace
+from leap_filter.simulation.demo.trace import FilterReading, Trace
 from leap_filter.simulation.simulator_node import SimulatorNode
 
 _DOMAINS = ("101", "100")
@@ -28,11 +28,11 @@ _STALL_LIMIT = 60.0
 class _Watcher(Node):
     def __init__(self) -> None:
         super().__init__("demo")
-        self.reading = Reading(action="stop", reason="the filter has not been heard from")
+        self.reading = FilterReading(action="stop", reason="the filter has not been heard from")
         self.create_subscription(FilterStatus, "safety_filter/status", self._on_status, LATEST)
 
     def _on_status(self, status: FilterStatus) -> None:
-        self.reading = Reading(status.value, status.budget, status.action, status.reason)
+        self.reading = FilterReading(status.value, status.budget, status.action, status.reason)
 
 
 def run_over_dds(

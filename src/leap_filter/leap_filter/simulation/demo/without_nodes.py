@@ -3,14 +3,14 @@
 import time
 
 from leap_filter.simulation import QuadrupedDrone, simulate
-from leap_filter.simulation.demo.trace import Reading, Trace
+from leap_filter.simulation.demo.trace import FilterReading, Trace
 from leap_filter.simulation.go2_guard import Go2Guard
 
 
 def run_unfiltered(scenario: QuadrupedDrone, seed: int) -> Trace:
     trace = Trace()
     for step in simulate(scenario, [seed]):
-        trace.record(step, Reading())
+        trace.record(step, FilterReading())
     return trace
 
 
@@ -22,5 +22,5 @@ def run_filtered(
     started = time.monotonic()
     for step in simulate(scenario, [seed], guard):
         verdict = guard.verdicts[0]
-        trace.record(step, Reading(verdict.value, budget, verdict.action, verdict.reason))
+        trace.record(step, FilterReading(verdict.value, budget, verdict.action, verdict.reason))
         time.sleep(max(0.0, started + step.time / speed - time.monotonic()))

@@ -14,7 +14,7 @@ ROLLING_SPEED = 0.05
 """A robot that nears someone faster than this as they touch has driven into them, in m/s."""
 
 
-class Outline:
+class FootprintGeometry:
     def __init__(self, footprint: Footprint) -> None:
         self._radius = footprint.radius
         self._corners: Points = np.asarray(footprint.corners, dtype=complex)

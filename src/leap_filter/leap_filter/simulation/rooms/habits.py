@@ -90,7 +90,7 @@ class Ghosts:
 
 
 @dataclass(frozen=True)
-class Timing:
+class ScanTiming:
     """When the beams are really measured, and what the message says of that. In seconds."""
 
     sweep: float = 0.0

@@ -19,7 +19,7 @@ class Poses(NamedTuple):
     heading: Floats
 
 
-class History:
+class PoseHistory:
     def __init__(self, records: int) -> None:
         self._times: deque[float] = deque(maxlen=records)
         self._poses: deque[Pose] = deque(maxlen=records)

@@ -12,7 +12,7 @@ from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
 from leap_filter.simulation.messages import Message, laser_scan
 from leap_filter.simulation.rooms.body import Pose
-from leap_filter.simulation.rooms.habits import Failure, Ghosts, Losses, Spelling, Timing
+from leap_filter.simulation.rooms.habits import Failure, Ghosts, Losses, ScanTiming, Spelling
 from leap_filter.simulation.rooms.history import Poses
 from leap_filter.simulation.rooms.layouts import room_scale
 from leap_filter.simulation.rooms.rays import Hits, cast
@@ -51,7 +51,7 @@ class Lidar:
     spelling: Spelling = field(default_factory=Spelling)
     losses: Losses = field(default_factory=Losses)
     ghosts: Ghosts = field(default_factory=Ghosts)
-    timing: Timing = field(default_factory=Timing)
+    timing: ScanTiming = field(default_factory=ScanTiming)
     failure: Failure = field(default_factory=Failure)
 
     @classmethod

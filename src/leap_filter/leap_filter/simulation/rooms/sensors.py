@@ -8,7 +8,7 @@ from numpy.random import Generator
 from leap_filter.plane import Points
 from leap_filter.simulation.messages import CLOCK_START, Message, odometry
 from leap_filter.simulation.rooms.body import Body, Pose
-from leap_filter.simulation.rooms.history import History, Poses
+from leap_filter.simulation.rooms.history import PoseHistory, Poses
 from leap_filter.simulation.rooms.layouts import Layout
 from leap_filter.simulation.rooms.legs import Legs
 from leap_filter.simulation.rooms.lidar import TOPIC, Lidar
@@ -31,7 +31,7 @@ class Sensors:
         self._layout, self._lidar, self._noise, self._rng = layout, lidar, odometry_noise, rng
         self._legs = Legs(layout) if lidar.legs else None
         self._radii = self._legs.radii if self._legs else layout.radii
-        self._history = History(math.ceil(abs(lidar.timing.sweep) * RATE) + 2)
+        self._history = PoseHistory(math.ceil(abs(lidar.timing.sweep) * RATE) + 2)
         self._scans: deque[tuple[float, Message]] = deque()
         # The robot stood still before the start, so that a scan is there for the first tick.
         self._next_scan = CLOCK_START - lidar.latency

@@ -12,7 +12,7 @@ from leap_filter.plane import Points
 from leap_filter.robot import Robot
 from leap_filter.simulation.messages import CLOCK_START, Message, twist
 from leap_filter.simulation.rooms.body import STEP, STILL, Body, Pose, Velocity
-from leap_filter.simulation.rooms.contact import ROLLING_SPEED, Outline
+from leap_filter.simulation.rooms.contact import ROLLING_SPEED, FootprintGeometry
 from leap_filter.simulation.rooms.drivers import Driver
 from leap_filter.simulation.rooms.layouts import Layout
 from leap_filter.simulation.rooms.lidar import Lidar
@@ -21,7 +21,7 @@ from leap_filter.simulation.rooms.sensors import ODOMETRY_NOISE, RATE, Sensors
 from leap_filter.simulation.rooms.smoothness import reversals_per_metre, share_at_full_command
 
 
-class Decision(Protocol):
+class GuardOutput(Protocol):
     @property
     def command(self) -> Velocity | None: ...
     @property
@@ -34,7 +34,7 @@ class RoomGuard(Protocol):
     """What the rooms use of a `VelocityFilter`."""
 
     def receive(self, topic: str, message: Message, now: float, /) -> object: ...
-    def tick(self, now: float, /) -> Decision: ...
+    def tick(self, now: float, /) -> GuardOutput: ...
 
 
 @dataclass
@@ -108,7 +108,7 @@ class _Room:
         self.layout, self.people = layout, People(layout)
         self.body = Body(robot, layout.start, lag_share)
         self.run = Run(layout.duration)
-        self._outline, self._reach = Outline(robot.footprint), robot.footprint.reach
+        self._outline, self._reach = FootprintGeometry(robot.footprint), robot.footprint.reach
         self._fixed_gap = 0.0
 
     def advance(self, command: Velocity) -> None:

@@ -12,11 +12,11 @@ from leap_filter.plane import as_pairs
 from leap_filter.robot import Robot
 from leap_filter.simulation.rooms.body import Pose
 from leap_filter.simulation.rooms.world import Run
-from leap_training.evaluation.rooms.trials import PICTURED_SEEDS, Room, column
+from leap_training.evaluation.rooms.trials import PICTURED_SEEDS, RoomKind, column
 from leap_training.evaluation.rooms.zones import Zones
 
 
-def paths_figure(room: Room, robot: Robot, runs: Mapping[str, list[Run]]) -> Figure:
+def paths_figure(room: RoomKind, robot: Robot, runs: Mapping[str, list[Run]]) -> Figure:
     """The first reported rooms as they start, with every filter's path and where it ends."""
     seeds = PICTURED_SEEDS[: min(map(len, runs.values()))]
     figure = Figure(figsize=(10, 3.4), layout="constrained")

@@ -10,10 +10,18 @@ from scipy import stats
 from leap_filter.simulation.rooms.contact import ROLLING_SPEED
 from leap_filter.simulation.rooms.layouts import door_spare
 from leap_filter.simulation.rooms.world import Run
-from leap_training.evaluation.report import Section
+from leap_training.evaluation.report import ReportSection
 from leap_training.evaluation.rooms.figures import paths_figure, trade_figure
-from leap_training.evaluation.rooms.subject import Subject
-from leap_training.evaluation.rooms.trials import DOOR, HALL, WALLS, Room, Trial, column, run_trials
+from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
+from leap_training.evaluation.rooms.trials import (
+    DOOR,
+    HALL,
+    WALLS,
+    RoomKind,
+    RoomTrial,
+    column,
+    run_trials,
+)
 from leap_training.evaluation.rooms.zones import CANDIDATES, Zones
 from leap_training.evaluation.runner import Runner
 from leap_training.evaluation.seeds import report_seeds, selection_seeds
@@ -39,44 +47,48 @@ Results = dict[str, list[Run]]
 """One room's runs, by the label of their filter."""
 
 
-def reference_report(runner: Runner, subject: Subject, seeds: int | None) -> Iterator[Section]:
+def reference_report(
+    runner: Runner, tested: RobotUnderTest, seeds: int | None
+) -> Iterator[ReportSection]:
     """All three rooms, with the zones among the people. `seeds` runs for each row, if given."""
-    yield _set_up(subject, "It follows commands with a first-order lag, and has no other inertia.")
+    yield _set_up(tested, "It follows commands with a first-order lag, and has no other inertia.")
     for room in (WALLS, DOOR):
-        yield _section(subject, room, _run_room(runner, subject, room, seeds or _RUNS[room.name]))
-    yield from _against_zones(runner, subject, seeds or _RUNS[HALL.name])
+        yield _section(tested, room, _run_room(runner, tested, room, seeds or _RUNS[room.name]))
+    yield from _against_zones(runner, tested, seeds or _RUNS[HALL.name])
 
 
-def own_robot_report(runner: Runner, subject: Subject, seeds: int | None) -> Iterator[Section]:
+def own_robot_report(
+    runner: Runner, tested: RobotUnderTest, seeds: int | None
+) -> Iterator[ReportSection]:
     """All three rooms for a user's robot, and what they come to in words."""
     motion = "It moves just as its figures say; half of its delay is dead time, and half a lag."
-    yield _set_up(subject, motion)
+    yield _set_up(tested, motion)
     results = []
     for room in (WALLS, DOOR, HALL):
-        affordable = round(_OWN_ROBOT_SECONDS[room.name] / room.layout(subject.robot).duration)
-        results.append(_run_room(runner, subject, room, seeds or max(affordable, _FEWEST_RUNS)))
-        yield _section(subject, room, results[-1])
-    yield Section("In short", _in_words(*results))
+        affordable = round(_OWN_ROBOT_SECONDS[room.name] / room.layout(tested.robot).duration)
+        results.append(_run_room(runner, tested, room, seeds or max(affordable, _FEWEST_RUNS)))
+        yield _section(tested, room, results[-1])
+    yield ReportSection("In short", _in_words(*results))
 
 
 def tuning(
     runner: Runner,
-    subject: Subject,
+    tested: RobotUnderTest,
     seeds: int | None,
     budgets: Sequence[float],
     alphas: Sequence[float],
-) -> Section:
+) -> ReportSection:
     """Try budgets and alphas in all three rooms, on the selection seeds."""
-    own, chosen = subject.guard().settings.model_dump(), selection_seeds(seeds or _TUNING_RUNS)
-    subjects = {
-        (budget, alpha): subject.with_parameters(budget=budget, alpha=alpha)
+    own, chosen = tested.guard().settings.model_dump(), selection_seeds(seeds or _TUNING_RUNS)
+    variants = {
+        (budget, alpha): tested.with_parameters(budget=budget, alpha=alpha)
         for budget, alpha in itertools.product(budgets or [own["budget"]], alphas or [own["alpha"]])
     }
-    for each in subjects.values():
+    for each in variants.values():
         each.guard()  # A setting is refused now, and not after minutes of work.
     table = []
-    for (budget, alpha), each in subjects.items():
-        trials = {room: Trial(each, room, chosen) for room in (WALLS, DOOR, HALL)}
+    for (budget, alpha), each in variants.items():
+        trials = {room: RoomTrial(each, room, chosen) for room in (WALLS, DOOR, HALL)}
         walls, door, hall = run_trials(runner, trials, f"Budget {budget:g}, α {alpha:g}").values()
         table.append(
             {
@@ -91,7 +103,7 @@ def tuning(
                 "Hall, s": float(column(hall, "time").mean()),
             }
         )
-    return Section("Settings", f"{len(chosen)} selection seeds for each cell.", table)
+    return ReportSection("Settings", f"{len(chosen)} selection seeds for each cell.", table)
 
 
 def matching_zones(tried: Mapping[Zones, list[Run]], time: float) -> Zones:
@@ -104,34 +116,34 @@ def matching_zones(tried: Mapping[Zones, list[Run]], time: float) -> Zones:
     return min(tried, key=rank)
 
 
-def _set_up(subject: Subject, motion: str) -> Section:
-    guard = subject.guard()
+def _set_up(tested: RobotUnderTest, motion: str) -> ReportSection:
+    guard = tested.guard()
     settings = guard.settings
     paragraphs = [
         f"The robot, as the filter knows it: {guard.robot}. {motion}",
         f"The node's own code runs, with the certificate '{settings.certificate}' at budget "
         f"{settings.budget:g} and α {settings.alpha:g}, in mode {settings.mode}. It sees only a "
         "noisy lidar, all round or over 270° for a blind rear, and noisy odometry.",
-        " ".join(subject.changes),
+        " ".join(tested.changes),
         "The filter's log says: " + " ".join(guard.notes) if guard.notes else "",
         "Brackets hold 95% intervals. A run that does not arrive counts as the time limit.",
     ]
-    return Section("Set-up", "\n\n".join(filter(None, paragraphs)))
+    return ReportSection("Set-up", "\n\n".join(filter(None, paragraphs)))
 
 
-def _run_room(runner: Runner, subject: Subject, room: Room, count: int) -> Results:
+def _run_room(runner: Runner, tested: RobotUnderTest, room: RoomKind, count: int) -> Results:
     seeds = report_seeds(count)
     fewer = seeds[: max(_BLIND_REAR_RUNS, count // 2)]
     trials = {
-        LEAP: Trial(subject, room, seeds),
-        BLIND_REAR: Trial(subject.with_blind_rear(), room, fewer),
-        UNFILTERED: Trial(subject, room, seeds, None),
+        LEAP: RoomTrial(tested, room, seeds),
+        BLIND_REAR: RoomTrial(tested.with_blind_rear(), room, fewer),
+        UNFILTERED: RoomTrial(tested, room, seeds, None),
     }
     return run_trials(runner, trials, room.name.capitalize())
 
 
-def _against_zones(runner: Runner, subject: Subject, count: int) -> Iterator[Section]:
-    choosing = Trial(subject, HALL, selection_seeds(min(count, _TUNING_RUNS)))
+def _against_zones(runner: Runner, tested: RobotUnderTest, count: int) -> Iterator[ReportSection]:
+    choosing = RoomTrial(tested, HALL, selection_seeds(min(count, _TUNING_RUNS)))
     candidates = {zones: choosing._replace(guard=zones) for zones in CANDIDATES}
     tried = run_trials(runner, candidates, "Choosing zones")
     leap_tried = run_trials(runner, {LEAP: choosing}, "Timing LEAP")[LEAP]
@@ -139,10 +151,10 @@ def _against_zones(runner: Runner, subject: Subject, count: int) -> Iterator[Sec
     safest = min(tried, key=lambda zones: _count(tried[zones], "collided"))
 
     zoned = {
-        "Zones, same time": Trial(subject, HALL, report_seeds(count), matched),
-        "Zones, safest": Trial(subject, HALL, report_seeds(count), safest),
+        "Zones, same time": RoomTrial(tested, HALL, report_seeds(count), matched),
+        "Zones, safest": RoomTrial(tested, HALL, report_seeds(count), safest),
     }
-    results = _run_room(runner, subject, HALL, count) | run_trials(runner, zoned, "Zones")
+    results = _run_room(runner, tested, HALL, count) | run_trials(runner, zoned, "Zones")
     ours, theirs = (column(results[label], "collided") for label in (LEAP, "Zones, same time"))
     only_ours, only_theirs = int((ours & ~theirs).sum()), int((theirs & ~ours).sum())
     chance = stats.binomtest(only_ours, max(only_ours + only_theirs, 1)).pvalue
@@ -151,16 +163,18 @@ def _against_zones(runner: Runner, subject: Subject, count: int) -> Iterator[Sec
         f"lidar, only LEAP collided in {only_ours} runs and only the zones in {only_theirs} "
         f"(two-sided sign test, p = {chance:.2g})."
     )
-    yield _section(subject, HALL, results, text)
-    yield Section(
+    yield _section(tested, HALL, results, text)
+    yield ReportSection(
         "How the zones were chosen",
         f"From {len(tried)} settings, on {len(choosing.seeds)} seeds that no figure above uses.",
         figures={"rooms_zones": trade_figure(leap_tried, tried, matched)},
     )
 
 
-def _section(subject: Subject, room: Room, results: Results, remark: str = "") -> Section:
-    robot, name = subject.robot, f"rooms_{room.name}"
+def _section(
+    tested: RobotUnderTest, room: RoomKind, results: Results, remark: str = ""
+) -> ReportSection:
+    robot, name = tested.robot, f"rooms_{room.name}"
     layout = room.layout(robot)
     title = {
         WALLS: "A driver that aims at walls, corners and posts",
@@ -178,7 +192,7 @@ def _section(subject: Subject, room: Room, results: Results, remark: str = "") -
         for label, runs in results.items()
         for seed, run in zip(report_seeds(len(runs)), runs, strict=True)
     ]
-    return Section(
+    return ReportSection(
         title,
         "\n\n".join(filter(None, paragraphs)),
         [{"Filter": label} | _cells(room, runs) for label, runs in results.items()],
@@ -187,7 +201,7 @@ def _section(subject: Subject, room: Room, results: Results, remark: str = "") -
     )
 
 
-def _cells(room: Room, runs: list[Run]) -> dict[str, str]:
+def _cells(room: RoomKind, runs: list[Run]) -> dict[str, str]:
     cells = {"Runs": str(len(runs)), "Collided": share(column(runs, "collided")).text(".1%")}
     if room is HALL:
         cells["Drove into"] = share(column(runs, "drove_into")).text(".1%")

@@ -13,7 +13,7 @@ from leap_filter.robot import Robot
 from leap_filter.simulation.rooms.drivers import follower, rammer
 from leap_filter.simulation.rooms.layouts import Layout, busy_hall, furnished_room, two_rooms
 from leap_filter.simulation.rooms.world import RoomGuard, Run, run_room
-from leap_training.evaluation.rooms.subject import Subject
+from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
 from leap_training.evaluation.rooms.zones import ZoneGuard, Zones
 from leap_training.evaluation.runner import Runner
 from leap_training.evaluation.seeds import report_seeds
@@ -26,7 +26,7 @@ PICTURED_SEEDS = report_seeds(3)
 _RUNS_PER_JOB = 5
 
 
-class Room(NamedTuple):
+class RoomKind(NamedTuple):
     name: str
     draw: Callable[[Generator, Robot], Layout]
     reckless: bool = False
@@ -35,19 +35,21 @@ class Room(NamedTuple):
         return self.draw(np.random.default_rng(seed), robot)
 
 
-WALLS = Room("walls", furnished_room, reckless=True)
-DOOR = Room("door", two_rooms)
-HALL = Room("people", busy_hall)
+WALLS = RoomKind("walls", furnished_room, reckless=True)
+DOOR = RoomKind("door", two_rooms)
+HALL = RoomKind("people", busy_hall)
 
 
-class Trial(NamedTuple):
-    subject: Subject
-    room: Room
+class RoomTrial(NamedTuple):
+    tested: RobotUnderTest
+    room: RoomKind
     seeds: Sequence[int]
     guard: Literal["leap"] | Zones | None = "leap"
 
 
-def run_trials(runner: Runner, trials: Mapping[Label, Trial], doing: str) -> dict[Label, list[Run]]:
+def run_trials(
+    runner: Runner, trials: Mapping[Label, RoomTrial], doing: str
+) -> dict[Label, list[Run]]:
     """Each trial's runs, in the order of its seeds."""
     jobs = [
         (label, trial._replace(seeds=trial.seeds[start : start + _RUNS_PER_JOB]))
@@ -67,7 +69,7 @@ def run_trials(runner: Runner, trials: Mapping[Label, Trial], doing: str) -> dic
     return results
 
 
-def run_trial(trial: Trial) -> list[Run]:
+def run_trial(trial: RoomTrial) -> list[Run]:
     return [_run(trial, seed) for seed in trial.seeds]
 
 
@@ -75,8 +77,8 @@ def column(runs: Sequence[Run], name: str) -> NDArray[Any]:
     return np.array([getattr(run, name) for run in runs])
 
 
-def _run(trial: Trial, seed: int) -> Run:
-    robot, lidar, rng = trial.subject.robot, trial.subject.lidar, np.random.default_rng(seed)
+def _run(trial: RoomTrial, seed: int) -> Run:
+    robot, lidar, rng = trial.tested.robot, trial.tested.lidar, np.random.default_rng(seed)
     layout = trial.room.draw(rng, robot)
     sees_behind = lidar.field_of_view >= 360
     driver = rammer(robot, layout, sees_behind) if trial.room.reckless else follower(robot, layout)
@@ -84,7 +86,7 @@ def _run(trial: Trial, seed: int) -> Run:
     if isinstance(trial.guard, Zones):
         guard = ZoneGuard(trial.guard, lidar, robot.footprint.reach)
     elif trial.guard:
-        guard = trial.subject.guard()
-    lag_share = trial.subject.lag_share
+        guard = trial.tested.guard()
+    lag_share = trial.tested.lag_share
     run = run_room(robot, layout, driver, guard, lidar=lidar, seed=rng, lag_share=lag_share)
     return run if seed in PICTURED_SEEDS else replace(run, path=[])

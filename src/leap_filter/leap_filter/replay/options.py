@@ -13,7 +13,7 @@ from leap_filter.settings import FramePose, NodeSettings
 
 
 @dataclass(frozen=True)
-class Request:
+class ReplayOptions:
     """The fields are the options of `leap replay`."""
 
     bags: list[Path]

@@ -1,13 +1,13 @@
-"""The pilot against the emulated airframe and its supervisor, on a clock that the tests turn."""
+"""`FlightManager` against the emulated airframe and its supervisor, on simulated time."""
 
 import math
 
 import pytest
 
-from leap_hw_bridge.crazyflie.orders import Arm, Emergency, Fly, MotorsOff
-from leap_hw_bridge.crazyflie.pilot import Phase, Pilot
-from leap_hw_bridge.crazyflie.telemetry import Sample
-from leap_hw_bridge.crazyflie.tracking import Tracker
+from leap_hw_bridge.crazyflie.commands import Arm, Emergency, Fly, MotorsOff
+from leap_hw_bridge.crazyflie.flight_manager import FlightManager, Phase
+from leap_hw_bridge.crazyflie.telemetry import TelemetrySample
+from leap_hw_bridge.crazyflie.tracking import PoseTracker
 from leap_hw_bridge.emulators.airframe import Airframe
 from leap_hw_bridge.emulators.estimator import Conditions, Estimator
 from leap_hw_bridge.health import Level, Refused
@@ -23,8 +23,8 @@ class Flight:
         self.now, self.heard, self.conditions = 0.0, True, Conditions(lighthouse=2)
         self.hears, self.highest = True, 0.0
         self.drone, self.estimator = Airframe(start, brushless, 0.0), Estimator()
-        self.tracker = Tracker(CrazyflieSettings(), PoseLimits())
-        self.pilot = Pilot(FlightSettings(**settings), self.tracker)
+        self.tracker = PoseTracker(CrazyflieSettings(), PoseLimits())
+        self.manager = FlightManager(FlightSettings(**settings), self.tracker)
         self.run(1)
 
     def run(self, seconds, command=None, turn=0.0):
@@ -37,11 +37,13 @@ class Flight:
                 drone.motion, drone.supervisor_info, self.conditions, self.now
             )
             if self.heard:
-                self.tracker.update(Sample.decode(round(self.now * 1000), values), self.now)
+                self.tracker.update(
+                    TelemetrySample.decode(round(self.now * 1000), values), self.now
+                )
             if command:
-                self.pilot.command(command, turn, self.now)
-            order = self.pilot.tick(self.now)
-            match order if self.hears else None:
+                self.manager.command(command, turn, self.now)
+            sent = self.manager.tick(self.now)
+            match sent if self.hears else None:
                 case Fly(velocity, turn_rate):
                     drone.fly(velocity, turn_rate, self.now)
                 case MotorsOff():
@@ -53,18 +55,18 @@ class Flight:
         return self
 
     def hovering(self):
-        self.pilot.take_off(self.now)
+        self.manager.take_off(self.now)
         self.run(4, HOVER)
-        assert self.pilot.phase is Phase.FLYING
+        assert self.manager.phase is Phase.FLYING
         assert self.drone.position[2] == pytest.approx(1.0, abs=0.1)
         return self
 
     def assert_landed_softly(self, cause):
-        assert (self.pilot.phase, self.drone.position[2]) == (Phase.GROUNDED, 0.0)
+        assert (self.manager.phase, self.drone.position[2]) == (Phase.GROUNDED, 0.0)
         assert self.drone.setpoint is None
         assert self.drone.hardest_landing <= 0.41
         assert not self.drone.locked
-        assert cause in self.pilot.diagnose().message
+        assert cause in self.manager.diagnose().message
 
 
 def test_commands_alone_never_lift_the_drone():
@@ -74,10 +76,10 @@ def test_commands_alone_never_lift_the_drone():
 
 def test_it_lands_when_asked_and_can_fly_again():
     flight = Flight().hovering()
-    flight.pilot.land(flight.now)
+    flight.manager.land(flight.now)
     flight.run(8, (0.5, 0.0, 0.4)).assert_landed_softly("on the ground")
     assert flight.drone.position[0] == 0
-    assert flight.pilot.diagnose().level is Level.OK
+    assert flight.manager.diagnose().level is Level.OK
     flight.hovering()
 
 
@@ -132,7 +134,7 @@ def test_a_link_that_is_lost_in_a_climb_leaves_the_drone_below_the_ceiling(setti
     highest = []
     for climbing_time in (0.3, 0.6, 1, 1.5, 2, 2.5, 3, 4, 6, 12):
         flight = Flight(**settings)
-        flight.pilot.take_off(flight.now)
+        flight.manager.take_off(flight.now)
         flight.run(climbing_time, UP).heard = False
         flight.run(deaf_after, UP).hears = False
         highest.append(flight.run(2.5).highest)
@@ -143,8 +145,8 @@ def test_a_link_that_is_lost_in_a_climb_leaves_the_drone_below_the_ceiling(setti
 @pytest.mark.parametrize("vertical_speed", [0.2, 1.0])
 def test_take_off_reaches_a_height_just_below_the_ceiling(vertical_speed):
     flight = Flight(height=1.79, vertical_speed=vertical_speed)
-    flight.pilot.take_off(flight.now)
-    assert flight.run(25, HOVER).pilot.phase is Phase.FLYING
+    flight.manager.take_off(flight.now)
+    assert flight.run(25, HOVER).manager.phase is Phase.FLYING
     assert 1.79 <= flight.highest <= 1.8
 
 
@@ -167,7 +169,7 @@ def test_a_short_sag_of_the_battery_is_ridden_out():
     flight = Flight().hovering()
     flight.conditions = Conditions(2, voltage=3.0)
     flight.run(0.5, HOVER).conditions = Conditions(2, voltage=3.5)
-    assert flight.run(2, HOVER).pilot.phase is Phase.FLYING
+    assert flight.run(2, HOVER).manager.phase is Phase.FLYING
 
 
 @pytest.mark.parametrize(
@@ -182,24 +184,24 @@ def test_take_off_is_refused(conditions, reason):
     flight = Flight()
     flight.conditions = conditions
     with pytest.raises(Refused, match=reason):
-        flight.run(1).pilot.take_off(flight.now)
+        flight.run(1).manager.take_off(flight.now)
 
 
 def test_a_brushless_drone_is_armed_first_and_never_disarmed_in_the_air():
     flight = Flight(brushless=True)
     with pytest.raises(Refused, match="not armed"):
-        flight.pilot.take_off(flight.now)
-    flight.pilot.arm(True, flight.now)
+        flight.manager.take_off(flight.now)
+    flight.manager.arm(True, flight.now)
     with pytest.raises(Refused, match="flying"):
-        flight.run(0.2).hovering().pilot.arm(False, flight.now)
+        flight.run(0.2).hovering().manager.arm(False, flight.now)
 
 
 def test_the_emergency_stop_holds_until_the_drone_is_restarted():
     flight = Flight().hovering()
-    flight.pilot.emergency()
+    flight.manager.emergency()
     assert flight.run(2, HOVER).drone.position[2] == 0
     with pytest.raises(Refused, match="restart"):
-        flight.pilot.take_off(flight.now)
+        flight.manager.take_off(flight.now)
     flight.drone.restart()
     flight.run(1).hovering()
 
@@ -207,5 +209,5 @@ def test_the_emergency_stop_holds_until_the_drone_is_restarted():
 def test_a_tumbled_drone_gets_no_more_thrust():
     flight = Flight().hovering()
     flight.drone.tumbled = True
-    assert flight.run(1, HOVER).pilot.tick(flight.now) is None
-    assert "tumbled" in flight.pilot.diagnose().message
+    assert flight.run(1, HOVER).manager.tick(flight.now) is None
+    assert "tumbled" in flight.manager.diagnose().message

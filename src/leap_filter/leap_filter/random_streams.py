@@ -11,7 +11,7 @@ from leap_filter.errors import ConfigError
 _NUMBERS_PER_REFILL = 512
 
 
-class Dice:
+class RandomStreams:
     """One stream of float64 random numbers for each episode, fixed by its seed alone.
 
     Every call advances every stream. Draw on each step, whether or not an episode needs the

@@ -14,7 +14,7 @@ _COST_OF_A_CALL = 1200
 _OBSTACLES_PER_CALL = 4096
 
 
-class LeanGuard:
+class PrunedFilter:
     """Filters each episode at its own budget and alpha.
 
     The networks see only the obstacles in range, and the fallback only the scenes that use it.
@@ -66,7 +66,7 @@ class LeanGuard:
 
 
 class _ValueOnly(Certificate):
-    """Leaves the fallback's command to the guard, which learns where it is needed."""
+    """Leaves the fallback's command to `PrunedFilter`, which learns where it is needed."""
 
     def __init__(self, certificate: Certificate) -> None:
         super().__init__(certificate.system, certificate.defaults)

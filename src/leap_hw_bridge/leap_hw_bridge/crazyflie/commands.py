@@ -1,4 +1,4 @@
-"""What a Crazyflie can be told. Each order is safe to repeat, and is repeated: links lose some."""
+"""What a Crazyflie can be told. Each command is safe to repeat, since links lose some."""
 
 import math
 from dataclasses import dataclass
@@ -41,4 +41,4 @@ class Emergency:
         crazyflie.supervisor.send_emergency_stop()
 
 
-Order = Fly | MotorsOff | Arm | Emergency
+Command = Fly | MotorsOff | Arm | Emergency

@@ -44,7 +44,7 @@ _LONGEST_BRACKET = 0.3
 
 
 @dataclass(frozen=True)
-class Subject:
+class RobotUnderTest:
     parameters: Mapping[str, Any]
     """The node's, less those that the rooms set."""
     method: Method

@@ -4,11 +4,11 @@ import math
 from collections import deque
 from enum import Enum
 
+from leap_hw_bridge.crazyflie.commands import Arm, Command, Emergency, Fly, MotorsOff
 from leap_hw_bridge.crazyflie.firmware import LOCK_AFTER
 from leap_hw_bridge.crazyflie.geometry import Vector, about_vertical, rotate
-from leap_hw_bridge.crazyflie.orders import Arm, Emergency, Fly, MotorsOff, Order
 from leap_hw_bridge.crazyflie.telemetry import Supervisor
-from leap_hw_bridge.crazyflie.tracking import NO_TELEMETRY, Fix, Tracker
+from leap_hw_bridge.crazyflie.tracking import NO_TELEMETRY, Fix, PoseTracker
 from leap_hw_bridge.health import Health, Level, Refused
 from leap_hw_bridge.settings import FlightSettings
 
@@ -33,8 +33,8 @@ class Phase(Enum):
     EMERGENCY = "emergency stop: restart the drone"
 
 
-class Pilot:
-    def __init__(self, settings: FlightSettings, tracker: Tracker) -> None:
+class FlightManager:
+    def __init__(self, settings: FlightSettings, tracker: PoseTracker) -> None:
         self._settings, self._tracker = settings, tracker
         self.phase = Phase.GROUNDED
         self._cause = ""
@@ -43,7 +43,7 @@ class Pilot:
         self._velocity: Vector = (0.0, 0.0, 0.0)
         self._turn_rate = 0.0
         self._climbs: deque[tuple[float, float]] = deque()
-        """Times and vertical speeds of the orders that the drone may still be following."""
+        """Times and vertical speeds of the commands that the drone may still be following."""
         self._arm = self._seen_locked = False
 
     @property
@@ -101,7 +101,7 @@ class Pilot:
         self._velocity = (forward * scale, left * scale, _within(up, limits.vertical_speed))
         self._turn_rate, self._command_time = _within(turn_rate, limits.max_turn_rate), now
 
-    def tick(self, now: float) -> Order | None:
+    def tick(self, now: float) -> Command | None:
         """What to send now, if anything."""
         fix = self._tracker.latest
         if self.phase is Phase.EMERGENCY:
@@ -148,7 +148,7 @@ class Pilot:
             raise Refused(NO_TELEMETRY)
         return fix
 
-    def _hold_emergency(self, fix: Fix | None, now: float) -> Order | None:
+    def _hold_emergency(self, fix: Fix | None, now: float) -> Command | None:
         if fix and self._tracker.problem(now) != NO_TELEMETRY:
             if Supervisor.LOCKED in fix.sample.supervisor:
                 self._seen_locked = True
@@ -206,7 +206,7 @@ class Pilot:
         self.phase, self._deadline = Phase.STOPPING, now + _REPEAT_TIME
 
     def _travel_time(self, height: float) -> float:
-        # An order can have been unheard for this long. After a longer silence the drone has locked.
+        # A command can go unheard for this long. After a longer silence the drone has locked.
         return max(height - self._floor, 0.0) / self._settings.vertical_speed + LOCK_AFTER
 
 

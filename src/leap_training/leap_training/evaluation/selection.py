@@ -27,7 +27,7 @@ class _Tally(NamedTuple):
         return _Tally(*(part * count / self.episodes for part in self))
 
 
-class Race:
+class SettingSelector:
     """Call `wanted`, run those episodes and `add` them, until nothing more is wanted."""
 
     def __init__(self, task: Task, settings: Sequence[Setting], seeds: Sequence[int]) -> None:

@@ -10,7 +10,12 @@ from leap_filter.certificate.bundle import CRITIC, FALLBACK
 from leap_filter.systems import MobileBase
 from leap_training.learning.settings import TrainingConfig
 from leap_training.learning.workspace import Metrics, annealed, descend, optimisers_for
-from leap_training.teaching.student import Critic, Fallback, highest_margin, margin_network
+from leap_training.teaching.student import (
+    StudentCritic,
+    StudentFallback,
+    highest_margin,
+    margin_network,
+)
 from leap_training.teaching.teacher import margins
 
 _OBSTACLES_AT_ONCE = 3, 9  # They share a robot's rollouts, and are drawn nearer when they are few.
@@ -20,7 +25,7 @@ _HARMLESS_SHARE = 0.3
 _LARGE_ERROR = 0.3
 
 
-class Lessons:
+class Distillation:
     """All that this training changes, so that a checkpoint can hold it."""
 
     def __init__(self, system: MobileBase, config: TrainingConfig, device: torch.device) -> None:
@@ -67,7 +72,10 @@ class Lessons:
 
     def modules(self) -> dict[str, nn.Module]:
         network = self.network.cpu()
-        return {CRITIC: Critic(self.system, network), FALLBACK: Fallback(self.system, network)}
+        return {
+            CRITIC: StudentCritic(self.system, network),
+            FALLBACK: StudentFallback(self.system, network),
+        }
 
     def state(self) -> dict[str, Any]:
         return {

@@ -1,4 +1,4 @@
-"""Carries out what `leap evaluate` was asked for, showing each table as soon as it is known."""
+"""Runs what `leap evaluate` was asked for, showing each table as soon as it is known."""
 
 import tempfile
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from leap_filter.parameter_file import read_parameters
 from leap_filter.simulation.rooms.lidar_models import lidar_model
 from leap_training.evaluation.check import Variant, check, tune
 from leap_training.evaluation.methods import Method, Setting, method_on_trial
-from leap_training.evaluation.report import Section, cell, columns, write_report
+from leap_training.evaluation.report import ReportSection, cell, columns, write_report
 from leap_training.evaluation.runner import Runner
 from leap_training.evaluation.sweep import ALPHAS, grid, protocol_budgets
 from leap_training.evaluation.tasks import TASKS, Task
@@ -31,7 +31,7 @@ _TITLES = {name: task.title for name, task in TASKS.items()} | {
 
 
 @dataclass(frozen=True)
-class Order:
+class EvaluationOptions:
     task: str
     job: Literal["check", "tune", "compare"] = "compare"
     bundle: str | None = None
@@ -49,50 +49,50 @@ class Order:
     """For the rooms: the name of a real lidar whose habits to simulate."""
 
 
-def carry_out(order: Order) -> None:
-    _refuse_unknown(order)
+def run_experiment(options: EvaluationOptions) -> None:
+    _refuse_unknown(options)
     torch.set_num_threads(1)
     # One robot's or lidar's report must not replace another's.
-    name = f"{order.task}_{Path(order.params).stem}" if order.params else order.task
-    name += f"_{order.lidar}" if order.lidar else ""
-    out = order.out or (Path("results", name) if order.job == "compare" else None)
+    name = f"{options.task}_{Path(options.params).stem}" if options.params else options.task
+    name += f"_{options.lidar}" if options.lidar else ""
+    out = options.out or (Path("results", name) if options.job == "compare" else None)
     if out:
         _prepare(out)
     console = Console(markup=False, emoji=False, highlight=False)
     progress = Progress(console=console, transient=True, disable=not console.is_terminal)
     sections = []
-    with Workers(order.ray_address) as workers, progress:
-        for section in _sections(order, Runner(workers, out and out / "cache", progress)):
+    with Workers(options.ray_address) as workers, progress:
+        for section in _sections(options, Runner(workers, out and out / "cache", progress)):
             _show(console, section)
             sections.append(section)
     if out:
         # A quick check in a sweep's folder must not replace the sweep's report.
-        folder = out if order.job == "compare" else out / order.job
+        folder = out if options.job == "compare" else out / options.job
         try:
-            page = write_report(folder, _TITLES[order.task], sections)
+            page = write_report(folder, _TITLES[options.task], sections)
         except OSError as error:
             raise LeapError(f"Cannot write the report in {folder}: {error}") from error
         console.print(f"Report: {page}", soft_wrap=True)
 
 
-def _refuse_unknown(order: Order) -> None:
-    if order.task not in _TITLES:
-        raise ConfigError(f"Unknown task '{order.task}'. Use one of {', '.join(_TITLES)}.")
-    if order.selection_seeds and (order.job != "compare" or order.task not in TASKS):
+def _refuse_unknown(options: EvaluationOptions) -> None:
+    if options.task not in _TITLES:
+        raise ConfigError(f"Unknown task '{options.task}'. Use one of {', '.join(_TITLES)}.")
+    if options.selection_seeds and (options.job != "compare" or options.task not in TASKS):
         raise ConfigError("--selection-seeds is only for a whole sweep. Use --seeds.")
-    if order.params is not None and order.task != "rooms":
+    if options.params is not None and options.task != "rooms":
         raise ConfigError("--params is only for the task rooms.")
-    if order.lidar is not None:
-        if order.task != "rooms":
+    if options.lidar is not None:
+        if options.task != "rooms":
             raise ConfigError("--lidar is only for the task rooms.")
-        lidar_model(order.lidar)
-    plain = Order(order.task, seeds=order.seeds, out=order.out)
-    if order.task == "double_integrator" and order != plain:
+        lidar_model(options.lidar)
+    plain = EvaluationOptions(options.task, seeds=options.seeds, out=options.out)
+    if options.task == "double_integrator" and options != plain:
         raise ConfigError("double_integrator uses exact certificates: give only --seeds and --out.")
     unknown_to_rooms = (
-        order.job == "check" or order.variant != "plain" or order.ray_address or order.mode
+        options.job == "check" or options.variant != "plain" or options.ray_address or options.mode
     )
-    if order.task == "rooms" and unknown_to_rooms:
+    if options.task == "rooms" and unknown_to_rooms:
         raise ConfigError("rooms takes none of --check, --mode, --geofence, --tenfold and --ray.")
 
 
@@ -105,60 +105,60 @@ def _prepare(folder: Path) -> None:
         raise LeapError(f"Cannot write in {folder}: {error.strerror}.") from error
 
 
-def _sections(order: Order, runner: Runner) -> Iterator[Section]:
+def _sections(options: EvaluationOptions, runner: Runner) -> Iterator[ReportSection]:
     # Each report's module is imported as it is needed: a check draws no figures.
-    if order.task == "double_integrator":
+    if options.task == "double_integrator":
         from leap_training.evaluation.double_integrator import double_integrator_sections
 
-        yield from double_integrator_sections(order.seeds)
-    elif order.task == "rooms":
-        yield from _rooms(order, runner)
-    elif order.job == "compare":
+        yield from double_integrator_sections(options.seeds)
+    elif options.task == "rooms":
+        yield from _rooms(options, runner)
+    elif options.job == "compare":
         from leap_training.evaluation.comparison import compare
 
         yield from compare(
-            runner, TASKS[order.task], order.bundle, order.seeds, order.selection_seeds
+            runner, TASKS[options.task], options.bundle, options.seeds, options.selection_seeds
         )
     else:
-        yield _one_certificate(order, runner, TASKS[order.task])
+        yield _one_certificate(options, runner, TASKS[options.task])
 
 
-def _rooms(order: Order, runner: Runner) -> Iterator[Section]:
+def _rooms(options: EvaluationOptions, runner: Runner) -> Iterator[ReportSection]:
+    from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
     from leap_training.evaluation.rooms.sections import own_robot_report, reference_report, tuning
-    from leap_training.evaluation.rooms.subject import Subject
 
-    if order.params is None:
-        subject, report = Subject.reference(order.bundle, order.lidar), reference_report
+    if options.params is None:
+        tested, report = RobotUnderTest.reference(options.bundle, options.lidar), reference_report
     else:
-        parameters = read_parameters(order.params)
-        subject = Subject.described_by(parameters, order.bundle, order.lidar)
+        parameters = read_parameters(options.params)
+        tested = RobotUnderTest.described_by(parameters, options.bundle, options.lidar)
         report = own_robot_report
-    if order.job == "tune":
-        yield tuning(runner, subject, order.seeds, order.budgets, order.alphas)
+    if options.job == "tune":
+        yield tuning(runner, tested, options.seeds, options.budgets, options.alphas)
     else:
-        yield from report(runner, subject, order.seeds)
+        yield from report(runner, tested, options.seeds)
 
 
-def _one_certificate(order: Order, runner: Runner, task: Task) -> Section:
-    method = method_on_trial(task, order.bundle)
-    if order.mode not in (None, method.manifest.defaults.mode):
-        method = method.in_mode(str(order.mode), f"{method.label} ({order.mode})")
-    settings = _settings(order, task, method)
-    if order.job == "check":
-        return check(runner, task, method, settings[0], order.seeds, order.variant)
-    return tune(runner, task, method, settings, order.seeds, order.variant)
+def _one_certificate(options: EvaluationOptions, runner: Runner, task: Task) -> ReportSection:
+    method = method_on_trial(task, options.bundle)
+    if options.mode not in (None, method.manifest.defaults.mode):
+        method = method.in_mode(str(options.mode), f"{method.label} ({options.mode})")
+    settings = _settings(options, task, method)
+    if options.job == "check":
+        return check(runner, task, method, settings[0], options.seeds, options.variant)
+    return tune(runner, task, method, settings, options.seeds, options.variant)
 
 
-def _settings(order: Order, task: Task, method: Method) -> list[Setting]:
-    if order.job == "check":
+def _settings(options: EvaluationOptions, task: Task, method: Method) -> list[Setting]:
+    if options.job == "check":
         return grid(
-            order.budgets or [method.default.budget], order.alphas or [method.default.alpha]
+            options.budgets or [method.default.budget], options.alphas or [method.default.alpha]
         )
     scenario = next(iter(task.conditions.values()))
-    return grid(order.budgets or protocol_budgets(method, scenario), order.alphas or ALPHAS)
+    return grid(options.budgets or protocol_budgets(method, scenario), options.alphas or ALPHAS)
 
 
-def _show(console: Console, section: Section) -> None:
+def _show(console: Console, section: ReportSection) -> None:
     console.print(section.title, style="bold")
     if section.text:
         console.print(section.text)

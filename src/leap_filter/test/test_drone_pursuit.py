@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from leap_filter.config import validate
-from leap_filter.controllers.pilot import Flight, Pilot
+from leap_filter.controllers.drone_pursuit import PursuitController, PursuitFlight
 from leap_filter.errors import ConfigError
 
 DT = 0.02
@@ -10,16 +10,16 @@ DT = 0.02
 
 def fly(flight, start, target, seconds, lag=0.3):
     """The path of a drone whose velocity lags its command."""
-    pilot, path, velocity = Pilot(flight), [np.array(start, float)], np.zeros(3)
+    controller, path, velocity = PursuitController(flight), [np.array(start, float)], np.zeros(3)
     for _ in range(round(seconds / DT)):
-        velocity += DT / lag * (pilot.velocity(path[-1], target, DT) - velocity)
+        velocity += DT / lag * (controller.velocity(path[-1], target, DT) - velocity)
         path.append(path[-1] + DT * velocity)
     return np.array(path)
 
 
 @pytest.mark.parametrize("speed", [0.5, 1.0])
 def test_a_target_outside_the_box_does_not_draw_the_drone_out(speed):
-    flight = Flight(
+    flight = PursuitFlight(
         speed=speed,
         lunge_rate=50,
         arena=(-1, -1, 1, 1),
@@ -30,16 +30,16 @@ def test_a_target_outside_the_box_does_not_draw_the_drone_out(speed):
 
 
 def test_it_climbs_clear_of_the_go2_before_it_moves_sideways():
-    path = fly(Flight(lunge_rate=50), (0, 0, 0.1), (1, 1), seconds=6)
+    path = fly(PursuitFlight(lunge_rate=50), (0, 0, 0.1), (1, 1), seconds=6)
     assert not path[path[:, 2] < 0.7, :2].any()
     assert path[-1, 2] == pytest.approx(1, abs=0.01)
     assert np.linalg.norm(path[:, :2] - (1, 1), axis=1).min() < 0.1
 
 
 def test_without_a_target_it_hovers_or_returns_to_the_box():
-    pilot = Pilot(Flight())
-    assert pilot.velocity((1, 1, 1), None, DT).tolist() == [0, 0, 0]
-    assert pilot.velocity((4, 0, 3), None, DT).tolist() == [-0.5, 0, -0.5]
+    controller = PursuitController(PursuitFlight())
+    assert controller.velocity((1, 1, 1), None, DT).tolist() == [0, 0, 0]
+    assert controller.velocity((4, 0, 3), None, DT).tolist() == [-0.5, 0, -0.5]
 
 
 @pytest.mark.parametrize(
@@ -53,4 +53,4 @@ def test_without_a_target_it_hovers_or_returns_to_the_box():
 )
 def test_a_flight_that_does_not_fit_is_refused(settings, message):
     with pytest.raises(ConfigError, match=message):
-        validate(Flight, settings, "pursuit")
+        validate(PursuitFlight, settings, "pursuit")

@@ -14,7 +14,7 @@ from leap_hw_bridge.health import Health, Level, Refused
 _DIAGNOSTICS_PERIOD = 0.5
 
 
-class Shell(Node):
+class BridgeNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from typing_extensions import Self
 
 from leap_filter.controllers.nominal import Pursuit
-from leap_filter.dice import Dice
+from leap_filter.random_streams import RandomStreams
 
 BOX_MARGIN = 0.2
 """How far short of the box the drone aims to stop, in metres: room for its velocity to lag."""
@@ -20,7 +20,7 @@ HEADROOM = 0.3
 _POSITION_GAIN = 2.0
 
 
-class Flight(Pursuit):
+class PursuitFlight(Pursuit):
     """The pursuit, and where a drone may fly it."""
 
     speed: float = Field(default=Pursuit().speed, gt=0, le=1.0)
@@ -51,13 +51,13 @@ class Flight(Pursuit):
         return box[:3] + BOX_MARGIN, box[3:] - BOX_MARGIN
 
 
-class Pilot:
+class PursuitController:
     """Keeps the course itself and flies it sideways, so the drone never has to yaw."""
 
-    def __init__(self, flight: Flight) -> None:
+    def __init__(self, flight: PursuitFlight) -> None:
         self.flight = flight
-        self._dice = Dice([flight.seed])
-        self._course = float(self._dice.uniform(-math.pi, math.pi))
+        self._rng = RandomStreams([flight.seed])
+        self._course = float(self._rng.uniform(-math.pi, math.pi))
         self._lunge_left = torch.zeros((), dtype=torch.float64)
 
     def velocity(
@@ -71,7 +71,7 @@ class Pilot:
         if target is not None:
             drone = torch.tensor([*place[:2], *self._cruise()], dtype=torch.float64)
             turn_rate, self._lunge_left = flight.steer(
-                drone, drone.new_tensor(target), self._lunge_left, self._dice.uniform(0, 1)[0], dt
+                drone, drone.new_tensor(target), self._lunge_left, self._rng.uniform(0, 1)[0], dt
             )
             self._course += float(turn_rate) * dt
             wanted[:2] = self._cruise()
