@@ -116,12 +116,12 @@ def test_posts_ride_on_the_robot_and_a_turned_lidar_sees_them_turned():
     assert np.flatnonzero(ranges < 1).tolist() == [178, 179, 180]
 
 
-@pytest.mark.parametrize("sweep", [0.09, -0.09])
-def test_each_beam_of_a_sweep_is_cast_from_the_pose_of_its_own_moment(sweep):
-    timing = ScanTiming(sweep, claimed_sweep=0.02)
+@pytest.mark.parametrize("duration", [0.09, -0.09])
+def test_each_beam_of_a_scan_is_cast_from_the_pose_of_its_own_moment(duration):
+    timing = ScanTiming(duration, claimed_duration=0.02)
     layout = Layout(ORIGIN, 1, WALL)
     _, scan = heard(layout, lambda t: Pose(0.5 * t + 0j, t), period=0.13, timing=timing)[-1]
-    shares = np.linspace(0, 1, 360)[:: 1 if sweep > 0 else -1]
+    shares = np.linspace(0, 1, 360)[:: 1 if duration > 0 else -1]
     times = seconds(scan.header.stamp) - CLOCK_START + 0.09 * shares
     expected = (2 - 0.5 * times) / np.cos(np.radians(DEGREES) + times)
     on_the_wall = (expected > 0) & (expected < 7.9)
@@ -129,7 +129,7 @@ def test_each_beam_of_a_sweep_is_cast_from_the_pose_of_its_own_moment(sweep):
     assert 359 * scan.time_increment == pytest.approx(0.02)
 
 
-def test_a_sweep_meets_a_walker_where_they_are_then_and_not_on_their_way_out():
+def test_a_scan_meets_a_walker_where_they_are_then_and_not_on_their_way_out():
     layout = Layout(ORIGIN, 1, **walker(3, 0))
     messages = heard(layout, discs=lambda t: 3 - t + 1e3 * (t > 0.62), timing=ScanTiming(0.1))
     # The beam straight ahead is cast 0.1 s before its scan arrives.

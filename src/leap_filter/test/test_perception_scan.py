@@ -76,8 +76,8 @@ def test_one_beam_among_the_most_allowed_is_not_lost():
     assert math.atan2(y, x) == pytest.approx(12_345 * step)
 
 
-def test_the_turn_during_a_sweep_is_undone():
-    # Beam 90 leaves 0.025 s into the sweep, when the sensor has turned by a further 0.05 rad.
+def test_the_turn_during_a_scan_is_undone():
+    # Beam 90 leaves 0.025 s into the scan, when the sensor has turned by a further 0.05 rad.
     ((x, y),) = nearest_points(tracker_of(clear_but(90, 1), time_increment=0.1 / 360, turn_rate=2))
     assert math.atan2(y, x) == pytest.approx(math.pi / 2 + 0.05)
 

@@ -75,10 +75,12 @@ def test_no_turn_makes_a_mover_of_the_furniture(model):
     assert drive.changed == 0
 
 
-@pytest.mark.parametrize(("sweep", "late"), [(0.13, 0.0), (-0.13, 0.17), (0.2, 0.35), (0.0, 0.2)])
-def test_after_a_few_turns_the_walls_are_placed_where_they_are(sweep, late):
-    timing = ScanTiming(sweep, claimed_sweep=abs(sweep) or 0.1, stamp_offset=late)
-    lidar = Lidar(period=max(abs(sweep), 0.1), latency=0.2, timing=timing)
+@pytest.mark.parametrize(
+    ("duration", "late"), [(0.13, 0.0), (-0.13, 0.17), (0.2, 0.35), (0.0, 0.2)]
+)
+def test_after_a_few_turns_the_walls_are_placed_where_they_are(duration, late):
+    timing = ScanTiming(duration, claimed_duration=abs(duration) or 0.1, stamp_offset=late)
+    lidar = Lidar(period=max(abs(duration), 0.1), latency=0.2, timing=timing)
     drive = Drive(Layout(ORIGIN, 12, ROOM), lidar, swivel)
     errors = []
     for scene in drive.scenes[-60::4]:

@@ -90,7 +90,7 @@ def test_lost_beams_are_counted_by_spelling_and_place(tmp_path):
     assert "No return ever came from 179° to 233°" in text
     dropped = re.search(r"([\d.]+)% of the beams that met an unbroken", text)[1]
     assert float(dropped) == pytest.approx(100 * 20 / 153, abs=1.5)
-    assert "a sweep takes 1.8 s, but scans come every 0.1 s" in text
+    assert "a scan takes 1.8 s, but scans come every 0.1 s" in text
 
 
 def test_bad_stamps_and_a_jumping_pose(tmp_path):
@@ -176,9 +176,11 @@ def test_a_sample_stands_for_the_whole_of_a_long_series():
     assert sample.quantile(0.25) == pytest.approx(5000, rel=0.15) and sample.largest == 19_999
 
 
-def test_late_stamps_and_a_backward_sweep_are_found_from_the_turns(tmp_path):
+def test_late_stamps_and_a_backward_scan_are_found_from_the_turns(tmp_path):
     robot = VelocityFilter({"max_decel": 1.0, "max_turn_accel": 5.0}).robot
-    lidar = Lidar(latency=0.25, timing=ScanTiming(sweep=-0.1, claimed_sweep=0.1, stamp_offset=0.2))
+    lidar = Lidar(
+        latency=0.25, timing=ScanTiming(duration=-0.1, claimed_duration=0.1, stamp_offset=0.2)
+    )
     layout = Layout(Pose(0j, 0.0), 8.0, rectangle(-2 - 2j, 3 + 2j))
     save_room(tmp_path / "bag", robot, layout, lambda t, _: (0, 0, int(t) % 3 - 1.0), lidar=lidar)
     text = said(replay(ReplayOptions([tmp_path / "bag"], out=tmp_path)), "/scan")

@@ -141,7 +141,7 @@ def test_a_wall_stays_straight_while_the_robot_spins():
     bench = Bench(Drive((-2.5, 0.0, 0.0), lambda _: (0.0, 0.0, 1.5), (), WALLS, 3.0))
     bench.run()
     x, y = bench.guard.around.fixed[:, :2].T
-    # Were a sweep taken to be instantaneous, these would be up to 0.2 m off.
+    # Were a scan taken to be instantaneous, these would be up to 0.2 m off.
     oblique = (x < -3.5) & (np.abs(y) > 1.5) & (np.abs(y) < 2.5)
     assert oblique.sum() > 20
     assert np.abs(x[oblique] + 4).max() < 0.08

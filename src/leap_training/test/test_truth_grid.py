@@ -168,7 +168,7 @@ def test_the_cache_is_used_keyed_and_mended(tmp_path, monkeypatch):
 
 
 def test_an_unsettled_grid_says_so(monkeypatch):
-    monkeypatch.setattr(scheme, "_MOST_SWEEPS_PER_CELL", 1)
+    monkeypatch.setattr(scheme, "_MOST_ITERATIONS_PER_CELL", 1)
     with pytest.warns(UserWarning, match="has not settled"):
         solved = solve_fallback(LINE, constant(0.01), 0.25)
     assert np.isfinite(solved.value([1, 0]))

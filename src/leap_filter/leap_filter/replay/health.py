@@ -73,14 +73,14 @@ class InputHealth:
             text = "Hardly any of its points are valid."
             found.append(Finding("warning", topic, text, "Check that the sensor sees anything."))
         if isinstance(self._input, LaserScanSource):
-            found += self._sweep_findings(self._input)
+            found += self._scan_timing_findings(self._input)
         if self._jumps:
             text = f"Its pose jumps {times(self._jumps)}, further than its speeds explain."
             advice = "Give the filter the wheels' smooth odometry, and not a corrected pose."
             found.append(Finding("warning", topic, text, advice))
         return found + self._body.findings(topic)
 
-    def _sweep_findings(self, source: LaserScanSource) -> list[Finding]:
+    def _scan_timing_findings(self, source: LaserScanSource) -> list[Finding]:
         """What the filter has learned from the turns in the bag."""
         faults = []
         if abs(lag := source.timing.lag) > _LAG:

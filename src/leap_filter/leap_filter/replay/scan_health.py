@@ -23,7 +23,7 @@ class ScanHealth:
     def __init__(self) -> None:
         self._scans = self._blank = self._beams = self._dropped = self._returns = 0
         self._spellings: Counter[str] = Counter()
-        self._sweeps = EvenSample()
+        self._durations = EvenSample()
         self._answered = np.zeros(360, dtype=bool)
         """By the degree from straight ahead."""
 
@@ -38,7 +38,7 @@ class ScanHealth:
         self._scans, self._beams = self._scans + 1, self._beams + len(ranges)
         self._returns += int(valid.sum())
         self._blank += not valid.any()
-        self._sweeps.add(abs(scan.time_increment) * len(ranges))
+        self._durations.add(abs(scan.time_increment) * len(ranges))
         self._count_lost(ranges, valid, scan.range_max)
         angles = scan.angle_min + scan.angle_increment * np.flatnonzero(valid)
         if not np.isfinite(angles).all():
@@ -92,9 +92,9 @@ class ScanHealth:
         if (share := self._dropped / (self._returns + self._dropped)) > 0.03:
             text = f"{percent(share)} of the beams that met an unbroken surface were lost."
             say("warning" if share > 0.1 else "note", text, "Dark or shiny things are seen late.")
-        if (sweep := self._sweeps.quantile(0.5)) > 1.5 * period > 0:
+        if (duration := self._durations.quantile(0.5)) > 1.5 * period > 0:
             text = (
-                f"By its time_increment a sweep takes {sweep:.3g} s, but scans come every "
+                f"By its time_increment a scan takes {duration:.3g} s, but scans come every "
                 f"{period:.3g} s."
             )
             say("warning", text, "Correct time_increment in the driver.")

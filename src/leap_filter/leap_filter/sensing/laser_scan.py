@@ -17,8 +17,8 @@ from leap_filter.sensing.lidar.blind_spots import BlindSpots
 from leap_filter.sensing.lidar.carried import CarriedReturns
 from leap_filter.sensing.lidar.memory import ScanMemory
 from leap_filter.sensing.lidar.timing import ScanTimingEstimator
+from leap_filter.sensing.memory_limits import DEEPEST
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
-from leap_filter.sensing.recall import DEEPEST
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
 from leap_filter.sensing.source import Jump, Observation
 from leap_filter.settings import NodeSettings
@@ -60,7 +60,7 @@ class LaserScanSource(RangingSource[Beams]):
     def digest(self, reading: Beams, placement: Transform, frames: Frames) -> Observation:
         check_level(placement, f"its frame '{self.frame}'")
         beams, mount = reading, Mount.of(placement, frames.pose_at(self.stamp))
-        if placement[2, 2] < 0:  # Seen from above, a lidar that hangs upside down sweeps clockwise.
+        if placement[2, 2] < 0:  # Seen from above, a lidar that hangs upside down scans clockwise.
             beams = beams._replace(
                 angle_min=-beams.angle_min, angle_increment=-beams.angle_increment
             )
@@ -83,7 +83,7 @@ class LaserScanSource(RangingSource[Beams]):
         x, y, heading = frames.pose_at(self.stamp)
         position, facing, footprint = complex(x, y), cmath.rect(1, heading), self.robot.footprint
         remembered = (self._memory.points - position) / facing
-        raw, working, watched, pressed = self._blind_spots.outlook(beams, mount, remembered)
+        raw, working, watched, pressed = self._blind_spots.visibility(beams, mount, remembered)
         self.timing.learn(raw, beams.span, mount, self.stamp, frames)
         scan, origin, yaw, time = self.timing.place(raw, beams.span, mount, self.stamp, frames)
         tracked = self.track(scan, (origin.real, origin.imag, yaw), age=self.stamp - time)

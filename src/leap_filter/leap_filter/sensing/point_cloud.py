@@ -10,17 +10,17 @@ import numpy as np
 from leap_filter.errors import InputError
 from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
+from leap_filter.sensing.cloud.cropping import Band, CroppedCloud, Cropper
+from leap_filter.sensing.cloud.deskew import deskewed
 from leap_filter.sensing.cloud.floor import DISTANCES, Floor
 from leap_filter.sensing.cloud.layout import Cloud, Coordinates, read_cloud, read_times
-from leap_filter.sensing.cloud.memory import CloudMemory, Look
+from leap_filter.sensing.cloud.memory import CloudMemory, LevelledCloud
+from leap_filter.sensing.cloud.occupancy import SHIN
 from leap_filter.sensing.cloud.overhangs import possible_tops
 from leap_filter.sensing.cloud.rays import rays_to, sample_returns
-from leap_filter.sensing.cloud.sifting import Band, Sifted, Sifter
 from leap_filter.sensing.cloud.silence import MANY_RETURNS, Silence
-from leap_filter.sensing.cloud.space import SHIN
-from leap_filter.sensing.cloud.sweep import straightened
+from leap_filter.sensing.cloud.sparse_tracker import SparseTracker
 from leap_filter.sensing.cloud.view import GATHER_TIME, CloudView
-from leap_filter.sensing.cloud.walkers import SparseTracker
 from leap_filter.sensing.frames import Frames, Transform
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.source import NO_POINTS, Jump, Observation
@@ -46,7 +46,7 @@ class PointCloudSource(RangingSource[TimedCloud]):
         # What is well above min_height is an obstacle, however much it looks like a floor.
         given = math.inf if settings.min_height is None else settings.min_height
         self._floor = Floor(min(given, 0.0) + _HIGHEST_FLOOR)
-        self._sifter, self._silence = Sifter(self.own_body), Silence(topic, settings.empty_scan)
+        self._cropper, self._silence = Cropper(self.own_body), Silence(topic, settings.empty_scan)
         self._view, self._memory = CloudView(), CloudMemory(robot)
         self._gathered: deque[tuple[float, Points]] = deque(maxlen=_MOST_GATHERED)
         self._sparse_tracker = SparseTracker()
@@ -66,53 +66,53 @@ class PointCloudSource(RangingSource[TimedCloud]):
 
     def digest(self, reading: TimedCloud, placement: Transform, frames: Frames) -> Observation:
         self.warning, view, memory = "", self._view, self._memory
-        look, sifted = self._look(reading, placement, frames)
+        cloud, cropped = self._level(reading, placement, frames)
         silence = self._silence.judge(
-            sifted.returns,
-            sifted.invalid,
+            cropped.returns,
+            cropped.invalid,
             self._floor.in_view,
-            lambda: 2 * (memory.shadows(look, view) & view.in_view).sum() > view.in_view.sum(),
+            lambda: 2 * (memory.shadows(cloud, view) & view.in_view).sum() > view.in_view.sum(),
         )
-        drop = None if look.floor is None else look.height - look.floor
-        view.update(look.rays, look.mount[:3, :3], look.elapsed, drop)
-        memory.update(look, view)
-        returns = self._gather(look.placed(sifted.nearest))
+        drop = None if cloud.floor is None else cloud.height - cloud.floor
+        view.update(cloud.rays, cloud.mount[:3, :3], cloud.elapsed, drop)
+        memory.update(cloud, view)
+        returns = self._gather(cloud.placed(cropped.nearest))
         tops = NO_POINTS
-        if look.floor is not None and self._sees_only_shins(look, look.floor):
+        if cloud.floor is not None and self._sees_only_shins(cloud, cloud.floor):
             tracker = self._sparse_tracker
-            tracker.update(look, look.floor, self.stamp)
+            tracker.update(cloud, cloud.floor, self.stamp)
             self.follow(tracker)
             memory.note_trails(tracker.are_on_a_trail)
             tops = possible_tops(
-                tracker.space, look, self._max_height - look.floor, self.robot.footprint
+                tracker.occupancy, cloud, self._max_height - cloud.floor, self.robot.footprint
             )
         else:
-            self._find_movers(look, returns)
-        pressed = self._pressed(look)
+            self._find_movers(cloud, returns)
+        pressed = self._pressed(cloud)
         self.warning = silence or self._doubt(pressed)
-        recalled = np.concatenate([memory.recall(look, self.moving), pressed, tops])
+        recalled = np.concatenate([memory.recall(cloud, self.moving), pressed, tops])
         return self.observation(returns, recalled, view.guarded)._replace(clings=len(pressed) > 0)
 
-    def _look(
+    def _level(
         self, reading: TimedCloud, placement: Transform, frames: Frames
-    ) -> tuple[Look, Sifted]:
-        """Level the cloud, first by the odometry's tilt and then by the floor, and sift it."""
+    ) -> tuple[LevelledCloud, CroppedCloud]:
+        """Level the cloud, first by the odometry's tilt and then by the floor, and crop it."""
         if not np.isfinite(placement).all():
             raise InputError("The sensor's transform holds NaN or infinity.")
         x, y, heading = frames.pose_at(self.stamp)
         body, tilt = frames.body_at(self.stamp), _tilt_at(frames, self.stamp)
         mount = np.linalg.inv(body).astype(np.float64) @ placement
         tilted, floor = tilt @ mount, self._floor
-        cloud = straightened(*reading, lambda time: _body_at(frames, self.stamp + time) @ mount)
-        offsets = self._returns_off_the_robot(cloud, tilted)
+        points = deskewed(*reading, lambda time: _body_at(frames, self.stamp + time) @ mount)
+        offsets = self._returns_off_the_robot(points, tilted)
         floor.update(offsets, tilted[2, 3], math.acos(min(tilt[2, 2], 1)), self._memory.odometer)
         levelled, levelling = tilted.copy(), floor.levelling
         levelled[:3, :3] = levelling @ tilted[:3, :3]
-        sifted = self._sifter.sift(cloud, levelled, self._band())
+        cropped = self._cropper.crop(points, levelled, self._band())
 
         elapsed = min(max(self.stamp - self._last_stamp, 1e-3), self.timeout)
         self._time, self._last_stamp = self._time + elapsed, self.stamp
-        return Look(
+        return LevelledCloud(
             time=self._time,
             elapsed=elapsed,
             position=complex(x, y),
@@ -121,11 +121,11 @@ class PointCloudSource(RangingSource[TimedCloud]):
             pose=body @ tilted,
             sensor=complex(*levelled[:2, 3]),
             height=levelled[2, 3],
-            points=sifted.points,
+            points=cropped.points,
             rays=rays_to(levelling @ offsets),
             true_rays=_is_a_sensors(mount, floor.height),
             floor=floor.height,
-        ), sifted
+        ), cropped
 
     def _returns_off_the_robot(self, cloud: Cloud, mount: Transform) -> Floats:
         """A sample (3, n), from the sensor on the robot's axes."""
@@ -149,28 +149,28 @@ class PointCloudSource(RangingSource[TimedCloud]):
         gathered.append((self._time, returns))
         return np.concatenate([points for _, points in gathered])
 
-    def _sees_only_shins(self, look: Look, floor: float) -> bool:
+    def _sees_only_shins(self, cloud: LevelledCloud, floor: float) -> bool:
         """Whether it is a sparse lidar that looks at the floor from low down, as the Go2's."""
-        low = look.height - floor < 2 * SHIN and self._min_height - floor < SHIN / 2
-        return self._view.sparse and look.true_rays and low
+        low = cloud.height - floor < 2 * SHIN and self._min_height - floor < SHIN / 2
+        return self._view.sparse and cloud.true_rays and low
 
-    def _find_movers(self, look: Look, returns: Points) -> None:
+    def _find_movers(self, cloud: LevelledCloud, returns: Points) -> None:
         # Each sparse cloud adds something, and costs little.
         if self._time - self._tracked_at < TRACKING_PERIOD / (2 if self._view.sparse else 1):
             return
         self._tracked_at = self._time
         # A ring that slides over a table top would otherwise seem to be something that moves.
         places = np.concatenate([returns, self._memory.flat_things()])
-        scan = self._view.scan(look.from_sensor(places), self._range)
-        self.track(scan, (look.origin.real, look.origin.imag, look.heading))
+        scan = self._view.scan(cloud.from_sensor(places), self._range)
+        self.track(scan, (cloud.origin.real, cloud.origin.imag, cloud.heading))
 
-    def _pressed(self, look: Look) -> Points:
+    def _pressed(self, cloud: LevelledCloud) -> Points:
         """What blanks a part of the view may be anywhere nearer, so it is put on the outline."""
         if not self._view.blank.any():
             return NO_POINTS
-        (degrees,) = np.nonzero(self._view.blank & ~self._memory.shadows(look, self._view))
+        (degrees,) = np.nonzero(self._view.blank & ~self._memory.shadows(cloud, self._view))
         rays = np.exp(1j * np.radians(degrees[::2] + 0.5))
-        return look.placed(self.robot.footprint.first_outside(look.sensor, rays))
+        return cloud.placed(self.robot.footprint.first_outside(cloud.sensor, rays))
 
     def _doubt(self, pressed: Points) -> str:
         if len(pressed):

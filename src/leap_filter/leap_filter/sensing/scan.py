@@ -133,7 +133,7 @@ def read_scan(
 
     +inf is a clear beam and -inf an object too close to measure. NaN, zero and finite readings
     outside the range limits say nothing. `turn_rate`, the sensor's own in rad/s, undoes the skew
-    of a sweep whose beams are `time_increment` apart.
+    of a scan whose beams are `time_increment` apart.
     """
     beams = checked_beams(ranges, angle_min, angle_increment, range_min, range_max, time_increment)
     if not abs(turn_rate * time_increment) <= math.tau:

@@ -36,7 +36,7 @@ class Observation(NamedTuple):
     walls: Points = NO_POINTS
     """The returns that belong to no disc."""
     seen: Mask | None = None
-    """Which of 360 bearings from the robot's heading it watches; None if it has no outlook."""
+    """Which of 360 bearings from the robot's heading it watches; None if it cannot say."""
     clings: bool = False
     """Some of `fixed` turns with the robot, so steering away from it would never end."""
 

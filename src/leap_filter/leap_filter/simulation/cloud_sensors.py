@@ -109,7 +109,7 @@ class RingLidar(CloudSensor):
 
 @dataclass(kw_only=True)
 class SparseLidar(CloudSensor):
-    """Sweeps a few rays over a band of elevations, on a path that never repeats.
+    """Moves a few rays over a band of elevations, on a path that never repeats.
 
     The defaults are like the Go2's: the half of all directions that lies about its z axis.
     """
@@ -130,9 +130,9 @@ class SparseLidar(CloudSensor):
         time = self._clouds + np.arange(self.count) / self.count
         self._clouds += 1
         # A mirror carries the ray over the pole, and down the far side.
-        sweep = 2 * (self.nods * time % 1) - 1
-        elevation = self.highest - np.abs(sweep) * (self.highest - self.lowest)
-        return _directions(math.tau * self.turns * time + math.pi * (sweep < 0), elevation)
+        nod = 2 * (self.nods * time % 1) - 1
+        elevation = self.highest - np.abs(nod) * (self.highest - self.lowest)
+        return _directions(math.tau * self.turns * time + math.pi * (nod < 0), elevation)
 
 
 @dataclass(kw_only=True)

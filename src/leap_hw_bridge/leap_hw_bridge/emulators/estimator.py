@@ -17,7 +17,7 @@ LOG_VARIABLES = {
 }
 """Each with its `struct` code."""
 
-# At worst: the firmware judges windows of 0.2 s, and one sweep in a window is enough.
+# At worst: the firmware judges windows of 0.2 s, and one pass of the light in a window is enough.
 _STATUS_DELAY = 0.4
 _DRIFT = 0.1  # m/s², from the accelerometer's bias
 

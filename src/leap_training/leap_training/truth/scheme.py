@@ -14,10 +14,10 @@ from torch import Tensor
 from leap_filter.systems import Scene
 from leap_training.truth.reductions import Axis, Reduction
 
-_CELLS_PER_SWEEP = 0.9
+_CELLS_PER_ITERATION = 0.9
 _CHECK_EVERY = 10
 _TOLERANCE = 8e-5
-_MOST_SWEEPS_PER_CELL = 6
+_MOST_ITERATIONS_PER_CELL = 6
 _ONE = torch.tensor(1.0)
 
 
@@ -85,10 +85,10 @@ class Scheme:
             )
 
     def relax(self, values: Tensor) -> tuple[Tensor, float]:
-        """Sweep until the values settle. Also say by what share the last sweeps moved them."""
+        """Iterate until the values settle. Also say by what share they last moved."""
         values = torch.minimum(values, self._ceiling)
         change = math.inf
-        for _ in range(_MOST_SWEEPS_PER_CELL * sum(values.shape) // _CHECK_EVERY):
+        for _ in range(_MOST_ITERATIONS_PER_CELL * sum(values.shape) // _CHECK_EVERY):
             before = values
             for _ in range(_CHECK_EVERY):
                 # The midpoint rule: plain Euler steps leave ripples that never die down.
@@ -99,7 +99,7 @@ class Scheme:
         return values, change
 
     def changes(self, values: Tensor) -> Tensor:
-        """What one sweep adds to each node, for each command."""
+        """What one iteration adds to each node, for each command."""
         slopes, kinks = zip(*(self._slopes(values, dim) for dim in range(values.ndim)), strict=True)
         shape = _Shape(slopes, kinks, self._cap - values[-1])
         changes = []
@@ -149,7 +149,7 @@ class Scheme:
         rate[-1].addcmul_(velocity[0][-1].clamp(min=0), shape.escape)
         pace[-1].addcmul_(self._edge_stiffness, shape.escape)
         # Only the steady state matters, so each node takes the longest step that is stable for it.
-        return rate.div_(pace).mul_(_CELLS_PER_SWEEP), velocity
+        return rate.div_(pace).mul_(_CELLS_PER_ITERATION), velocity
 
     def _slopes(self, values: Tensor, dim: int) -> tuple[Tensor, Tensor]:
         """The mean of the forward and backward slopes, and half their difference."""

@@ -1,4 +1,4 @@
-"""Finds the remembered sticks that a cloud's rays show to be gone."""
+"""Finds the remembered stixels that a cloud's rays show to be gone."""
 
 import math
 
@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Indices, Mask
 from leap_filter.sensing.cloud.rays import BEARINGS, ELEVATIONS
-from leap_filter.sensing.cloud.sticks import (
+from leap_filter.sensing.cloud.stixels import (
     ABOVE,
     BELOW,
+    CROSSED,
     FAR,
     GONE,
     HIGH,
@@ -20,7 +21,6 @@ from leap_filter.sensing.cloud.sticks import (
     MISSED,
     PASSED,
     RIGHT,
-    SWEPT,
     TALL,
     UPRIGHT_HIGH,
     UPRIGHT_LOW,
@@ -29,12 +29,12 @@ from leap_filter.sensing.cloud.sticks import (
 )
 
 THINNEST = 0.012
-"""A stick is gone once rays have passed on all its sides, and left no more room than this."""
+"""A stixel is gone once rays have passed on all its sides, and left no more room than this."""
 
 _BLURRED_END = 0.1  # A ray this near an upright's end may have passed over or under it.
 _SAME_SURFACE = 0.03
-_STICK_WINDOW, _UPRIGHT_WINDOW, _NARROWEST_WINDOW = 0.05, 0.08, 0.03
-"""Rays that pass within these of a stick are looked at."""
+_STIXEL_WINDOW, _UPRIGHT_WINDOW, _NARROWEST_WINDOW = 0.05, 0.08, 0.03
+"""Rays that pass within these of a stixel are looked at."""
 _WIDEST_ANGLE = 0.18
 _STEEPEST = 0.1  # As a cosine.
 _LANES = 16
@@ -106,21 +106,21 @@ def _core(low: float, high: float) -> tuple[float, float]:
     "void(f8[:, ::1], i8[::1], Tuple((f4[:, ::1], i8[::1], b1[::1])), Tuple((c16, f8, f8, f8)), b1)"
 )
 def pass_rays(
-    sticks: Floats,
+    stixels: Floats,
     chosen: Indices,
     rays: Rays,
     sensor: tuple[complex, float, float, float],
     may_clear: bool,
 ) -> None:
-    """Weigh the rays against sticks that they did not hit, and mark those that are gone.
+    """Weigh the rays against stixels that they did not hit, and mark those that are gone.
 
     `sensor` is its place, its height, the robot's heading, and the distance within which something
     may be too near to return. There, one cloud must show the whole window to be empty.
     """
     origin, height, heading, too_near = sensor
     for index in chosen:
-        stick = sticks[index]
-        east, north = stick[X] - origin.real, stick[Y] - origin.imag
+        stixel = stixels[index]
+        east, north = stixel[X] - origin.real, stixel[Y] - origin.imag
         distance = math.sqrt(east * east + north * north)
         if not distance < math.inf:
             continue
@@ -128,29 +128,32 @@ def pass_rays(
         bearing, near = (math.atan2(north, east) - heading) % math.tau, distance < too_near
         window = min(max(_WIDEST_ANGLE * distance, _NARROWEST_WINDOW), _UPRIGHT_WINDOW)
 
-        low, high = _core(stick[LOW] - height, stick[HIGH] - height)
-        width = min(window, _STICK_WINDOW)
+        low, high = _core(stixel[LOW] - height, stixel[HIGH] - height)
+        width = min(window, _STIXEL_WINDOW)
         passed, stopped, hidden, lanes, layers, above, below, left, right = _passage(
             rays, (bearing, distance, low, high), width, width, _SAME_SURFACE
         )
         if 4 * max(stopped, hidden) > passed:
-            stick[MISSED] = 0.0
+            stixel[MISSED] = 0.0
         if near or 4 * stopped > passed:
-            stick[ABOVE] = stick[BELOW] = stick[LEFT] = stick[RIGHT] = FAR
+            stixel[ABOVE] = stixel[BELOW] = stixel[LEFT] = stixel[RIGHT] = FAR
         if 4 * stopped <= passed and (not near or (lanes, layers) == (_ALL_LANES, _ALL_LAYERS)):
-            stick[ABOVE], stick[BELOW] = min(stick[ABOVE], above), min(stick[BELOW], below)
-            stick[LEFT], stick[RIGHT] = min(stick[LEFT], left), min(stick[RIGHT], right)
-        if may_clear and max(stick[ABOVE] + stick[BELOW], stick[LEFT] + stick[RIGHT]) < THINNEST:
-            stick[GONE] = PASSED
+            stixel[ABOVE], stixel[BELOW] = min(stixel[ABOVE], above), min(stixel[BELOW], below)
+            stixel[LEFT], stixel[RIGHT] = min(stixel[LEFT], left), min(stixel[RIGHT], right)
+        if (
+            may_clear
+            and max(stixel[ABOVE] + stixel[BELOW], stixel[LEFT] + stixel[RIGHT]) < THINNEST
+        ):
+            stixel[GONE] = PASSED
 
         # Whoever walks off takes their head with them, though it be above the sensor's view.
-        if may_clear and hidden <= passed and stick[UPRIGHT_HIGH] - stick[UPRIGHT_LOW] >= TALL:
-            low, high = _core(stick[UPRIGHT_LOW] - height, stick[UPRIGHT_HIGH] - height)
+        if may_clear and hidden <= passed and stixel[UPRIGHT_HIGH] - stixel[UPRIGHT_LOW] >= TALL:
+            low, high = _core(stixel[UPRIGHT_LOW] - height, stixel[UPRIGHT_HIGH] - height)
             passed, stopped, _, lanes, _, _, _, _, _ = _passage(
                 rays, (bearing, distance, low, high), window, 1e-6, _UPRIGHT_WINDOW
             )
-            lanes = 0 if stopped else lanes if near else lanes | int(stick[SWEPT])
-            stick[SWEPT] = lanes
+            lanes = 0 if stopped else lanes if near else lanes | int(stixel[CROSSED])
+            stixel[CROSSED] = lanes
             paired = (lanes | lanes >> 1) & _EVEN_LANES == _EVEN_LANES
             if passed and (lanes == _ALL_LANES if near else paired):
-                stick[GONE] = LEFT_WHOLE
+                stixel[GONE] = LEFT_WHOLE

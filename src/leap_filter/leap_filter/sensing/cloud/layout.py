@@ -13,7 +13,7 @@ from leap_filter.errors import InputError
 MAX_CLOUD_POINTS = 3_000_000
 MAX_TIMED_POINTS = 10_000
 
-_LONGEST_SWEEP = 0.2
+_LONGEST_SCAN = 0.2
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), start=1))
 """By PointField's `datatype`."""
 
@@ -43,7 +43,7 @@ def read_times(message: Any) -> Coordinates | None:
     except InputError:
         return None
     with np.errstate(invalid="ignore"):  # Drivers also put dates and nanoseconds under this name.
-        usable = (np.abs(times) <= _LONGEST_SWEEP).all() and times.min() < times.max()
+        usable = (np.abs(times) <= _LONGEST_SCAN).all() and times.min() < times.max()
     return times if usable else None
 
 

@@ -11,18 +11,18 @@ from scipy import ndimage
 
 from leap_filter.plane import Floats, Indices, Mask, Points
 from leap_filter.robot import Robot
-from leap_filter.sensing.cloud import sticks as table
+from leap_filter.sensing.cloud import stixels as table
 from leap_filter.sensing.cloud.clearing import pass_rays
+from leap_filter.sensing.cloud.cropping import spread_out
 from leap_filter.sensing.cloud.rays import Rays
-from leap_filter.sensing.cloud.scraps import clear_scraps
-from leap_filter.sensing.cloud.sifting import spread_out
+from leap_filter.sensing.cloud.remnants import clear_remnants
 from leap_filter.sensing.cloud.view import CloudView, degree_of
 from leap_filter.sensing.frames import Transform
-from leap_filter.sensing.recall import DEEPEST, PATIENCE, Strides, trusted_travel
+from leap_filter.sensing.memory_limits import DEEPEST, PATIENCE, TravelCounter, trusted_travel
 from leap_filter.sensing.source import Jump
 
-_MOST_STICKS = 12_000
-_ROOM = 4 * _MOST_STICKS  # For those and all that one cloud can add.
+_MOST_STIXELS = 12_000
+_ROOM = 4 * _MOST_STIXELS  # For those and all that one cloud can add.
 _MOST_AT_ONCE = 600
 _WIDEST_REACH = 8.0
 _REGROWTH = 0.05  # In metres for each cloud.
@@ -36,7 +36,7 @@ _STILL_SHIFT, _STILL_TURN = 0.0005, 0.003
 _LONGEST_PASSING = 1.0  # A column that has answered for longer than this holds no walker.
 
 
-class Look(NamedTuple):
+class LevelledCloud(NamedTuple):
     """One cloud, in the levelled frame of a robot at `position` and `heading`."""
 
     time: float
@@ -83,7 +83,7 @@ class CloudMemory:
         self._corner, self._time, self._floor = 0j, -math.inf, -math.inf
         self._rng = np.random.default_rng(0)
         self.odometer = 0.0
-        self._strides = Strides()
+        self._travel = TravelCounter()
         self._resting_pose: Floats | None = None
         self._resting_since = -math.inf
 
@@ -92,100 +92,100 @@ class CloudMemory:
         return self.reach < min(self._full_reach, self._needed_reach)
 
     @property
-    def _sticks(self) -> Floats:
+    def _stixels(self) -> Floats:
         return self._table[: self._count]
 
     @property
     def _places(self) -> Points:
         """A view of the table."""
-        return self._sticks[:, table.X : table.Y + 1].view(np.complex128)[:, 0]
+        return self._stixels[:, table.X : table.Y + 1].view(np.complex128)[:, 0]
 
     def move(self, jump: Jump) -> None:
         self._places[:] = jump.apply(self._places)
-        self._strides.restart()
+        self._travel.restart()
 
-    def update(self, look: Look, view: CloudView) -> None:
-        self._follow(look)
-        origin, time = look.origin, look.time
+    def update(self, cloud: LevelledCloud, view: CloudView) -> None:
+        self._follow(cloud)
+        origin, time = cloud.origin, cloud.time
         columns = origin / table.COLUMN - (1 + 1j) * len(self._heads) / 2
         self._corner = table.COLUMN * complex(round(columns.real), round(columns.imag))
         self._heads.fill(-1)
-        grid, facing = (self._heads, self._links, self._corner), cmath.rect(1, look.heading)
+        grid, facing = (self._heads, self._links, self._corner), cmath.rect(1, cloud.heading)
         self._count = table.absorb(
             self._table,
             self._count,
             grid,
-            look.points,
-            look.position,
+            cloud.points,
+            cloud.position,
             facing,
-            look.sensor,
+            cloud.sensor,
             self.reach,
             time,
         )
-        sticks, distances = self._sticks, np.abs(self._places - origin)
-        last_seen = sticks[:, table.LAST_SEEN].copy()
-        sticks[last_seen == time, table.ODOMETER] = self.odometer
+        stixels, distances = self._stixels, np.abs(self._places - origin)
+        last_seen = stixels[:, table.LAST_SEEN].copy()
+        stixels[last_seen == time, table.ODOMETER] = self.odometer
 
         # A thing's shape matters once it is missed, and shows only over several clouds.
         due = (time - last_seen < _SHAPING_TIME) & (view.sparse | (last_seen < time))
-        due |= (sticks[:, table.CONFIRMED] == 0) | np.isnan(sticks[:, table.UPRIGHT_LOW])
-        table.look_around(sticks, self._some(due, distances), grid, view.sparse, self._time)
+        due |= (stixels[:, table.CONFIRMED] == 0) | np.isnan(stixels[:, table.UPRIGHT_LOW])
+        table.look_around(stixels, self._some(due, distances), grid, view.sparse, self._time)
         self._time = time
 
         missed = self._some(last_seen < time, distances)
-        self._count_silence(missed, look, view)
-        sensor = origin, look.height, look.heading, view.too_near
-        pass_rays(sticks, missed, (*look.rays, view.in_view), sensor, look.true_rays)
-        self._drop_what_has_lapsed(look, view, distances)
+        self._count_silence(missed, cloud, view)
+        sensor = origin, cloud.height, cloud.heading, view.too_near
+        pass_rays(stixels, missed, (*cloud.rays, view.in_view), sensor, cloud.true_rays)
+        self._drop_what_has_lapsed(cloud, view, distances)
 
     def flat_things(self) -> Points:
         """Such as table tops, which one cloud shows and the next does not."""
-        sticks = self._sticks
+        stixels = self._stixels
         flat = (
-            table.are_flat(sticks)
-            & (sticks[:, table.CONFIRMED] > 0)
-            & (sticks[:, table.MOVER] == 0)
+            table.are_flat(stixels)
+            & (stixels[:, table.CONFIRMED] > 0)
+            & (stixels[:, table.MOVER] == 0)
         )
         return self._places.compress(flat)
 
     def note_trails(self, are_on_a_trail: Callable[[Points], Mask]) -> None:
         """Give up what was briefly seen where a walker was, whatever its shape."""
-        sticks = self._sticks
+        stixels = self._stixels
         (brief,) = np.nonzero(
-            (sticks[:, table.LAST_SEEN] - sticks[:, table.FIRST_SEEN] < _LONGEST_PASSING)
-            & (self._time - sticks[:, table.FIRST_SEEN] < _SHAPING_TIME + _LONGEST_PASSING)
+            (stixels[:, table.LAST_SEEN] - stixels[:, table.FIRST_SEEN] < _LONGEST_PASSING)
+            & (self._time - stixels[:, table.FIRST_SEEN] < _SHAPING_TIME + _LONGEST_PASSING)
         )
-        sticks[brief[are_on_a_trail(self._places[brief])], table.MOVER] = True
+        stixels[brief[are_on_a_trail(self._places[brief])], table.MOVER] = True
 
-    def recall(self, look: Look, moving: Callable[[Points], Mask]) -> Points:
+    def recall(self, cloud: LevelledCloud, moving: Callable[[Points], Mask]) -> Points:
         """The outlines of what stands still. `moving` says which places a mover covers."""
-        sticks, places = self._sticks, self._places
-        sticks[sticks[:, table.LAST_SEEN] == look.time, table.MOVER] = False
-        passing = look.time - sticks[:, table.FIRST_SEEN] < _LONGEST_PASSING
+        stixels, places = self._stixels, self._places
+        stixels[stixels[:, table.LAST_SEEN] == cloud.time, table.MOVER] = False
+        passing = cloud.time - stixels[:, table.FIRST_SEEN] < _LONGEST_PASSING
         # A table top is kept even if a track covers it: it may never be seen again.
-        passing &= sticks[:, table.UPRIGHT_HIGH] - sticks[:, table.UPRIGHT_LOW] >= table.TALL
-        sticks[np.flatnonzero(passing)[moving(places[passing])], table.MOVER] = True
-        counts = (sticks[:, table.MOVER] == 0) & (sticks[:, table.CONFIRMED] > 0)
+        passing &= stixels[:, table.UPRIGHT_HIGH] - stixels[:, table.UPRIGHT_LOW] >= table.TALL
+        stixels[np.flatnonzero(passing)[moving(places[passing])], table.MOVER] = True
+        counts = (stixels[:, table.MOVER] == 0) & (stixels[:, table.CONFIRMED] > 0)
         return self._outlines(places[counts])
 
-    def shadows(self, look: Look, view: CloudView) -> Mask:
+    def shadows(self, cloud: LevelledCloud, view: CloudView) -> Mask:
         """The degrees of bearing in which the robot has come too near to measure what it knows."""
-        sticks, offsets = self._sticks, look.from_sensor(self._places)
-        lasted = sticks[:, table.LAST_SEEN] - sticks[:, table.FIRST_SEEN] > 2 * table.BRIEF
-        near = np.abs(offsets) < np.minimum(sticks[:, table.DISTANCE] - _CLOSER, view.too_near)
+        stixels, offsets = self._stixels, cloud.from_sensor(self._places)
+        lasted = stixels[:, table.LAST_SEEN] - stixels[:, table.FIRST_SEEN] > 2 * table.BRIEF
+        near = np.abs(offsets) < np.minimum(stixels[:, table.DISTANCE] - _CLOSER, view.too_near)
         shadows = np.zeros(360, dtype=bool)
         shadows[degree_of(offsets[near & (lasted | view.sparse)])] = True
         return np.asarray(ndimage.maximum_filter1d(shadows, _SHADOW_DEGREES, mode="wrap"))
 
-    def _follow(self, look: Look) -> None:
+    def _follow(self, cloud: LevelledCloud) -> None:
         """Count the robot's travel, and note since when the sensor has been at rest."""
-        pose = look.pose
-        self.odometer += self._strides.to(look.position)
+        pose = cloud.pose
+        self.odometer += self._travel.to(cloud.position)
         if self._resting_pose is None:
             self._resting_pose = pose
         change = np.abs(pose - self._resting_pose)
         if change[:3, 3].max() > _STILL_SHIFT or change[:3, :3].max() > _STILL_TURN:
-            self._resting_pose, self._resting_since = pose, look.time
+            self._resting_pose, self._resting_since = pose, cloud.time
 
     def _some(self, wanted: Mask, distances: Floats) -> Indices:
         """No more than one cloud has time for: the nearest, and others by chance."""
@@ -196,49 +196,52 @@ class CloudMemory:
         others = _MOST_AT_ONCE + spread_out(len(order) - _MOST_AT_ONCE, _MOST_AT_ONCE, self._rng)
         return chosen.take(np.concatenate([order[:_MOST_AT_ONCE], order[others]]))
 
-    def _count_silence(self, missed: Indices, look: Look, view: CloudView) -> None:
+    def _count_silence(self, missed: Indices, cloud: LevelledCloud, view: CloudView) -> None:
         """Where no ray comes back, that counts only against what would surely have answered."""
-        sticks, offsets = self._sticks, look.from_sensor(self._places[missed])
-        expected = sticks[missed, table.LAST_SEEN] > self._resting_since + _SETTLING_TIME
-        if look.floor is None or not look.true_rays:
-            low, high = (sticks[missed, end] for end in (table.UPRIGHT_LOW, table.UPRIGHT_HIGH))
-            expected |= view.overlap(offsets, low - look.height, high - look.height) > table.TALL
+        stixels, offsets = self._stixels, cloud.from_sensor(self._places[missed])
+        expected = stixels[missed, table.LAST_SEEN] > self._resting_since + _SETTLING_TIME
+        if cloud.floor is None or not cloud.true_rays:
+            low, high = (stixels[missed, end] for end in (table.UPRIGHT_LOW, table.UPRIGHT_HIGH))
+            expected |= view.overlap(offsets, low - cloud.height, high - cloud.height) > table.TALL
         if view.blank.any():
             expected &= ~view.blank[degree_of(offsets)]
-        sticks[missed[expected], table.MISSED] += min(look.elapsed, PATIENCE / 3)
+        stixels[missed[expected], table.MISSED] += min(cloud.elapsed, PATIENCE / 3)
 
-    def _drop_what_has_lapsed(self, look: Look, view: CloudView, distances: Floats) -> None:
-        sticks = self._sticks
-        lone = (sticks[:, table.CONFIRMED] == 0) & ~np.isnan(sticks[:, table.UPRIGHT_LOW])
-        unseen_for = look.time - sticks[:, table.LAST_SEEN]
-        sticks[(sticks[:, table.MOVER] > 0) & (unseen_for > PATIENCE), table.GONE] = (
+    def _drop_what_has_lapsed(
+        self, cloud: LevelledCloud, view: CloudView, distances: Floats
+    ) -> None:
+        stixels = self._stixels
+        lone = (stixels[:, table.CONFIRMED] == 0) & ~np.isnan(stixels[:, table.UPRIGHT_LOW])
+        unseen_for = cloud.time - stixels[:, table.LAST_SEEN]
+        stixels[(stixels[:, table.MOVER] > 0) & (unseen_for > PATIENCE), table.GONE] = (
             table.LEFT_WHOLE
         )
-        if len(sticks) < _MOST_STICKS:  # In such a thicket there is no telling whose a scrap was.
-            clear_scraps(sticks, self._places, look.time)
-        patience = _SPARSE_PATIENCE if view.sparse and look.floor is not None else PATIENCE
+        # In a thicket there is no telling whose a remnant was.
+        if len(stixels) < _MOST_STIXELS:
+            clear_remnants(stixels, self._places, cloud.time)
+        patience = _SPARSE_PATIENCE if view.sparse and cloud.floor is not None else PATIENCE
         keep = (
-            (sticks[:, table.GONE] == 0)
-            & (sticks[:, table.MISSED] < patience)
+            (stixels[:, table.GONE] == 0)
+            & (stixels[:, table.MISSED] < patience)
             & ~(lone & (unseen_for > patience))
-            & (self.odometer - sticks[:, table.ODOMETER] < self._trusted)
+            & (self.odometer - stixels[:, table.ODOMETER] < self._trusted)
             & (distances < self.reach)
         )
-        if look.floor is not None:
-            if look.floor > self._floor + _FLOOR_RISE:
+        if cloud.floor is not None:
+            if cloud.floor > self._floor + _FLOOR_RISE:
                 # Until it was found there, the floor itself was taken for an obstacle.
-                fresh = look.time - sticks[:, table.FIRST_SEEN] < _SHAPING_TIME
-                keep &= ~fresh | (sticks[:, table.HIGH] > look.floor + _FLOOR_SCATTER)
-            self._floor = look.floor
-        (near,) = np.nonzero(distances < self._footprint.reach + abs(look.sensor))
-        on_the_robot = look.from_sensor(self._places[near]) + look.sensor
+                fresh = cloud.time - stixels[:, table.FIRST_SEEN] < _SHAPING_TIME
+                keep &= ~fresh | (stixels[:, table.HIGH] > cloud.floor + _FLOOR_SCATTER)
+            self._floor = cloud.floor
+        (near,) = np.nonzero(distances < self._footprint.reach + abs(cloud.sensor))
+        on_the_robot = cloud.from_sensor(self._places[near]) + cloud.sensor
         keep[near] &= self._footprint.gaps(on_the_robot) > -DEEPEST
         (kept,) = keep.nonzero()
         self.reach = min(self.reach + _REGROWTH, self._full_reach)
-        if len(kept) > _MOST_STICKS:
-            kept = kept[np.argpartition(distances[kept], _MOST_STICKS)[:_MOST_STICKS]]
+        if len(kept) > _MOST_STIXELS:
+            kept = kept[np.argpartition(distances[kept], _MOST_STIXELS)[:_MOST_STIXELS]]
             self.reach = float(distances[kept].max())
-        self._table[: len(kept)], self._count = sticks.take(kept, 0), len(kept)
+        self._table[: len(kept)], self._count = stixels.take(kept, 0), len(kept)
 
     def _outlines(self, places: Points) -> Points:
         """Less those that have others all round them, which the robot cannot meet first."""

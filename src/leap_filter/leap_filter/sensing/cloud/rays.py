@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leap_filter.plane import Floats, Indices
+from leap_filter.sensing.cloud.cropping import FURTHEST_RETURN, NEAREST_RETURN, spread_out
 from leap_filter.sensing.cloud.layout import Cloud
-from leap_filter.sensing.cloud.sifting import FURTHEST_RETURN, NEAREST_RETURN, spread_out
 
 MOST_RAYS = 10_000
 BEARINGS, ELEVATIONS = 360, 64

@@ -22,7 +22,7 @@ _SHADOW = math.radians(10)
 _AMBIGUOUS = "If the robot stands in the open, set empty_scan to clear."
 
 
-class Outlook(NamedTuple):
+class Visibility(NamedTuple):
     scan: Scan
     """Only returns from outside the robot. The cells that it blocks are not in view."""
     working: Mask
@@ -57,7 +57,7 @@ class BlindSpots:
             scan.ranges[own] = np.nan
         return scan, own, unexpected
 
-    def outlook(self, beams: Beams, mount: Mount, unseen: Points) -> Outlook:
+    def visibility(self, beams: Beams, mount: Mount, unseen: Points) -> Visibility:
         """`unseen` is what is remembered, in the robot's frame."""
         scan, own, unexpected = self.returns(beams, mount)
         assert scan.in_view is not None
@@ -80,7 +80,7 @@ class BlindSpots:
         narrowest = _cells_in(_NARROWEST_COVER, len(degree))
         covered = scan.bearings[wide_runs(unexpected & self._has_returned[degree], narrowest)]
         pressed = np.concatenate([too_close, covered])
-        return Outlook(scan._replace(in_view=in_view), working, watched, pressed)
+        return Visibility(scan._replace(in_view=in_view), working, watched, pressed)
 
     def _too_close(self, beams: Beams) -> Floats:
         """The bearings that read minus infinity, less the strays."""

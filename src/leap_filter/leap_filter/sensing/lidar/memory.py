@@ -9,7 +9,12 @@ from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.robot import Robot
-from leap_filter.sensing.recall import PATIENCE, Strides, remembered_range, trusted_travel
+from leap_filter.sensing.memory_limits import (
+    PATIENCE,
+    TravelCounter,
+    remembered_range,
+    trusted_travel,
+)
 from leap_filter.sensing.source import NO_POINTS, Jump
 from leap_filter.sensing.tracking.tracker import Tracked
 from leap_filter.sensing.tracking.view import RAY, RAYS, SENSOR, Sensor, View
@@ -31,12 +36,12 @@ class ScanMemory:
         self._points = NO_POINTS
         # How far the robot has gone since each point was seen, and how long it may yet be missed.
         self._doubts = np.zeros((2, 0))
-        self._strides = Strides()
+        self._travel = TravelCounter()
         self._time = -np.inf
 
     def move(self, jump: Jump) -> None:
         self._points = jump.apply(self._points)
-        self._strides.restart()
+        self._travel.restart()
 
     @property
     def points(self) -> Points:
@@ -65,7 +70,7 @@ class ScanMemory:
 
     def add(self, tracked: Tracked, position: complex) -> None:
         """Take in the returns that stand still, seen from a robot at `position`."""
-        self._doubts[0] += self._strides.to(position)
+        self._doubts[0] += self._travel.to(position)
         view, evidence, still, small = tracked
         near = still & (np.abs(view.points - position) < self._range)
         lasting = (evidence.familiar & ~small) | evidence.flickers

@@ -15,7 +15,7 @@ from leap_filter.sensing.tracking.view import View
 
 LONGEST_LAG = 0.5
 
-_LONGEST_SWEEP = 0.5
+_LONGEST_SCAN = 0.5
 _DIRECTIONS = (0, 1, -1)  # All beams at once, first to last, or last to first.
 _SETTLING = 0.2  # By this age the odometry round a scan has come in.
 _BASELINE = 0.35
@@ -41,7 +41,7 @@ class _Sample(NamedTuple):
     span: float
     mount: Mount
     middle: float
-    """The time of the sweep's middle, by the message."""
+    """The time of the scan's middle, by the message."""
 
 
 class ScanTimingEstimator:
@@ -49,7 +49,7 @@ class ScanTimingEstimator:
         self.lag = 0.0
         """How much older the scans are than they say, in seconds."""
         self.direction = 0
-        self._sweep = 0.0
+        self._duration = 0.0
         self._votes = dict.fromkeys(_DIRECTIONS, 0.0)
         self._lag_sum = self._lag_weight = 0.0
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=9)
@@ -65,12 +65,12 @@ class ScanTimingEstimator:
         self._arrivals.append((stamp, arrival - stamp))
         stamps, latencies = zip(*self._arrivals, strict=True)
         claimed = beams.time_increment * (len(beams.ranges) - 1)
-        claimed *= abs(claimed) < _LONGEST_SWEEP
-        # A driver that leaves time_increment out, or gives it wrongly, may still sweep.
+        claimed *= abs(claimed) < _LONGEST_SCAN
+        # A driver that leaves time_increment out, or gives it wrongly, still takes time to scan.
         period = (stamps[-1] - stamps[0]) / max(len(stamps) - 1, 1)
-        turning = min(max(period, 0), _LONGEST_SWEEP) * min(abs(beams.span) / math.tau, 1)
-        self._sweep = abs(claimed) if abs(claimed) > turning / 3 else turning
-        # Some drivers stamp a sweep's end. It cannot have ended after it arrived.
+        turning = min(max(period, 0), _LONGEST_SCAN) * min(abs(beams.span) / math.tau, 1)
+        self._duration = abs(claimed) if abs(claimed) > turning / 3 else turning
+        # Some drivers stamp a scan's end. It cannot have ended after it arrived.
         self._latency = statistics.median(latencies) - abs(claimed) / 2
         self._stamp_to_middle = min(claimed / 2, self._latency)
 
@@ -120,9 +120,9 @@ class ScanTimingEstimator:
         if direction and span:
             velocity, turn_rate = _motion(frames, time)
             shares = (scan.bearings - scan.first_bearing) / span - 0.5
-            times = direction * self._sweep * np.clip(shares, -0.5, 0.5)
+            times = direction * self._duration * np.clip(shares, -0.5, 0.5)
             bearings = scan.bearings + turn_rate * times
-            # To first order, which is enough for the few centimetres that a sweep's travel adds.
+            # To first order, which is enough for the few centimetres that a scan's travel adds.
             shift = velocity * times * np.exp(-1j * (yaw + bearings))
             hit = scan.ranges < np.inf
             ranges = np.maximum(scan.ranges + shift.real, 1e-3)

@@ -8,7 +8,13 @@ import numpy as np
 
 from leap_filter.plane import Floats, Points, as_pairs, as_points
 from leap_filter.robot import Robot
-from leap_filter.sensing.recall import DEEPEST, PATIENCE, TRUSTED_TRAVEL, Strides, remembered_range
+from leap_filter.sensing.memory_limits import (
+    DEEPEST,
+    PATIENCE,
+    TRUSTED_TRAVEL,
+    TravelCounter,
+    remembered_range,
+)
 from leap_filter.sensing.sonar.cone import Cone
 from leap_filter.sensing.source import Jump
 
@@ -45,7 +51,7 @@ class Echoes:
         self._points = np.zeros(0, _POINT)
         self._last: _Echo | None = None
         self._trails, self._gone_since = itertools.count(), math.inf
-        self._strides = Strides()
+        self._travel = TravelCounter()
         self._standing, self._has_moved = False, True
 
     @property
@@ -59,7 +65,7 @@ class Echoes:
         self._points["place"][:, :2] = as_pairs(jump.apply(self.points))
         self._points["denials"], self._points["denied_at"] = 0, math.inf
         self._last, self._gone_since = None, math.inf
-        self._strides.restart()
+        self._travel.restart()
 
     def deny(self, cone: Cone, blind: float, echo: float, furthest: float, time: float) -> None:
         """The cone holds nothing from `blind` to its `echo`, or to `furthest` if that is +inf."""
@@ -93,7 +99,7 @@ class Echoes:
         self._standing = standing
         # Only motion up to the moment of its loss can explain why an echo went.
         self._has_moved |= not standing and self._gone_since == math.inf
-        self._points["travel"] += self._strides.to(position)
+        self._points["travel"] += self._travel.to(position)
         offsets = (self.points - position) / facing
         self._points = self._points[
             (np.abs(offsets) < self._range)

@@ -10,8 +10,8 @@ from leap_filter.footprint import gap_and_normal
 from leap_filter.plane import Mask, Points, as_points
 from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames
+from leap_filter.sensing.memory_limits import PATIENCE
 from leap_filter.sensing.own_body import OwnBody
-from leap_filter.sensing.recall import PATIENCE
 from leap_filter.sensing.sonar.cone import Cone, FloorEchoes
 from leap_filter.sensing.sonar.echoes import Echoes
 from leap_filter.sensing.sonar.reading import NOTHING, TOO_NEAR, RangeReading

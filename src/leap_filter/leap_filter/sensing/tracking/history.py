@@ -1,6 +1,6 @@
 """Compares each return with a sensor's last two seconds: has it been there all along, or come?
 
-A cluster's middle also shifts when the robot moves or a shadow sweeps over it, so a shift proves
+A cluster's middle also shifts when the robot moves or a shadow passes over it, so a shift proves
 nothing. What counts is space that one scan saw empty and another saw filled.
 """
 

@@ -93,27 +93,29 @@ class Ghosts:
 class ScanTiming:
     """When the beams are really measured, and what the message says of that. In seconds."""
 
-    sweep: float = 0.0
+    duration: float = 0.0
     """From the measuring of the first of `ranges` to that of the last. Negative runs backward."""
-    claimed_sweep: float | None = None
+    claimed_duration: float | None = None
     """What `time_increment` adds up to, if not the truth."""
     stamp_offset: float = 0.0
-    """How much later than the start of the sweep a scan is stamped."""
+    """How much later than its start a scan is stamped."""
     stamp_jitter: float = 0.0
     """The standard deviation of that offset."""
     clock_ahead: float = 0.0
     """How far the robot's clock, which stamps the odometry too, is ahead of the receiver's."""
 
     def beam_times(self, end: float, count: int) -> Floats:
-        """When each beam was measured, in a sweep that was over at `end`."""
-        return end - max(self.sweep, 0) + np.linspace(0, self.sweep, count)
+        """When each beam was measured, in a scan that was over at `end`."""
+        return end - max(self.duration, 0) + np.linspace(0, self.duration, count)
 
     def time_increment(self, count: int) -> float:
-        return (self.sweep if self.claimed_sweep is None else self.claimed_sweep) / (count - 1)
+        return (self.duration if self.claimed_duration is None else self.claimed_duration) / (
+            count - 1
+        )
 
     def stamp(self, end: float, rng: Generator) -> float:
         jitter = rng.normal(0, self.stamp_jitter) if self.stamp_jitter else 0.0
-        return end - abs(self.sweep) + self.stamp_offset + jitter + self.clock_ahead
+        return end - abs(self.duration) + self.stamp_offset + jitter + self.clock_ahead
 
 
 @dataclass(frozen=True)

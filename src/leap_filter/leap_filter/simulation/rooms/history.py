@@ -1,4 +1,4 @@
-"""Where the robot and the discs were at each moment of a lidar's sweep."""
+"""Where the robot and the discs were at each moment of a lidar's scan."""
 
 from collections import deque
 from typing import NamedTuple

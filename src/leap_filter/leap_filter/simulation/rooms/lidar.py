@@ -37,11 +37,11 @@ class Lidar:
     period: float = 0.1
     """Seconds between scans."""
     latency: float = 0.05
-    """Seconds from the end of a sweep to its arrival."""
+    """Seconds from the end of a scan to its arrival."""
     mount: complex = 0j
     """Where it sits on the robot."""
     yaw: float = 0.0
-    """Which way it faces, in degrees. A sweep all round begins and ends opposite."""
+    """Which way it faces, in degrees. A scan all round begins and ends opposite."""
     beam_spread: int = 0
     """Each scan has up to so many beams more or fewer."""
     posts: tuple[complex, ...] = ()
@@ -93,7 +93,7 @@ class Lidar:
     ) -> Floats:
         """Ranges as the driver spells them, from a robot at `pose`, to walls (k, 2) and discs.
 
-        In a sweep, each of the n beams has a pose of its own, and the discs are (m, n).
+        In a scan, each of the n beams has a pose of its own, and the discs are (m, n).
         """
         hits = self._cast(pose, walls, discs, radii)
         true = hits.ranges + self.noise * rng.standard_normal(len(hits.ranges))

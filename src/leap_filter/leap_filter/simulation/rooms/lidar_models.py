@@ -34,9 +34,11 @@ MODELS = {
         spelling=_ALL_INFINITE,
         losses=Losses(bursts=0.13, grazing=0.07, far=0.2),
         ghosts=Ghosts(speckle=0.01, mixed_pixels=0.25),
-        timing=ScanTiming(sweep=-0.134, claimed_sweep=0.134, stamp_offset=0.17, stamp_jitter=0.004),
+        timing=ScanTiming(
+            duration=-0.134, claimed_duration=0.134, stamp_offset=0.17, stamp_jitter=0.004
+        ),
     ),
-    # On a TurtleBot 3, where a sweep begins and ends straight ahead.
+    # On a TurtleBot 3, where a scan begins and ends straight ahead.
     "lds02": Lidar(
         resolution=360 / 260,
         beam_spread=2,
@@ -51,7 +53,7 @@ MODELS = {
         spelling=Spelling(math.nan, math.nan, math.nan, claimed_limits=(0.0, 100.0)),
         losses=Losses(bursts=0.01, grazing=0.08, far=0.03),
         ghosts=Ghosts(speckle=0.2, mixed_pixels=0.55),
-        timing=ScanTiming(sweep=0.11, stamp_offset=0.155, stamp_jitter=0.005),
+        timing=ScanTiming(duration=0.11, stamp_offset=0.155, stamp_jitter=0.005),
     ),
     "neato": Lidar(
         noise=0.012,
@@ -65,7 +67,7 @@ MODELS = {
         spelling=Spelling(math.inf, math.inf, math.inf, claimed_limits=(0.02, 5.0)),
         losses=Losses(bursts=0.01, far=0.1),
         ghosts=Ghosts(speckle=0.1, mixed_pixels=0.6),
-        timing=ScanTiming(sweep=0.2, stamp_offset=0.35, stamp_jitter=0.03),
+        timing=ScanTiming(duration=0.2, stamp_offset=0.35, stamp_jitter=0.03),
     ),
     "hokuyo": Lidar(
         field_of_view=270,
@@ -80,7 +82,7 @@ MODELS = {
         spelling=Spelling(lost=0.0),
         losses=Losses(bursts=0.36, grazing=0.01, far=0.02),
         ghosts=Ghosts(minus_infinity=0.46, mixed_pixels=0.1),
-        timing=ScanTiming(sweep=0.05),
+        timing=ScanTiming(duration=0.05),
     ),
     "urg04": Lidar(
         field_of_view=240,
@@ -94,7 +96,7 @@ MODELS = {
         spelling=Spelling(0.0, 0.0, 0.0),
         losses=Losses(bursts=0.6, burst_beams=4.5, grazing=0.05, far=0.18),
         ghosts=Ghosts(speckle=0.01, mixed_pixels=0.1),
-        timing=ScanTiming(sweep=0.067, claimed_sweep=0.0),
+        timing=ScanTiming(duration=0.067, claimed_duration=0.0),
     ),
 }
 

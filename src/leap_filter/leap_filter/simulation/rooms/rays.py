@@ -23,7 +23,7 @@ class Hits(NamedTuple):
 def cast(rays: Points, ends: Points, centres: Points, radii: Floats) -> Hits:
     """Unit `rays` (n), against walls' `ends` (k, 2, n) and discs' `centres` (m, n).
 
-    Each ray has a scene of its own, as things move during a sweep. A last axis of 1 serves all.
+    Each ray has a scene of its own, as things move during a scan. A last axis of 1 serves all.
     """
     walls, discs = _to_walls(rays, ends), _to_discs(rays, centres, radii[:, None])
     nothing = np.full((1, len(rays)), _NOTHING), np.ones((1, len(rays)))

@@ -31,20 +31,20 @@ class Sensors:
         self._layout, self._lidar, self._noise, self._rng = layout, lidar, odometry_noise, rng
         self._legs = Legs(layout) if lidar.legs else None
         self._radii = self._legs.radii if self._legs else layout.radii
-        self._history = PoseHistory(math.ceil(abs(lidar.timing.sweep) * RATE) + 2)
+        self._history = PoseHistory(math.ceil(abs(lidar.timing.duration) * RATE) + 2)
         self._scans: deque[tuple[float, Message]] = deque()
         # The robot stood still before the start, so that a scan is there for the first tick.
         self._next_scan = CLOCK_START - lidar.latency
 
     def arrivals(self, body: Body, discs: Points, now: float) -> list[tuple[str, Message]]:
         """The messages that reach the guard at this tick, with their topics."""
-        messages, sweeps = [], bool(self._lidar.timing.sweep)
+        messages, takes_time = [], bool(self._lidar.timing.duration)
         discs = self._legs.follow(discs) if self._legs else discs
-        if sweeps:
+        if takes_time:
             self._history.record(now, body.pose, discs)
         while self._next_scan <= now + _ROUNDING:
             before_the_start = self._next_scan < CLOCK_START - _ROUNDING
-            end = self._next_scan if sweeps or before_the_start else now
+            end = self._next_scan if takes_time or before_the_start else now
             if before_the_start:
                 messages.append(("odom", self._odometry(body, end)))
             if scan := self._scan(body, discs, end):
@@ -63,10 +63,10 @@ class Sensors:
         return odometry(stamp, "odom", "base_link", pose, body.velocity)
 
     def _scan(self, body: Body, discs: Points, end: float) -> Message | None:
-        """The scan whose sweep is over at `end`, unless the lidar has fallen silent."""
+        """The scan that is over at `end`, unless the lidar has fallen silent."""
         lidar = self._lidar.for_one_scan(self._rng)
         pose: Pose | Poses = body.pose
-        if lidar.timing.sweep:
+        if lidar.timing.duration:
             pose, discs = self._history.at(lidar.timing.beam_times(end, len(lidar.bearings)))
         measured = lidar.measure(pose, self._layout.walls, discs, self._radii, self._rng)
         ranges = lidar.failure.spoil(measured, lidar.robot_bearings, end - CLOCK_START)

@@ -10,7 +10,7 @@ DEEPEST = 0.03
 """A remembered point that lies deeper than this in the robot is not there."""
 
 _SPARE_RANGE = 0.7
-_STRIDE = 0.1
+_STEP = 0.1
 
 
 def remembered_range(robot: Robot) -> float:
@@ -22,7 +22,7 @@ def trusted_travel(robot: Robot) -> float:
     return TRUSTED_TRAVEL + 2 * robot.footprint.reach + robot.stopping_distance
 
 
-class Strides:
+class TravelCounter:
     """Counts travel in steps, so that a standing robot's noise adds none."""
 
     def __init__(self) -> None:
@@ -36,7 +36,7 @@ class Strides:
         """The metres of the step that ends here, or 0 while that is unfinished."""
         if self._anchor is None:
             self._anchor = position
-        if (stride := abs(position - self._anchor)) <= _STRIDE:
+        if (step := abs(position - self._anchor)) <= _STEP:
             return 0.0
         self._anchor = position
-        return stride
+        return step

@@ -35,7 +35,7 @@ class Band(NamedTuple):
     """Within this distance, more than the nearest of each bearing is wanted."""
 
 
-class Sifted(NamedTuple):
+class CroppedCloud(NamedTuple):
     """In the robot's frame, levelled."""
 
     points: Singles
@@ -47,19 +47,19 @@ class Sifted(NamedTuple):
     invalid: int
 
 
-class Sifter:
+class Cropper:
     def __init__(self, own_body: OwnBody) -> None:
         self._own_body, self._rng = own_body, np.random.default_rng(0)
         self._kept = np.empty((0, 3), dtype=np.float32)
         self._block = np.zeros((5, _BLOCK), dtype=np.float32)
 
-    def sift(self, cloud: Cloud, mount: Floats, band: Band) -> Sifted:
+    def crop(self, cloud: Cloud, mount: Floats, band: Band) -> CroppedCloud:
         """`mount` takes the cloud's points to the robot's frame."""
         if len(self._kept) < len(cloud.x):
             self._kept = np.empty((len(cloud.x), 3), dtype=np.float32)
         cells = np.full((MAX_CELLS, 4), np.inf)
         matrix, body = mount[:3].astype(np.float32), self._own_body.shape
-        kept, returns, own = _sift(
+        kept, returns, own = _crop(
             *cloud, matrix, band.lowest, band[1:], body, self._block, self._kept, cells
         )
         cells = cells[cells[:, 0] < np.inf]
@@ -67,7 +67,9 @@ class Sifter:
         if kept > _MOST_KEPT:
             sample = points.take(spread_out(kept, _MOST_KEPT, self._rng), 0)
             points = np.concatenate([sample, cells[:, 1:]], dtype=np.float32)
-        return Sifted(points, cells[:, 1] + 1j * cells[:, 2], returns, len(cloud.x) - returns - own)
+        return CroppedCloud(
+            points, cells[:, 1] + 1j * cells[:, 2], returns, len(cloud.x) - returns - own
+        )
 
 
 def spread_out(size: int, count: int, rng: np.random.Generator) -> Indices:
@@ -105,7 +107,7 @@ def _place(block: Singles, mount: Singles) -> None:
     f"UniTuple(i8, 3)({COORDINATES}, {COORDINATES}, {COORDINATES}, f4[:, ::1],"
     f" f8[::1], UniTuple(f8, 3), {SHAPE}, f4[:, ::1], f4[:, ::1], f8[:, ::1])"
 )
-def _sift(
+def _crop(
     xs: Coordinates,
     ys: Coordinates,
     zs: Coordinates,

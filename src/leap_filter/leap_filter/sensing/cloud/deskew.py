@@ -1,4 +1,4 @@
-"""Undoes the robot's motion during the sweep that made a cloud, if its points have times."""
+"""Deskews a cloud whose points have times: undoes the robot's motion while it was scanned."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from leap_filter.sensing.frames import Transform
 _KNOTS = 4
 
 
-def straightened(
+def deskewed(
     cloud: Cloud, times: Coordinates | None, pose_after: Callable[[float], Transform]
 ) -> Cloud:
     """As if all were seen at the stamp. `pose_after` places the sensor some seconds after that."""

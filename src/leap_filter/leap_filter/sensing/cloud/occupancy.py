@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Indices, Mask, Points, unit
-from leap_filter.sensing.cloud.memory import Look
+from leap_filter.sensing.cloud.memory import LevelledCloud
 
 CELL = 0.1
 LAYERS = 8
@@ -33,7 +33,7 @@ _NEIGHBOURS = np.ones((3, 3), dtype=bool)
 Cells = tuple[Indices, Indices]
 
 
-class Space:
+class OccupancyMap:
     def __init__(self) -> None:
         self._corner = 0j
         self._passed = np.full((_SIDE, _SIDE, LAYERS), -np.inf)
@@ -43,12 +43,12 @@ class Space:
         """When rays began to end in each column, when one last did, and when it last settled."""
         self._time = 0.0
 
-    def update(self, look: Look, floor: float) -> tuple[Points, Floats]:
+    def update(self, cloud: LevelledCloud, floor: float) -> tuple[Points, Floats]:
         """Take in a cloud. Return its low returns that lie where nothing was, and their passes."""
-        self._time = time = look.time
-        self._scroll_to(look.origin)
-        x, y, z = look.points[look.points[:, 2] < floor + SHIN].T.astype(np.float64)
-        places, layers = look.placed(x + 1j * y), ((z - floor) / CELL).astype(np.intp)
+        self._time = time = cloud.time
+        self._scroll_to(cloud.origin)
+        x, y, z = cloud.points[cloud.points[:, 2] < floor + SHIN].T.astype(np.float64)
+        places, layers = cloud.placed(x + 1j * y), ((z - floor) / CELL).astype(np.intp)
         east, north = self._cells(places)
         since, last, settled = self._ended[east, north].T
         since = np.where(time - last > _PAUSE, time, since)
@@ -62,11 +62,11 @@ class Space:
         new &= ~ndimage.binary_dilation(self._settled(), _NEIGHBOURS)[east, north]
         places, layers = places[new], layers[new]
         # Rays also graze a wall, but never pass on both sides of it.
-        round_about = places + unit(places - look.origin) * _ROUND_ABOUT[..., None]
+        round_about = places + unit(places - cloud.origin) * _ROUND_ABOUT[..., None]
         passed = self._passed[(*self._cells(round_about), layers)]
         was_empty = (time - passed < _EMPTY_TIME).any(1).all(0)
-        sensor = (look.origin - self._corner) / CELL, (look.height - floor) / CELL, look.heading
-        _pass(self._passed, look.rays.table, sensor, time)
+        sensor = (cloud.origin - self._corner) / CELL, (cloud.height - floor) / CELL, cloud.heading
+        _pass(self._passed, cloud.rays.table, sensor, time)
         self._passes += self._passed == time
         self._passes[east, north] = 0
         return places[was_empty], passes[new][was_empty]

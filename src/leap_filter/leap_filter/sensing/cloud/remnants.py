@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from leap_filter.plane import Floats, Indices, Mask, Points, as_pairs
-from leap_filter.sensing.cloud import sticks as table
+from leap_filter.sensing.cloud import stixels as table
 
 _WALKERS_REACH, _STANDERS_REACH = 0.3, 0.15
 """From an upright that has left, for one that was there briefly and for one that stayed."""
@@ -14,17 +14,17 @@ _WAIT = 2.0  # For the rest of a walker to leave too, in seconds.
 _MOST_UPRIGHTS = 200
 
 
-def clear_scraps(sticks: Floats, places: Points, time: float) -> None:
+def clear_remnants(stixels: Floats, places: Points, time: float) -> None:
     """Mark as gone what came and went with an upright, unless it may be part of a table top."""
-    (left,) = np.nonzero(sticks[:, table.GONE] == table.LEFT_WHOLE)
+    (left,) = np.nonzero(stixels[:, table.GONE] == table.LEFT_WHOLE)
     if len(left):
-        _orphan(sticks, places, left[:: len(left) // _MOST_UPRIGHTS + 1], time)
-    present = sticks[:, table.GONE] == 0
-    orphaned = present & (time - sticks[:, table.ORPHANED] < _WAIT)
+        _orphan(stixels, places, left[:: len(left) // _MOST_UPRIGHTS + 1], time)
+    present = stixels[:, table.GONE] == 0
+    orphaned = present & (time - stixels[:, table.ORPHANED] < _WAIT)
     if not orphaned.any():
         return
     (orphans,) = orphaned.nonzero()
-    surface = present & ~orphaned & table.are_flat(sticks) & (sticks[:, table.CONFIRMED] > 0)
+    surface = present & ~orphaned & table.are_flat(stixels) & (stixels[:, table.CONFIRMED] > 0)
     surface &= _near(places, places[orphans], _SURFACE_REACH)
     if surface.sum() >= _FEWEST_OF_A_SURFACE:
         tree = KDTree(as_pairs(places[surface]), balanced_tree=False)
@@ -32,23 +32,23 @@ def clear_scraps(sticks: Floats, places: Points, time: float) -> None:
             as_pairs(places[orphans]), [_FEWEST_OF_A_SURFACE], distance_upper_bound=_SURFACE_REACH
         )
         orphans = orphans[gaps[:, 0] == np.inf]
-    sticks[orphans, table.GONE] = table.PASSED
+    stixels[orphans, table.GONE] = table.PASSED
 
 
-def _orphan(sticks: Floats, places: Points, left: Indices, time: float) -> None:
-    first, last = sticks[:, table.FIRST_SEEN], sticks[:, table.LAST_SEEN]
+def _orphan(stixels: Floats, places: Points, left: Indices, time: float) -> None:
+    first, last = stixels[:, table.FIRST_SEEN], stixels[:, table.LAST_SEEN]
     brief = last - first < 2 * table.BRIEF
     # An upright that has stood for a while may be a post, so only rays through it clear it.
-    maybe = (brief | table.are_flat(sticks)) & (last < time) & (sticks[:, table.GONE] == 0)
-    (scraps,) = np.nonzero(maybe & _near(places, places[left], _WALKERS_REACH))
+    maybe = (brief | table.are_flat(stixels)) & (last < time) & (stixels[:, table.GONE] == 0)
+    (remnants,) = np.nonzero(maybe & _near(places, places[left], _WALKERS_REACH))
     tree = KDTree(as_pairs(places[left]), balanced_tree=False)
-    gaps, nearest = tree.query(as_pairs(places[scraps]), distance_upper_bound=_WALKERS_REACH)
+    gaps, nearest = tree.query(as_pairs(places[remnants]), distance_upper_bound=_WALKERS_REACH)
     found = gaps < np.inf
-    scraps, gaps, bearers = scraps[found], gaps[found], left[nearest[found]]
+    remnants, gaps, bearers = remnants[found], gaps[found], left[nearest[found]]
     belongs = brief[bearers] | (gaps < _STANDERS_REACH)
-    belongs &= first[scraps] > first[bearers] - _TOGETHER
-    belongs &= last[scraps] < last[bearers] + _TOGETHER
-    sticks[scraps[belongs], table.ORPHANED] = time
+    belongs &= first[remnants] > first[bearers] - _TOGETHER
+    belongs &= last[remnants] < last[bearers] + _TOGETHER
+    stixels[remnants[belongs], table.ORPHANED] = time
 
 
 def _near(places: Points, others: Points, reach: float) -> Mask:

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from leap_filter.sensing.cloud.deskew import deskewed
 from leap_filter.sensing.cloud.layout import MAX_TIMED_POINTS, read_cloud, read_times
-from leap_filter.sensing.cloud.sweep import straightened
 from leap_filter.simulation.cloud_sensors import placed, point_cloud
 from leap_filter.simulation.messages import Message
 
@@ -37,13 +37,13 @@ def test_points_return_to_where_they_were_at_the_stamp(rates, first):
         for time, point in zip(times, truth, strict=True)
     ]
     message = timed(seen, times)
-    found = straightened(read_cloud(message), read_times(message), pose_after)
+    found = deskewed(read_cloud(message), read_times(message), pose_after)
     assert np.transpose(found) == pytest.approx(truth, abs=0.005)
 
 
 def test_a_ray_with_no_return_stays_one():
     message = timed([[0, 0, 0], [np.nan] * 3, [np.inf, 0, 0], [1, 0, 0]], [0.05, 0.05, 0.05, 0])
-    cloud = straightened(read_cloud(message), read_times(message), lambda t: placed((t, 0, 0)))
+    cloud = deskewed(read_cloud(message), read_times(message), lambda t: placed((t, 0, 0)))
     assert cloud.x[[0, 3]] == pytest.approx([0, 1])
     assert not np.isfinite(cloud.x[1:3]).any()
 
@@ -60,5 +60,5 @@ def test_a_ray_with_no_return_stays_one():
         (np.linspace(0, 0.05, MAX_TIMED_POINTS + 1), {}),
     ],
 )
-def test_times_that_are_no_seconds_of_a_sweep_are_ignored(times, field):
+def test_times_that_are_no_seconds_of_a_scan_are_ignored(times, field):
     assert read_times(timed(np.ones((len(times), 3)), times, **field)) is None

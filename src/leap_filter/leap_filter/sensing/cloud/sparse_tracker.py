@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 from leap_filter.obstacles import COLUMNS
 from leap_filter.plane import Floats, Mask, Points, as_pairs
-from leap_filter.sensing.cloud.memory import Look
-from leap_filter.sensing.cloud.space import Space
+from leap_filter.sensing.cloud.memory import LevelledCloud
+from leap_filter.sensing.cloud.occupancy import OccupancyMap
 from leap_filter.sensing.tracking.clusters import WIDEST_MOVER
 from leap_filter.sensing.tracking.track import (
     ABOVE_LEGS,
@@ -64,8 +64,10 @@ class _Track:
         """How far from there it may be."""
         return _STRIDE + _USUAL_SPEED * (time - self.seen_at) / (4 if self._walks else 1)
 
-    def see(self, returns: Points, passes: float, look: Look, space: Space) -> None:
-        self.seen_at = time = look.time
+    def see(
+        self, returns: Points, passes: float, cloud: LevelledCloud, occupancy: OccupancyMap
+    ) -> None:
+        self.seen_at = time = cloud.time
         self.trail = [*(old for old in self.trail if time - old[0] < _TRAIL_TIME), (time, returns)]
         seen = [old for old in self._sightings if time - old[0] < _FIT_TIME]
         self._sightings = [*seen, (time, complex(returns.mean()), min(passes, _SURE_PASSES))]
@@ -75,13 +77,13 @@ class _Track:
         shown = complex(lags @ (places - middle)) / spread
         # As far as the sightings leave its pace in doubt, it is taken to be coming at the sensor.
         velocity = shown + cmath.rect(
-            _USUAL_SPEED * _DOUBT / spread, cmath.phase(look.origin - middle)
+            _USUAL_SPEED * _DOUBT / spread, cmath.phase(cloud.origin - middle)
         )
         self.velocity = velocity / max(abs(velocity) / FASTEST_SPEED, 1)
         self._centre = middle + self.velocity * float(ages.mean())
 
         even = np.mean(np.abs(places - middle - shown * lags) ** 2) < _LEG_SCATTER**2
-        walks = even and abs(shown) > SLOWEST_SPEED and not space.is_settled(places).any()
+        walks = even and abs(shown) > SLOWEST_SPEED and not occupancy.is_settled(places).any()
         along = (places * cmath.rect(1, -cmath.phase(shown))).real
         advances = 1 + (along[1:] > np.maximum.accumulate(along)[:-1] + _NEW_GROUND).sum()
         self._walks, proven = (
@@ -91,7 +93,7 @@ class _Track:
         is_young = time - self.trail[0][0] < COAST_TIME
         self._is_newcomer = is_young and sureness.sum() > 1.5 * _SURE_PASSES
         if proven and sureness.sum() >= _PROVING_PASSES:
-            space.unsettle(np.concatenate([each for _, each in self.trail]))
+            occupancy.unsettle(np.concatenate([each for _, each in self.trail]))
             self.moved_at = time
         elif self._walks and self.has_walked:
             self.moved_at = time
@@ -101,24 +103,24 @@ class SparseTracker:
     """Answers as `Tracker` does."""
 
     def __init__(self) -> None:
-        self.space, self._tracks = Space(), list[_Track]()
+        self.occupancy, self._tracks = OccupancyMap(), list[_Track]()
         self._time = self._stamp = 0.0
 
-    def update(self, look: Look, floor: float, stamp: float) -> None:
-        self._time = time = look.time
+    def update(self, cloud: LevelledCloud, floor: float, stamp: float) -> None:
+        self._time = time = cloud.time
         self._stamp = stamp
         self._tracks = tracks = [
             each
             for each in self._tracks
             if time - each.seen_at < (HIDDEN_TIME if each.has_walked else COAST_TIME)
         ]
-        returns, passes = self.space.update(look, floor)
+        returns, passes = self.occupancy.update(cloud, floor)
         free = np.ones(len(returns), dtype=bool)
 
         def give(track: _Track, gaps: Floats) -> None:
             """All that lies round the free return with the least gap."""
             own = free & (np.abs(returns - returns[free][gaps[free].argmin()]) < _STRIDE)
-            track.see(returns[own], float(passes[own].mean()), look, self.space)
+            track.see(returns[own], float(passes[own].mean()), cloud, self.occupancy)
             free[own] = False
 
         for track in sorted(tracks, key=lambda each: not each.has_walked):
@@ -127,7 +129,7 @@ class SparseTracker:
                 give(track, gaps)
         while free.any() and len(tracks) < MAX_TRACKS:
             tracks.append(_Track())
-            give(tracks[-1], np.abs(returns - look.origin))
+            give(tracks[-1], np.abs(returns - cloud.origin))
 
     def discs(self, time: float) -> Floats:
         return self._rows([each for each in self._tracks if each.is_moving(self._time)], time)
@@ -141,7 +143,7 @@ class SparseTracker:
         return sum(each.is_moving(self._time) for each in self._tracks)
 
     def are_small(self, returns: Points) -> Mask:
-        return self.space.are_small(returns, WIDEST_MOVER)
+        return self.occupancy.are_small(returns, WIDEST_MOVER)
 
     def are_on_a_trail(self, places: Points) -> Mask:
         """Whether a walker's own returns lay there."""
