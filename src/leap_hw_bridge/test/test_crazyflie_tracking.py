@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from leap_hw_bridge.crazyflie.clock import DeviceClock
+from leap_hw_bridge.crazyflie.clock import CrazyflieClock
 from leap_hw_bridge.crazyflie.geometry import Motion, about_vertical
 from leap_hw_bridge.crazyflie.telemetry import Supervisor, TelemetrySample
 from leap_hw_bridge.crazyflie.tracking import PoseTracker
@@ -62,7 +62,7 @@ def test_the_carrier_is_recovered_at_any_tilt(position, turned, velocity, rates,
 
 @pytest.mark.parametrize("drift", [-1e-4, 0, 1e-4])
 def test_stamps_shed_jitter_across_the_wrap_and_despite_drift(drift):
-    clock, random = DeviceClock(), np.random.default_rng(0)
+    clock, random = CrazyflieClock(), np.random.default_rng(0)
     errors = []
     for count in range(12_000):
         taken = 500 + count * 0.01 * (1 + drift)
@@ -74,7 +74,7 @@ def test_stamps_shed_jitter_across_the_wrap_and_despite_drift(drift):
 
 
 def test_a_late_packet_keeps_its_age_and_an_old_one_is_dropped():
-    clock = DeviceClock()
+    clock = CrazyflieClock()
     clock.time_of(1000, 10.0)
     assert clock.time_of(1010, 12.0) == pytest.approx(10.01, abs=1e-4)
     assert clock.time_of(1010, 12.1) is None

@@ -12,7 +12,7 @@ from leap_filter.simulation.solids import Box
 from leap_hw_bridge.emulators.gait import Trot
 from leap_hw_bridge.emulators.go2_body import BALANCE_STAND, MOVE, STAND_UP, Go2Body
 from leap_hw_bridge.emulators.room import WALLS, EmulatedRoom, Walk, table
-from leap_hw_bridge.go2.sensors import RobotClock
+from leap_hw_bridge.go2.sensors import Go2Clock
 
 STANDING, ONWARD = (lambda _: (0.0, 0.0, 0.0)), (lambda _: (0.6, 0.0, 0.0))
 
@@ -173,7 +173,7 @@ def follow(clock, start, seconds, offset, delays):
 
 @pytest.mark.parametrize("offsets", [(-38.0, 1.7e9), (1.7e9, 3.0), (500.0, 499.5), (500.0, 500.5)])
 def test_the_robots_clock_is_followed_across_a_step_either_way(offsets):
-    clock, rng = RobotClock(), np.random.default_rng(0)
+    clock, rng = Go2Clock(), np.random.default_rng(0)
     delays = iter(0.002 + rng.uniform(0, 0.015, 1000))
     for start, offset in zip((100.0, 103.0), offsets, strict=True):
         follow(clock, start, 3, offset, delays)
@@ -181,7 +181,7 @@ def test_the_robots_clock_is_followed_across_a_step_either_way(offsets):
 
 
 def test_readings_that_fall_behind_are_seen_to_be_late():
-    clock = RobotClock()
+    clock = Go2Clock()
     follow(clock, 100.0, 2, 1e9, iter([0.0] * 100))
     follow(clock, 102.0, 4, 1e9, iter(np.linspace(0, 1, 200)))
     assert clock.time_of(1e9 + 106) == pytest.approx(106, abs=0.01)

@@ -3,7 +3,8 @@
 from typing import Any
 
 ODOMETRY = "nav_msgs/Odometry"
-TWIST, STAMPED_TWIST = COMMANDS = "geometry_msgs/Twist", "geometry_msgs/TwistStamped"
+STAMPED_TWIST = "geometry_msgs/TwistStamped"
+COMMANDS = "geometry_msgs/Twist", STAMPED_TWIST
 SCAN, CLOUD, RANGE = "sensor_msgs/LaserScan", "sensor_msgs/PointCloud2", "sensor_msgs/Range"
 OBSTACLES = "leap_msgs/ObstacleArray"
 TRANSFORMS = "tf2_msgs/TFMessage"

@@ -5,8 +5,8 @@ import math
 from typing_extensions import Self
 
 LEARNING_TIME = 1.0
-_DRIFT = 5e-4
-"""The most by which two clocks' rates differ. Data that falls behind faster is going stale."""
+MOST_DRIFT = 5e-4
+"""Ten times what two crystals' rates differ by. Data that falls behind faster is going stale."""
 _LONGEST_BACKLOG = 10.0
 _AHEAD = 0.1  # A stamp further ahead than this is not on the clock in question.
 
@@ -33,7 +33,7 @@ class ClockOffset:
         if learning := now - self._first < LEARNING_TIME:
             self._own = max(self._own, lead)
         elif lead < self._own + self._timeout:
-            drift = _DRIFT * (now - self._last)
+            drift = MOST_DRIFT * (now - self._last)
             self._own += min(max(lead - self._own, -drift), max(drift, (lead - self._own) / 10))
             self._ahead_since = math.nan
         elif math.isnan(self._ahead_since):

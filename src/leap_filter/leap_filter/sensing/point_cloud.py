@@ -49,7 +49,7 @@ class PointCloudSource(RangingSource[TimedCloud]):
         self._cropper, self._silence = Cropper(self.own_body), Silence(topic, settings.empty_scan)
         self._view, self._memory = CloudView(), CloudMemory(robot)
         self._gathered: deque[tuple[float, Points]] = deque(maxlen=_MOST_GATHERED)
-        self._sparse_tracker = SparseTracker()
+        self._sparse_tracker: SparseTracker | None = None  # Its map is large, and seldom needed.
         self._rng = np.random.default_rng(0)
         # The clouds' own clock, which only runs forward, whatever their stamps do.
         self._time, self._last_stamp, self._tracked_at = 0.0, math.inf, -math.inf
@@ -61,7 +61,7 @@ class PointCloudSource(RangingSource[TimedCloud]):
         super().restart(jump)
         self._memory.move(jump)
         self._gathered.clear()
-        self._sparse_tracker = SparseTracker()
+        self._sparse_tracker = None
         self._tracked_at = -math.inf
 
     def digest(self, reading: TimedCloud, placement: Transform, frames: Frames) -> Observation:
@@ -79,7 +79,7 @@ class PointCloudSource(RangingSource[TimedCloud]):
         returns = self._gather(cloud.placed(cropped.nearest))
         tops = NO_POINTS
         if cloud.floor is not None and self._sees_only_shins(cloud, cloud.floor):
-            tracker = self._sparse_tracker
+            tracker = self._sparse_tracker = self._sparse_tracker or SparseTracker()
             tracker.update(cloud, cloud.floor, self.stamp)
             self.follow(tracker)
             memory.note_trails(tracker.are_on_a_trail)

@@ -2,15 +2,16 @@
 
 import math
 
+from leap_filter.sensing.clock_offset import MOST_DRIFT
+
 _WRAP = 1 << 24
-# How much slower than ours the device's clock may run. Crystals differ by a tenth of this.
-_DRIFT = 5e-4
 
 
-class DeviceClock:
+class CrazyflieClock:
     """Delay only ever makes a packet later, so the quickest one so far gives the offset.
 
-    That packet's own delay, a few milliseconds over the radio, cannot be seen from here.
+    That packet's own delay, a few milliseconds over the radio, cannot be seen from here. Unlike
+    `ClockOffset` it answers from the first packet on, and its timestamps wrap.
     """
 
     def __init__(self) -> None:
@@ -25,7 +26,7 @@ class DeviceClock:
             if step == 0 or step > _WRAP // 2:
                 return None
             self._elapsed_ms += step
-            self._offset += _DRIFT * step / 1000
+            self._offset += MOST_DRIFT * step / 1000
         self._timestamp = timestamp
         self._offset = min(self._offset, arrival - self._elapsed_ms / 1000)
         return self._elapsed_ms / 1000 + self._offset

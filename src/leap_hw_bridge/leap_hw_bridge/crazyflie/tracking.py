@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from leap_hw_bridge.crazyflie.clock import DeviceClock
+from leap_hw_bridge.crazyflie.clock import CrazyflieClock
 from leap_hw_bridge.crazyflie.geometry import Motion
 from leap_hw_bridge.crazyflie.telemetry import TelemetrySample
 from leap_hw_bridge.settings import CrazyflieSettings, PoseLimits
@@ -39,7 +39,7 @@ class PoseTracker:
 
     def restart(self) -> None:
         """For each new connection: the device may have rebooted, or been moved."""
-        self._clock = DeviceClock()
+        self._clock = CrazyflieClock()
         self._previous: TelemetrySample | None = None
         self._problem = SETTLING
         self._good_for = 0.0

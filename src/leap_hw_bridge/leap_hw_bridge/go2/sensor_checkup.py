@@ -22,8 +22,8 @@ from leap_hw_bridge.go2.sensors import (
     BASE_CLOUD_TOPIC,
     CLOUD_TOPIC,
     ODOMETRY_TOPIC,
+    Go2Clock,
     LatestReader,
-    RobotClock,
 )
 from leap_hw_bridge.go2.settings import Go2Settings
 from leap_hw_bridge.health import Level
@@ -59,7 +59,7 @@ class _Recording:
     def __init__(self, domain: int, patience: float) -> None:
         topics = (ODOMETRY_TOPIC, CLOUD_TOPIC, BASE_CLOUD_TOPIC)
         self._readers = [LatestReader(domain, topic) for topic in topics]
-        self._clock = RobotClock()
+        self._clock = Go2Clock()
         self.odometry: Any = None
         self.clouds: list[Any] = []
         self.ages: list[float] = []

@@ -24,7 +24,7 @@ class SensorReading(NamedTuple):
     """Its stamp, on the steady clock."""
 
 
-class RobotClock:
+class Go2Clock:
     """The odometry gives the offset for both topics, so that a late cloud is seen to be late."""
 
     def __init__(self) -> None:
@@ -75,7 +75,7 @@ class Go2Sensors:
             "lidar": LatestReader(domain, CLOUD_TOPIC),
         }
         self._heard_at = dict.fromkeys(self._topics, -math.inf)
-        self._clock = RobotClock()
+        self._clock = Go2Clock()
 
     def poll(self, now: float) -> dict[str, SensorReading]:
         """What is new, as `odometry` and `lidar`."""

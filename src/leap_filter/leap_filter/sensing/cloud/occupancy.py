@@ -31,6 +31,8 @@ _ROUND_ABOUT = np.outer([1, 1j, -1j], [0.15, 0.25, 0.35])
 _NEIGHBOURS = np.ones((3, 3), dtype=bool)
 
 Cells = tuple[Indices, Indices]
+Things = tuple[Indices, list[tuple[slice, slice]]]
+"""Each column's label, 0 for none, and the box round each label from 1 on."""
 
 
 class OccupancyMap:
@@ -41,11 +43,13 @@ class OccupancyMap:
         """In how many clouds a ray has passed each cell, since one ended in its column."""
         self._ended = np.full((_SIDE, _SIDE, 3), -np.inf)
         """When rays began to end in each column, when one last did, and when it last settled."""
-        self._time = 0.0
+        self._settled = np.zeros((_SIDE, _SIDE), dtype=bool)
+        self._labelled: Things | None = None
+        """The settled columns in connected groups, once something has asked for them."""
 
     def update(self, cloud: LevelledCloud, floor: float) -> tuple[Points, Floats]:
         """Take in a cloud. Return its low returns that lie where nothing was, and their passes."""
-        self._time = time = cloud.time
+        time = cloud.time
         self._scroll_to(cloud.origin)
         x, y, z = cloud.points[cloud.points[:, 2] < floor + SHIN].T.astype(np.float64)
         places, layers = cloud.placed(x + 1j * y), ((z - floor) / CELL).astype(np.intp)
@@ -57,9 +61,10 @@ class OccupancyMap:
         self._ended[east[inside], north[inside]] = np.column_stack(
             [since, np.full(len(since), time), settled]
         )[inside]
+        self._settled, self._labelled = time - self._ended[:, :, 2] < _SETTLED_TIME, None
         passes = self._passes[east, north, layers.clip(0)]
         new = inside & (layers >= 0)
-        new &= ~ndimage.binary_dilation(self._settled(), _NEIGHBOURS)[east, north]
+        new &= ~ndimage.binary_dilation(self._settled, _NEIGHBOURS)[east, north]
         places, layers = places[new], layers[new]
         # Rays also graze a wall, but never pass on both sides of it.
         round_about = places + unit(places - cloud.origin) * _ROUND_ABOUT[..., None]
@@ -77,7 +82,7 @@ class OccupancyMap:
 
     def is_settled(self, places: Points) -> Mask:
         """Whether rays have ended there for longer than a walker stays."""
-        return np.asarray(self._settled()[self._cells(places)])
+        return np.asarray(self._settled[self._cells(places)])
 
     def are_small(self, places: Points, size: float) -> Mask:
         """Whether each lies on something that is no longer than `size`, or on nothing settled."""
@@ -97,12 +102,11 @@ class OccupancyMap:
         passed = ndimage.binary_dilation(self._passed[:, :, layer] > -np.inf, _NEIGHBOURS)
         return np.asarray(passed[self._cells(places)])
 
-    def _settled(self) -> Mask:
-        return np.asarray(self._time - self._ended[:, :, 2] < _SETTLED_TIME)
-
-    def _things(self) -> tuple[Indices, list[tuple[slice, slice]]]:
-        labels, _ = ndimage.label(self._settled(), _NEIGHBOURS)
-        return labels, ndimage.find_objects(labels)
+    def _things(self) -> Things:
+        if self._labelled is None:
+            labels, _ = ndimage.label(self._settled, _NEIGHBOURS)
+            self._labelled = labels, ndimage.find_objects(labels)
+        return self._labelled
 
     def _cells(self, places: Points) -> Cells:
         """What lies outside the map gets a cell of its rim, in which nothing ends."""
