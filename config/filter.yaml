@@ -26,6 +26,9 @@
     # What the filter may do to a command: brake, steer or evade.
     # authority: evade
 
+    # Let torch run the certificate in place of machine code. docs/compiler.md gives the cost.
+    # compile: false
+
     # Where the lidar sits on the robot, if tf2 does not say.
     # frames:
     #   laser: {xyz: [0.1, 0.0, 0.2], rpy: [0.0, 0.0, 0.0]}

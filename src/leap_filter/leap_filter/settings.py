@@ -163,6 +163,8 @@ class NodeSettings(StrictModel):
 
     rate: Number = Field(50.0, ge=5, le=1000)
     """How often the certificate is evaluated and the command checked again, in Hz."""
+    compile: bool = True
+    """Run the certificate as machine code. If false torch runs it, which is slower."""
     source_timeout: Number = Field(0.5, gt=0, le=10)
     """Odometry or obstacles older than this stop the robot, in seconds."""
     source_timeouts: dict[str, Annotated[Number, Field(gt=0, le=10)]] = Field(default_factory=dict)

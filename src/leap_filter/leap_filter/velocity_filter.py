@@ -90,7 +90,7 @@ class VelocityFilter:
             twice = next(each.topic for each in inputs if self.inputs[each.topic] is not each)
             raise ConfigError(f"{twice} is named twice among the filter's topics.")
         cannot = [_ONLY_BRAKES] if given.authority == "brake" else fit.shortfalls
-        self.notes = [*what_to_add(given), *cannot]
+        self.notes = [*what_to_add(given), *cannot, *self._threats.safety.laws.evaluator.notes]
         """What the log says at the start: what was guessed, and where the filter can only brake."""
         self.around: Snapshot | None = None
         """What the latest verdict rests on; None during a fault."""

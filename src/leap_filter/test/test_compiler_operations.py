@@ -1,4 +1,4 @@
-"""Replays against torch itself, and their loops against NumPy."""
+"""Compiled functions against torch itself, and their loops against NumPy."""
 
 import copy
 import gc
@@ -12,10 +12,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from torch.nn.functional import linear, silu, softplus
 
-from leap_filter.compiler import NotReplayableError, Replay
+from leap_filter.compiler import CompiledFunction, NotCompilableError
+from leap_filter.compiler.arithmetic import FOLD_STARTS, OPERATIONS
+from leap_filter.compiler.errors import WrongAnswerError
+from leap_filter.compiler.kernel_check import check_kernel
+from leap_filter.compiler.kernels import Kernel, compiler
 from leap_filter.compiler.program import Loop, Program
 from leap_filter.compiler.translations import TRANSLATIONS
 
+BINARY = "add and atan2 div eq ge gt hypot le lt maximum minimum mul or pow silu_backward sub"
 WEIGHT = torch.arange(8.0).view(2, 4).double()
 
 
@@ -58,19 +63,19 @@ def random_pair(seed):
     return torch.randn(2, 3, 4, generator=torch.Generator().manual_seed(seed)).double().unbind()
 
 
-def replayed(replay, parts):
-    for buffer, part in zip(replay.inputs, parts, strict=True):
+def output_of(compiled, parts):
+    for buffer, part in zip(compiled.inputs, parts, strict=True):
         buffer[...] = part.numpy()
-    replay.run()
-    return replay.output
+    compiled.run()
+    return compiled.output
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_replay_equals_torch_on_new_input(name):
-    replay = Replay(FUNCTIONS[name], random_pair(0))
+def test_a_compiled_function_equals_torch_on_new_input(name):
+    compiled = CompiledFunction(FUNCTIONS[name], random_pair(0))
     for seed in (1, 2):
         expected = FUNCTIONS[name](*random_pair(seed)).numpy()
-        assert replayed(replay, random_pair(seed)) == pytest.approx(expected, abs=1e-6)
+        assert output_of(compiled, random_pair(seed)) == pytest.approx(expected, abs=1e-6)
 
 
 def test_those_functions_use_every_translation():
@@ -84,8 +89,63 @@ def test_those_functions_use_every_translation():
 
             patch.setitem(TRANSLATIONS, name, spy)
         for function in FUNCTIONS.values():
-            Replay(function, random_pair(0))
+            CompiledFunction(function, random_pair(0))
     assert used == set(TRANSLATIONS)
+
+
+STEPS = {
+    "sum": torch.add,
+    "difference": lambda a, b: a - b[0],
+    "product": lambda a, b: a * b.sin(),
+    "quotient": lambda a, b: a / (1 + b * b).sqrt(),
+    "wave": lambda a, b: a.sin() + b.cos(),
+    "activation": lambda a, b: silu(a) - softplus(b),
+    "least": lambda a, b: a.minimum(b + 0.1),
+    "choice": lambda a, b: torch.where(a > 0.2, b, a),
+    "pool": lambda a, b: a + b.amax(0) - b.logsumexp(1, True),
+    "layer": lambda a, b: (a @ (b.T @ b) / a.numel()).sin(),
+    "rotation": lambda a, b: torch.cat([a[1:], b[:1]]),
+}
+INDEX = st.integers(0, 9)
+
+
+@settings(max_examples=20)
+@given(
+    st.lists(st.tuples(st.sampled_from(list(STEPS)), INDEX, INDEX), min_size=1, max_size=6),
+    st.sampled_from([(2, 3), (17, 16), (5, 64)]),
+    st.integers(0, 2**32),
+)
+def test_any_chain_of_operations_and_its_gradient_equal_torchs(steps, shape, seed):
+    def chain(a, b):
+        results = [a, b]
+        for name, *operands in steps:
+            results.append(STEPS[name](*(results[each % len(results)] for each in operands)))
+        return sum(results).sin()
+
+    def function(a, b):
+        return torch.stack([chain(a, b), slope(lambda x: chain(x, b), a)])
+
+    generator = torch.Generator().manual_seed(seed)
+    example, parts = torch.randn(2, 2, *shape, generator=generator).double()
+    expected = function(*parts).numpy()
+    assert (np.ptp(expected, axis=(1, 2)) > 0.01).all()
+    found = output_of(CompiledFunction(function, example.unbind()), parts)
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_the_kernel_check_tells_each_operation_from_every_other():
+    operands = {"where": 3} | dict.fromkeys(BINARY.split(), 2)
+    kinds = [(name, False, operands.get(name, 1)) for name in OPERATIONS if name != "add_product"]
+    kinds += [(name, True, 1 + (name == "add_product")) for name in FOLD_STARTS]
+    addresses = compiler().addresses(
+        Kernel(name, folds, 1, ((8, False),) * (1 + count)) for name, folds, count in kinds
+    )
+    for kernel, other in itertools.product(addresses, repeat=2):
+        if kernel == other:
+            check_kernel(compiler(), kernel, addresses[kernel])
+        elif kernel[1:] == other[1:]:
+            with pytest.raises(WrongAnswerError):
+                check_kernel(compiler(), kernel, addresses[other])
 
 
 @pytest.mark.parametrize(
@@ -100,9 +160,9 @@ def test_those_functions_use_every_translation():
     ],
     ids=["branch", "unknown", "partly in place", "integers", "option", "other norm"],
 )
-def test_what_cannot_be_replayed_faithfully_is_refused(function):
-    with pytest.raises(NotReplayableError):
-        Replay(function, random_pair(0))
+def test_what_cannot_be_compiled_faithfully_is_refused(function):
+    with pytest.raises(NotCompilableError):
+        CompiledFunction(function, random_pair(0))
 
 
 EXTREMES = [math.nan, -math.inf, -1e30, -90.0, -1.0, 0.0, 0.25, 0.5, 1.0, 30.0, 1e30, math.inf]
@@ -132,25 +192,31 @@ def test_nan_and_infinity_come_out_as_in_torch(dtype):
     pairs = torch.tensor(2 * list(itertools.product(EXTREMES, repeat=2)), dtype=dtype)
     for count, (name, function) in itertools.product((143, 288), ELEMENTWISE.items()):
         parts = pairs[:count].T.contiguous().unbind()
-        found = replayed(Replay(function, [torch.ones_like(part) for part in parts]), parts)
+        found = output_of(
+            CompiledFunction(function, [torch.ones_like(part) for part in parts]), parts
+        )
         np.testing.assert_allclose(found, function(*parts), rtol=1e-5, atol=1e-30, err_msg=name)
 
 
 def test_lerp_meets_both_ends_exactly():
     a, b = random_pair(1)
-    replay = Replay(lambda a, b: a.lerp(b, torch.tensor([0.0, 1, 1, 0]).double()), random_pair(0))
-    assert (replayed(replay, (a, b)) == torch.stack([a[:, 0], *b.T[1:3], a[:, 3]], 1).numpy()).all()
+    compiled = CompiledFunction(
+        lambda a, b: a.lerp(b, torch.tensor([0.0, 1, 1, 0]).double()), random_pair(0)
+    )
+    assert (
+        output_of(compiled, (a, b)) == torch.stack([a[:, 0], *b.T[1:3], a[:, 3]], 1).numpy()
+    ).all()
 
 
-def test_a_replay_keeps_its_own_memory_and_cannot_be_copied():
-    replay = Replay(FUNCTIONS["layers"], random_pair(0))
+def test_a_compiled_function_keeps_its_own_memory_and_cannot_be_copied():
+    compiled = CompiledFunction(FUNCTIONS["layers"], random_pair(0))
     gc.collect()
     litter = [np.full(size, np.nan) for size in range(1, 200) for _ in range(5)]
     expected = FUNCTIONS["layers"](*random_pair(1)).numpy()
-    assert replayed(replay, random_pair(1)) == pytest.approx(expected)
+    assert output_of(compiled, random_pair(1)) == pytest.approx(expected)
     assert all(np.isnan(each).all() for each in litter)
     with pytest.raises(TypeError, match="point into the original"):
-        copy.deepcopy(replay)
+        copy.deepcopy(compiled)
 
 
 def embedded(random, shape, may_broadcast):

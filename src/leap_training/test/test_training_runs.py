@@ -13,7 +13,7 @@ from leap_filter.certificate import shipped_names
 from leap_filter.cli import main
 from leap_filter.config import load_config
 from leap_filter.errors import ConfigError, LeapError
-from leap_filter.filtering.fast_path import fast_path_for
+from leap_filter.filtering.evaluator import machine_code_for
 from leap_filter.resources import config_path
 from leap_training.learning import trainer
 from leap_training.learning.settings import TrainingConfig
@@ -149,7 +149,7 @@ def test_a_users_own_system_trains_and_keeps_its_pendulum_up(tmp_path):
         return furthest
 
     safety = SafetyFilter(certificate)
-    assert fast_path_for(certificate).rates(np.zeros(2), np.zeros((0, 5)))
+    assert machine_code_for(certificate).critic(np.zeros(2), np.zeros((0, 5)))
     assert furthest_lean(lambda state: 1.0) > 0.8
     assert 0.1 < furthest_lean(lambda state: safety.step(state, [1.0]).command[0]) < 0.8
 

@@ -39,7 +39,7 @@ def deserialise(archive: bytes) -> SceneFunction:
 
     def forward(state: Tensor, obstacles: Tensor) -> Tensor:
         # The graph optimiser stalls the first calls, gains little, and hides the single
-        # operations that the filter's fast path records.
+        # operations that the compiler records.
         with torch.jit.optimized_execution(False):  # type: ignore[attr-defined]
             result: Tensor = module.forward(state, obstacles)
         return result

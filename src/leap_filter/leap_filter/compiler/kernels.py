@@ -1,7 +1,7 @@
-"""Compiles the loops that a replay is made of, with LLVM, for the processor that it runs on.
+"""Compiles the loops of a compiled function, with LLVM, for the processor that it runs on.
 
 A kernel knows its operation and number types. It reads its extents and addresses from a row of
-64-bit words, so that a few dozen kernels serve every replay in the process:
+64-bit words, so that a few dozen kernels serve every function in the process:
 
     kernel, 3 extents, and for the output and each operand: address, 3 strides in bytes
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leap_filter.compiler.arithmetic import SCALAR_ONLY
+from leap_filter.compiler.kernel_check import check_kernel
 from leap_filter.compiler.kernels import Kernel, compiler
 
 Buffer = NDArray[Any]
@@ -44,6 +45,8 @@ class Program:
         self._compiler = compiler()
         rows = [row for loop in loops if loop.out.size for row in _rows(loop)]
         addresses = self._compiler.addresses(kernel for kernel, _ in rows)
+        for kernel, address in addresses.items():
+            check_kernel(self._compiler, kernel, address)
         words = [word for kernel, rest in rows for word in (addresses[kernel], *rest)]
         self._table = np.array([*words, 0], dtype=np.int64)
         self._start: int = self._table.ctypes.data

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from leap_filter.compiler.errors import NotCompilableError
 from leap_filter.compiler.program import Buffer, Loop, Program
 from leap_filter.compiler.translations import FOR_BOOLEANS, TRANSLATIONS
 
@@ -15,12 +16,11 @@ _SHAPE_ONLY = {"_unsafe_view", "new_zeros", "new_ones", "new_full", "zeros_like"
 _NEUTRAL = {"add": 0, "mul": 1}
 
 
-class NotReplayableError(Exception):
-    """The function branches on its input or lacks a translation, or no code can be compiled."""
+class CompiledFunction:
+    """Fill `inputs`, call `run`, and read `output`. All shapes are those of the example.
 
-
-class Replay:
-    """Fill `inputs`, call `run`, and read `output`. All shapes are those of the example."""
+    A function is refused if it branches on its input, or uses an operation with no translation.
+    """
 
     def __init__(self, function: Callable[..., Tensor], example: Sequence[Tensor]) -> None:
         example = [part.clone() for part in example]
@@ -28,13 +28,13 @@ class Replay:
         with torch.no_grad(), recorder:
             output = function(*example)
         if recorder.unsupported:
-            raise NotReplayableError(f"a replay cannot follow {recorder.unsupported}")
+            raise NotCompilableError(f"the compiler lacks {recorder.unsupported}")
         self.inputs = [recorder.mirror(part) for part in example]
         self.output = recorder.mirror(output)
         try:
             self.run = Program(recorder.loops_for(output)).run
         except (OSError, RuntimeError, ValueError) as error:
-            raise NotReplayableError(f"no machine code can be made ({error})") from error
+            raise NotCompilableError(f"no machine code can be made ({error})") from error
 
 
 class _Recorder(TorchDispatchMode):

@@ -4,15 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from leap_filter.certificate import Certificate
-from leap_filter.filtering.fast_path import fast_path_for
+from leap_filter.filtering.evaluator import Evaluator
 from leap_filter.filtering.qp import CommandQP, Vector, clip, dot
-from leap_filter.filtering.rates import rate_terms
 from leap_filter.filtering.results import Action, Array, Assessment
 from leap_filter.filtering.settings import command_box
-from leap_filter.systems import Scene
 
 BELOW_BUDGET = "the value is at or below the budget"
 BEYOND_LIMITS = "the command exceeds the limits"
@@ -41,20 +38,17 @@ class Demand(NamedTuple):
 class Laws:
     """Chooses a command between `low` and `high`, which lie within the system's limits."""
 
-    def __init__(self, certificate: Certificate, credit_effort: bool) -> None:
+    def __init__(self, certificate: Certificate, credit_effort: bool, compile: bool) -> None:
         self.settings = certificate.defaults
         self._credit_effort = credit_effort
-        self._certificate = certificate
-        self._fast_rates, self._fast_fallback = fast_path_for(certificate)
+        self.evaluator = Evaluator(certificate, compile)
         self.low, self.high, ranges = command_box(certificate.system)
         self._qp = CommandQP(ranges)
         self._last_fallback: tuple[Assessment, Vector] | None = None
 
     def evaluate(self, state: Array, obstacles: Array, warning: str = "") -> Assessment:
         """The value and its rate, for arguments that are known to be sound."""
-        if not (terms := self._fast_rates(state, obstacles)):
-            scene = Scene(torch.from_numpy(state), torch.from_numpy(obstacles))
-            terms = rate_terms(self._certificate, scene).tolist()
+        terms = self.evaluator.rate_terms(state, obstacles)
         (value, drift, worst), gain_end = terms[:3], 3 + len(self.low)
         if self.settings.mode == "budget_qp":
             drift += worst
@@ -97,7 +91,8 @@ class Laws:
 
     def fall_back(self, assessment: Assessment, low: Vector, high: Vector, why: str) -> Decision:
         if self._last_fallback is None or self._last_fallback[0] is not assessment:
-            self._last_fallback = assessment, self.fallback(assessment.state, assessment.obstacles)
+            scene = assessment.state, assessment.obstacles
+            self._last_fallback = assessment, self.evaluator.fallback(*scene)
         wanted = self._last_fallback[1]
         if not math.isfinite(sum(wanted)):
             return _stop(low, high)
@@ -105,13 +100,6 @@ class Laws:
         if command != clip(wanted, self.low, self.high):
             why += HELD_BACK
         return Decision(command, Action.FALLBACK, why)
-
-    def fallback(self, state: Array, obstacles: Array) -> Vector:
-        if command := self._fast_fallback(state, obstacles):
-            return command
-        with torch.no_grad():
-            scene = Scene(torch.from_numpy(state), torch.from_numpy(obstacles))
-            return self._certificate.scene_fallback(scene).tolist()
 
 
 def _stop(low: Vector, high: Vector) -> Decision:

@@ -38,6 +38,24 @@ def rate_terms(certificate: Certificate, scene: Scene) -> Tensor:
     return torch.cat([scalars, rate.gain, gradient.state], -1)
 
 
+def lean_rate_terms(certificate: Certificate, scene: Scene) -> Tensor:
+    """`rate_terms` for a single scene, in fewer operations. This is the form that is compiled."""
+    system = certificate.system
+    names = ("effort", "worst_disturbance", "disturbance_gain", "lie_derivatives")
+    if any(getattr(type(system), name) is not getattr(System, name) for name in names):
+        return rate_terms(certificate, scene)
+    # The rate is then affine in command and disturbance, so one pass gives every slope.
+    value, gradient = certificate.scene_gradient(scene)
+    inputs = scene.state.new_zeros(len(system.command_names)), system.no_disturbance(scene)
+    with torch.enable_grad():
+        drift = gradient.dot(system.rates(scene, *(each.requires_grad_() for each in inputs)))
+        gain, pushes = torch.autograd.grad(drift, inputs)
+    if bound := certificate.defaults.robust_bound:
+        drift = drift - bound * pushes.abs().sum()
+    scalars = torch.stack([value, drift.detach(), -(pushes * pushes).sum() / 2])
+    return torch.cat([scalars, gain, gradient.state])
+
+
 def _undisturbed(certificate: Certificate, scene: Scene) -> tuple[ValueRate, Scene]:
     system = certificate.system
     value, gradient = certificate.scene_gradient(scene)

@@ -49,12 +49,13 @@ class SafetyFilter:
         escape: bool = False,
         credit_effort: bool = False,
         state_noise: ArrayLike = STATE_NOISE,
+        compile: bool = True,
     ) -> None:
         if not isinstance(certificate, Certificate):
             raise ConfigError(f"Expected a certificate, as from Certificate.load: {certificate!r}.")
         self.certificate = certificate
         self._system = certificate.system
-        self.laws = Laws(certificate, credit_effort)
+        self.laws = Laws(certificate, credit_effort, compile)
         self.effort = EffortEstimator(self._system, state_noise)
         self.configure(budget=budget, alpha=alpha, mode=mode)
         self.idle = idle

@@ -38,7 +38,10 @@ class Threats:
     def __init__(self, certificate: Certificate, fit: Fit, settings: NodeSettings) -> None:
         self._system, self._fit = drivable(certificate, settings.certificate), fit
         self.safety = SafetyFilter(
-            certificate, state_noise=settings.pose_noise, credit_effort=settings.credit_effort
+            certificate,
+            state_noise=settings.pose_noise,
+            credit_effort=settings.credit_effort,
+            compile=settings.compile,
         )
         if not settings.credit_effort:
             self.safety.effort.period = _REPORTING_PERIOD
@@ -88,7 +91,7 @@ class Threats:
         """The fallback's command in the scene last assessed; empty if it is not finite."""
         if self._fallback is None:
             laws = self.safety.laws
-            own = laws.fallback(*self._scene)
+            own = laws.evaluator.fallback(*self._scene)
             usable = math.isfinite(sum(own))
             self._fallback = self._fit.command(clip(own, laws.low, laws.high)) if usable else []
         return self._fallback
