@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 COLUMNS = 5
+"""The length of a row. Its units are metres and m/s."""
 
 STILL_SPEED = 0.15
 """Obstacles slower than this count as standing, in m/s."""
@@ -28,7 +29,7 @@ def edge_distances(rows: NDArray[np.float64], position: ArrayLike) -> NDArray[np
 
 
 def wall_rows(points: ArrayLike, directions: ArrayLike) -> NDArray[np.float64]:
-    """Walls through `points` (..., 2), each filling the side that its direction points into."""
+    """Rows (..., 5) for walls through `points` (..., 2), solid toward `directions` (..., 2)."""
     points = np.asarray(points, dtype=np.float64)
     directions = np.asarray(directions, dtype=np.float64)
     rows = np.zeros((*points.shape[:-1], COLUMNS))
@@ -40,11 +41,12 @@ def wall_rows(points: ArrayLike, directions: ArrayLike) -> NDArray[np.float64]:
 
 
 def point_rows(points: NDArray[np.complex128]) -> NDArray[np.float64]:
-    """Rows for points of the plane that stand still and have no size."""
+    """Rows (k, 5) for `points` (k,), each written `x + yj`, that stand still and have no size."""
     rows = np.zeros((len(points), COLUMNS))
     rows[:, 0], rows[:, 1] = points.real, points.imag
     return rows
 
 
 def are_moving(rows: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which (...) of `rows` (..., 5) are faster than `STILL_SPEED`."""
     return np.asarray(np.hypot(rows[..., 2], rows[..., 3]) > STILL_SPEED)

@@ -49,7 +49,10 @@ def robot_path(name: str) -> Path:
 
 
 def read_parameters(file_or_robot: str | Path) -> dict[str, Any]:
-    """The filter node's parameters, from a ROS parameter file or a shipped robot's name."""
+    """The filter node's parameters, from a ROS parameter file or a shipped robot's name.
+
+    `VelocityFilter` takes the result. A file that cannot be used raises `ConfigError`.
+    """
     path = _file_or_robot(file_or_robot)
     sections = read_sections(path)
     node = _intended_node(sections, path)

@@ -1,6 +1,6 @@
-"""All that the filter node decides, without ROS.
+"""All that the filter node decides, without ROS. The methods stand in the order of the flow:
 
-messages -> sources -> surroundings -> certificate, foresight and QP -> braking check -> verdict
+messages -> snapshot -> the certificate's constraint -> foresight and QP -> braking check -> verdict
 """
 
 import math
@@ -14,37 +14,53 @@ from leap_filter.config import nested, validate, without_ros_own
 from leap_filter.description import completed, described_robot, what_to_add
 from leap_filter.errors import ConfigError, InputError
 from leap_filter.filtering import Action, laws
+from leap_filter.filtering.adapters import adapter_for, drivable
+from leap_filter.filtering.assessor import Assessor
 from leap_filter.filtering.braking import BrakingCheck
-from leap_filter.filtering.fit import Fit, MobileBaseFit, UnicycleFit, drivable
-from leap_filter.filtering.foresight import Foresight, Memory
-from leap_filter.filtering.qp import clip
+from leap_filter.filtering.foresight import DodgeMemory, foresight_for
+from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.results import Assessment
 from leap_filter.filtering.settings import is_resting
 from leap_filter.filtering.steering import FORESEEN, Steering
-from leap_filter.filtering.threats import Threats
+from leap_filter.robot import Robot
 from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
 from leap_filter.sensing.frames import Lookup
-from leap_filter.sensing.inputs import ClockWatch, Instant
+from leap_filter.sensing.inputs import ClockWatch, Input, Instant
 from leap_filter.sensing.surroundings import Snapshot, Surroundings
 from leap_filter.settings import CHANGEABLE, NodeSettings
-from leap_filter.systems import MobileBase
 from leap_filter.verdict import STILL, Velocity, Verdict, as_command, as_velocity
 
 STOP_DURATION = 0.5
 """How long zeros are sent once commands have stopped, in seconds. Silence follows."""
 
-_ONLY_BRAKES = "With authority 'brake' the certificate cannot help: the robot only brakes."
 _UNGUARDED = "no commands come, so the robot does not dodge: idle 'evade_always' would"
 
 
 class VelocityFilter:
-    """Give it each message with `receive`, and call `tick` at `rate`. Not thread-safe.
+    """Turns sensor messages and a driver's commands into safe commands, as the node does.
 
-    `parameters` are the node's, and `certificate` overrides the one that they name. Times are in
-    seconds, on the stamps' clock. The node also passes `resolve`, which gives a topic's full name,
-    and `lookup`, which asks tf2.
+    Give it each message with `receive`, and call `tick` at `rate`. Times are in seconds, on the
+    stamps' clock. Not thread-safe.
+
+    `parameters` are the node's, and `certificate` overrides the one that they name. The node also
+    passes `resolve`, which gives a topic's full name, and `lookup`, which asks tf2.
     """
+
+    certificate: Certificate
+    """The certificate in use."""
+    settings: NodeSettings
+    """The parameters in force, with those that were left out filled in."""
+    robot: Robot
+    """The robot's outline, limits and brakes."""
+    inputs: dict[str, Input[Any]]
+    """What listens on each topic."""
+    notes: list[str]
+    """For the log: what was guessed, where the filter can only brake, and why torch serves."""
+    snapshot: Snapshot | None = None
+    """The robot and the obstacles that the latest verdict rests on; None during a fault."""
+    bypassed: bool = False
+    """True turns avoidance off, so that commands are only held to the robot's limits."""
 
     def __init__(
         self,
@@ -63,45 +79,27 @@ class VelocityFilter:
         self._clock = ClockWatch(settings.source_timeout)
         self._commands = CommandInput("cmd_vel_in", settings.command_timeout)
         self._surroundings = Surroundings(settings, robot, lookup)
-        fit: Fit
-        self._foresight = None
-        if isinstance(system, MobileBase):
-            fit = MobileBaseFit(robot)
-            self._foresight = Foresight(system, fit.figures) if settings.foresight else None
-        else:
-            fit = UnicycleFit(system, robot, settings.distant_walls)
-        self._threats = Threats(self.certificate, fit, settings)
-        self._steering = Steering(
-            robot, settings.authority, settings.margin, self._foresight, settings.keep_heading
-        )
+        adapter = adapter_for(system, robot, settings)
+        self._assessor = Assessor(self.certificate, adapter, settings)
+        self._foresight = foresight_for(adapter) if settings.foresight else None
+        self._steering = Steering(robot, settings, self._foresight)
         passed = self._foresight.passed if self._foresight else None
         self._braking = BrakingCheck(robot, settings.margin, 2 / settings.rate, passed)
 
-        inputs = [self._commands, *self._surroundings.inputs]
-        for each in inputs:
-            each.topic = resolve(each.topic)
-        if settings.follow_clock_offset:
-            odometry = inputs[1].clock_offset = ClockOffset(inputs[1].timeout)
-            for each in (inputs[0], *inputs[2:]):
-                each.clock_offset = ClockOffset(each.timeout, reference=odometry)
-        self.inputs = {each.topic: each for each in inputs}
-        """By topic."""
-        if len(self.inputs) < len(inputs):
-            twice = next(each.topic for each in inputs if self.inputs[each.topic] is not each)
-            raise ConfigError(f"{twice} is named twice among the filter's topics.")
-        cannot = [_ONLY_BRAKES] if given.authority == "brake" else fit.shortfalls
-        self.notes = [*what_to_add(given), *cannot, *self._threats.safety.laws.evaluator.notes]
-        """What the log says at the start: what was guessed, and where the filter can only brake."""
-        self.around: Snapshot | None = None
-        """What the latest verdict rests on; None during a fault."""
-        self.bypassed, self._enabled = False, True
+        self.inputs = self._inputs_by_topic(resolve)
+        self.notes = [*what_to_add(given), *self._assessor.notes]
+        self._enabled, self._assessment_problem = True, ""
         self._applied: tuple[float, float, float] | None = None
-        self._problem = ""
+        self._idle_since: float | None = None
         self.configure(settings)
-        self.start()
+
+    # From message to command.
 
     def receive(self, topic: str, message: Any, now: float | Instant) -> None:
-        """Take in a message: any object that has the ROS message's fields."""
+        """Take in a message: any object that has the ROS message's fields.
+
+        `topic` is `odom`, `cmd_vel_in` or a source's. A bad message becomes a stop that says why.
+        """
         if (target := self.inputs.get(topic)) is None:
             raise InputError(f"'{topic}' is not among the inputs: {', '.join(self.inputs)}.")
         now = self._watch_clock(now)
@@ -122,83 +120,28 @@ class VelocityFilter:
         if not recent or self._surroundings.jumped:
             self._assess(now)
         verdict = self._decide(now)
-        self._braking.note_sent(verdict.command, now.clock, self.around)
+        self._braking.note_sent(verdict.command, now.clock, self.snapshot)
         # Motion under someone else's command must not count as a disturbance's effort.
         self._applied = None if verdict.action in ("idle", "stop") else verdict.command
         value = self.assessment.value if self.assessment else math.nan
         return verdict._replace(value=value, warnings=self._warnings(now))
 
-    def configure(self, changes: Mapping[str, Any] | NodeSettings) -> None:
-        """Change live parameters, or raise a `ConfigError` and keep the old ones."""
-        if not isinstance(changes, NodeSettings):
-            if fixed := sorted(set(changes) - set(CHANGEABLE)):
-                raise ConfigError(f"Only {', '.join(CHANGEABLE)} can change, not {fixed[0]}.")
-            changes = _read(self.settings.model_dump() | dict(changes))
-        live = {name: getattr(changes, name) for name in CHANGEABLE}
-        settings = self.settings.model_copy(update={k: v for k, v in live.items() if v is not None})
-        self._threats.safety.configure(
-            budget=settings.budget, alpha=settings.alpha, mode=settings.mode
-        )
-        if self._foresight:
-            self._foresight.set_budget(self._threats.safety.budget)
-        self.settings, self._assessed_at = settings, -math.inf
-
-    def what_if(self, settings: NodeSettings, now: float | Instant) -> Verdict:
-        """A `tick` in shadow mode under other live parameters, which leaves the dodge as it was."""
-        own, foresight = self.settings, self._foresight
-        memory = deepcopy(foresight.memory) if foresight else Memory()
-        self.configure(settings)
-        verdict = self.tick(now)
-        self.configure(own)
-        if foresight:
-            foresight.memory = memory
-        return verdict
-
-    def start(self) -> None:
-        """Begin with a stop, and with no command from before."""
-        self._commands.heard_at = -math.inf
-        self._idle_since: float | None = None
-
-    @property
-    def enabled(self) -> bool:
-        """False stops the robot. Setting it to true also trusts a geofence again that was lost."""
-        return self._enabled
-
-    @enabled.setter
-    def enabled(self, enabled: bool) -> None:
-        self._enabled = enabled
-        if enabled and self._surroundings.fence:
-            self._surroundings.fence.lost = False
-
-    @property
-    def assessment(self) -> Assessment | None:
-        return self._threats.assessment if self.around else None
-
-    def _watch_clock(self, now: float | Instant) -> Instant:
-        """Runs before a message is taken in, so that a jump drops only what came before it."""
-        if not isinstance(now, Instant):
-            if not math.isfinite(now):
-                raise InputError(f"now must be a finite number of seconds, not {now}.")
-            now = Instant(float(now), float(now))
-        if self._clock.broke(now):
-            self._surroundings.forget(world_restarts=self._clock.stepped_back)
-            self._commands.forget()
-        return now
-
     def _assess(self, now: Instant) -> None:
-        self.around, self._assessed_at = None, now.steady
+        """The slow half, which needs no command: take a snapshot, and ask the certificate."""
+        self.snapshot, self._assessed_at = None, now.steady
         if self._surroundings.jumped:
-            self._threats.safety.reset()
+            self._assessor.safety_filter.reset()
             if self._foresight:
-                self._foresight.memory = Memory()
+                self._foresight.memory = DodgeMemory()
         try:
-            around = self._surroundings.snapshot(now)
-            self._threat = self._threats.assess(around, self._applied)
-            self.around, self._problem = around, ""
+            snapshot = self._surroundings.snapshot(now)
+            self._constraint = self._assessor.assess(snapshot, self._applied)
+            self.snapshot, self._assessment_problem = snapshot, ""
         except InputError as error:
-            self._problem = str(error)
+            self._assessment_problem = str(error)
 
     def _decide(self, now: Instant) -> Verdict:
+        """Stop for a fault or for want of a command, and else filter the command."""
         fault = self._fault(now)
         if self._commands.has_ceased(now):
             return self._without_commands(fault, now)
@@ -217,29 +160,48 @@ class VelocityFilter:
         return Verdict(action, reason, asked, filtered, asked if shadow else filtered)
 
     def _filter(self, asked: Velocity, now: Instant) -> tuple[str, str, Velocity]:
-        assert self.around
-        robot, settings = self.robot, self.settings
-        keep_path = settings.authority == "brake"
-        wanted = robot.limited(as_command(asked), keep_path)
+        """Limit, steer, hold, and brake. Gives the action, its reason and the command."""
+        assert self.snapshot
+        keep_path = self.settings.authority == "brake"
+        wanted = self.robot.limited(as_command(asked), keep_path)
         command, action, reason = self._steering.propose(
-            wanted, self.around, self._threat, self._threats.fallback
+            wanted, self.snapshot, self._constraint, self._assessor.fallback
         )
-        resting = is_resting(wanted, robot.low, robot.high, settings.dead_band)
-        dodges = action == Action.FALLBACK or (self._threat.moves and reason == laws.TOO_FAST)
-        dodges |= reason == FORESEEN
-        if resting and dodges and settings.idle == "hold":
+        if self.settings.idle == "hold" and self._dodges_at_rest(wanted, action, reason):
             command, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
-        command, why = self._braking.slowed(command, self.around, now.clock, keep_path)
-        if why and action == Action.FALLBACK:
-            reason += f", but {why}"
-        elif why:
-            action, reason = Action.BRAKE, why
+        command, why_slowed = self._braking.slowed(command, self.snapshot, now.clock, keep_path)
+        if why_slowed and action == Action.FALLBACK:
+            reason += f", but {why_slowed}"
+        elif why_slowed:
+            action, reason = Action.BRAKE, why_slowed
         filtered = as_velocity(*command)
         if action == Action.PASS and filtered != asked:
             action, reason = Action.LIMIT, laws.BEYOND_LIMITS
         return str(action), reason, filtered
 
+    # The side branches of that flow, in the order in which it meets them.
+
+    def _watch_clock(self, now: float | Instant) -> Instant:
+        """Runs before a message is taken in, so that a jump drops only what came before it."""
+        if not isinstance(now, Instant):
+            if not math.isfinite(now):
+                raise InputError(f"now must be a finite number of seconds, not {now}.")
+            now = Instant(float(now), float(now))
+        if self._clock.broke(now):
+            self._surroundings.forget(world_restarts=self._clock.stepped_back)
+            self._commands.forget()
+        return now
+
+    def _fault(self, now: Instant) -> str:
+        """Why the robot must stop; empty if it need not."""
+        if not self.enabled:
+            return "disabled by the enable service"
+        if self.bypassed:
+            return ""
+        return self._clock.problem or self._surroundings.problem(now) or self._assessment_problem
+
     def _without_commands(self, fault: str, now: Instant) -> Verdict:
+        """Dodge if `idle` says so. Otherwise send zeros for a while, and then nothing."""
         settings = self.settings
         if settings.idle == "evade_always" and not (fault or self.bypassed or settings.shadow):
             action, reason, dodge = self._filter(STILL, now)
@@ -254,13 +216,6 @@ class VelocityFilter:
             return Verdict("stop", fault, sent=zeros)
         return Verdict("idle", f"no command on {self._commands.topic}", sent=zeros)
 
-    def _fault(self, now: Instant) -> str:
-        if not self.enabled:
-            return "disabled by the enable service"
-        if self.bypassed:
-            return ""
-        return self._clock.problem or self._surroundings.problem(now) or self._problem
-
     def _bypass(self, asked: Velocity) -> Velocity:
         # The user's own limits, which in a file with no max_decel may exceed `robot`'s.
         given: Any = self.settings
@@ -268,15 +223,89 @@ class VelocityFilter:
         low = [-given.max_reverse_speed, -high[1], -high[2]]
         return as_velocity(*clip(list(as_command(asked)), low, high))
 
+    def _dodges_at_rest(self, wanted: Vector, action: Action, reason: str) -> bool:
+        gives_way = self._constraint.from_movers and reason == laws.TOO_FAST
+        dodges = gives_way or action == Action.FALLBACK or reason == FORESEEN
+        robot = self.robot
+        return dodges and is_resting(wanted, robot.low, robot.high, self.settings.dead_band)
+
     def _warnings(self, now: Instant) -> tuple[str, ...]:
         notes = [
             self.settings.shadow and "shadow mode: commands pass through unfiltered",
             self.bypassed and "avoidance is bypassed: commands are only limited",
             self.settings.idle == "evade" and self._commands.has_ceased(now) and _UNGUARDED,
-            self.around and self._threats.warning,
+            self.snapshot and self._assessor.warning,
             *(each.warning for each in self._surroundings.inputs),
         ]
         return tuple(note for note in notes if note and isinstance(note, str))
+
+    # Control and inspection.
+
+    def configure(self, changes: Mapping[str, Any] | NodeSettings) -> None:
+        """Change live parameters, or raise a `ConfigError` and keep the old ones."""
+        if not isinstance(changes, NodeSettings):
+            if fixed := sorted(set(changes) - set(CHANGEABLE)):
+                raise ConfigError(f"Only {', '.join(CHANGEABLE)} can change, not {fixed[0]}.")
+            changes = _read(self.settings.model_dump() | dict(changes))
+        live = {name: getattr(changes, name) for name in CHANGEABLE}
+        settings = self.settings.model_copy(update={k: v for k, v in live.items() if v is not None})
+        safety_filter = self._assessor.safety_filter
+        safety_filter.configure(budget=settings.budget, alpha=settings.alpha, mode=settings.mode)
+        if self._foresight:
+            self._foresight.set_budget(safety_filter.budget)
+        self.settings, self._assessed_at = settings, -math.inf
+
+    def what_if(self, settings: NodeSettings, now: float | Instant) -> Verdict:
+        """A `tick` in shadow mode under other live parameters, which leaves the dodge as it was."""
+        own, foresight = self.settings, self._foresight
+        memory = deepcopy(foresight.memory) if foresight else DodgeMemory()
+        self.configure(settings)
+        verdict = self.tick(now)
+        self.configure(own)
+        if foresight:
+            foresight.memory = memory
+        return verdict
+
+    def start(self) -> None:
+        """Begin with a stop, and with no command from before."""
+        self._commands.heard_at = -math.inf
+        self._idle_since = None
+
+    @property
+    def enabled(self) -> bool:
+        """False stops the robot. Setting it to true also trusts a geofence again that was lost."""
+        return self._enabled
+
+    @enabled.setter
+    def enabled(self, enabled: bool) -> None:
+        self._enabled = enabled
+        if enabled and self._surroundings.fence:
+            self._surroundings.fence.lost = False
+
+    @property
+    def assessment(self) -> Assessment | None:
+        """The certificate's value and its rate in `snapshot`; None during a fault."""
+        return self._assessor.assessment if self.snapshot else None
+
+    @property
+    def around(self) -> Snapshot | None:
+        """Another name for `snapshot`."""
+        return self.snapshot
+
+    def _inputs_by_topic(self, resolve: Callable[[str], str]) -> dict[str, Input[Any]]:
+        odometry, *sources = self._surroundings.inputs
+        inputs = [self._commands, odometry, *sources]
+        for each in inputs:
+            each.topic = resolve(each.topic)
+        if self.settings.follow_clock_offset:
+            odometry.clock_offset = ClockOffset(odometry.timeout)
+            for each in (self._commands, *sources):
+                each.clock_offset = ClockOffset(each.timeout, reference=odometry.clock_offset)
+        by_topic = {each.topic: each for each in inputs}
+        for each in inputs:
+            if by_topic[each.topic] is not each:
+                raise ConfigError(f"{each.topic} is named twice among the filter's topics.")
+        return by_topic
 
 
 def _read(parameters: Mapping[str, Any]) -> NodeSettings:

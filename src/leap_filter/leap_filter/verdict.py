@@ -20,10 +20,17 @@ def as_command(velocity: Velocity) -> tuple[float, float, float]:
 
 
 class Verdict(NamedTuple):
+    """What `VelocityFilter` decided, and why.
+
+    Each velocity is a Twist's six numbers: linear x, y, z in m/s, then angular x, y, z in rad/s.
+    """
+
     action: str
+    """`pass`, `limit`, `adjust`, `fallback`, `hold`, `brake`, `bypass`, `idle` or `stop`."""
     reason: str = ""
     """Why the command is not simply the one that was asked for."""
     asked: Velocity = STILL
+    """The driver's command."""
     filtered: Velocity = STILL
     """What the filter allows."""
     sent: Velocity | None = None

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from velocity_filter_rig import CLEAR, MOBILE, STEP, ZERO, Bench, room
 
+from leap_filter.filtering.adapters import MobileBaseAdapter
 from leap_filter.filtering.choice import choose
 from leap_filter.filtering.course import Course
-from leap_filter.filtering.fit import MobileBaseFit
-from leap_filter.filtering.foresight import Foresight, Memory
+from leap_filter.filtering.foresight import DodgeMemory, foresight_for
 from leap_filter.filtering.manoeuvres import LENGTH, new_path
 from leap_filter.parameter_file import read_parameters
 from leap_filter.simulation.messages import CLOCK_START
@@ -144,14 +144,14 @@ def test_a_dodge_that_cannot_clear_someone_still_brakes_for_them():
 
 @pytest.mark.parametrize("pause", [0.6, 30.0])
 def test_a_pause_in_the_commands_ends_the_dodge_and_does_not_wear_out_its_care(pause):
-    memory = Memory(dodge=np.zeros(LENGTH), planned_at=5.0)
+    memory = DodgeMemory(dodge=np.zeros(LENGTH), planned_at=5.0)
     memory.age(5.0 + pause, 0.0)
     assert memory.dodge is None
     assert memory.held_up == 0
 
 
 def test_ten_seconds_of_dodging_do_wear_it_out():
-    memory = Memory(dodge=np.zeros(LENGTH))
+    memory = DodgeMemory(dodge=np.zeros(LENGTH))
     for step in range(100):
         memory.planned_at = step / 10
         memory.age((step + 1) / 10, 0.0)
@@ -163,7 +163,7 @@ def test_a_dodge_is_excused_from_braking_only_on_the_turn_that_is_really_sent():
     bench.odometry(0, rates=(0.46, 0, 0))
     bench.people(0)
     around = bench.around(0)
-    foresight = Foresight(bench.guard.certificate.system, MobileBaseFit(bench.guard.robot).figures)
+    foresight = foresight_for(MobileBaseAdapter(bench.guard.certificate.system, bench.guard.robot))
     foresight.memory.dodge = np.array([0.46, 0, 1.9, around.time + 3, 0.46, 0, 0])
     ahead = np.array([[0.9, -0.1, -0.01, 0, 0.1]])
     assert foresight.passed([0.46, 0, 1.9], around, ahead).all()

@@ -52,7 +52,7 @@ def test_an_impossible_twist_neither_moves_the_pose_nor_counts_as_a_jump(rates, 
     bench.people(0)
     bench.odometry(0, rates=rates)
     assert "over 10 times" in bench.tick(0.02).warnings[0]
-    assert bench.guard.around.pose == pytest.approx(expected)
+    assert bench.guard.snapshot.pose == pytest.approx(expected)
     bench.odometry(0.02, expected)
     verdict = bench.command(0.02, 0.4)
     assert (verdict.action, verdict.warnings) == ("pass", ())

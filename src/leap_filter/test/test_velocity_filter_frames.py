@@ -111,7 +111,7 @@ def test_returns_inside_the_footprint_are_the_robots_own():
     bench.odometry(0)
     bench.scan(0, returns({0: 0.35, -180: 0.12, 90: 0.35}))
     assert bench.command(0, 0.6).action == "pass"
-    assert bench.guard.around.walls == pytest.approx([0.35j], abs=1e-6)
+    assert bench.guard.snapshot.walls == pytest.approx([0.35j], abs=1e-6)
 
 
 @pytest.mark.parametrize("rates", [(0.5, 0, 0), (-0.2, 0, 0), (0, 0.3, 0), (0, 0, -1.0)])

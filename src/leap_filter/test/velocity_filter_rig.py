@@ -85,7 +85,7 @@ class Bench:
 
     def around(self, time):
         self.tick(time)
-        return self.guard.around
+        return self.guard.snapshot
 
     def command(self, time, forward, left=0.0, turn=0.0):
         self.receive(time, "cmd_vel_in", twist(forward, left, turn))

@@ -30,7 +30,9 @@ class Certificate(ABC):
 
     def __init__(self, system: System, defaults: FilterDefaults) -> None:
         self.system = system
+        """The dynamics, the limits and what counts as failure."""
         self.defaults = defaults
+        """The budget, alpha and mode that a filter uses unless it is told otherwise."""
 
     @staticmethod
     def load(name_or_folder: str | Path) -> "Bundle":

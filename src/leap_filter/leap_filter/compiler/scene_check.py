@@ -41,7 +41,7 @@ def scales_of(answers: Floats) -> Floats:
     """Each output's usual size, where it is not zero."""
     sizes = [each[(each > 0) & (each < np.inf)] for each in np.abs(answers).T]
     scales = np.array([np.median(each) if each.size else 0.0 for each in sizes])
-    return np.maximum(scales, _LEAST_SCALE * (scales.max() or 1.0))
+    return np.asarray(np.maximum(scales, _LEAST_SCALE * (scales.max() or 1.0)))
 
 
 def differences(found: Floats, expected: Floats, scales: Floats) -> Floats:

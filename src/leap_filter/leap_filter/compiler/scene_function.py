@@ -7,7 +7,7 @@ import torch
 
 from leap_filter.compiler.recording import CompiledFunction
 from leap_filter.compiler.scene_check import check_answers
-from leap_filter.compiler.telling_scenes import SceneFunction, Telling, TellingScenes
+from leap_filter.compiler.telling_scenes import Telling, TellingScenes, TorchFunction
 from leap_filter.obstacles import UNSEEN_ROW
 from leap_filter.plane import Floats
 from leap_filter.systems import Scene, System
@@ -25,9 +25,9 @@ class CompiledSceneFunction:
     def __init__(
         self,
         system: System,
-        function: SceneFunction,
+        function: TorchFunction,
         capacities: Sequence[int],
-        reference: SceneFunction | None = None,
+        reference: TorchFunction | None = None,
         telling: Telling | None = None,
     ) -> None:
         self._lock = threading.Lock()  # Filters that share a bundle share these buffers.

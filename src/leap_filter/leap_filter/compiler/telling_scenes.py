@@ -16,7 +16,7 @@ from leap_filter.compiler.scene_check import TOLERANCE, Cases, differences, scal
 from leap_filter.plane import Floats, Mask
 from leap_filter.systems import Scene, System, uniform
 
-SceneFunction = Callable[[Scene], Tensor]
+TorchFunction = Callable[[Scene], Tensor]
 Telling = Callable[[Floats], Mask]
 """Says which answers (scenes, outputs) could expose a wrong kernel."""
 
@@ -31,7 +31,7 @@ _SHIFT, _FAR = 5.0, 1e3  # In metres.
 class TellingScenes:
     """Raises `NotCompilableError` if too few scenes are telling: nothing could then be checked."""
 
-    def __init__(self, system: System, reference: SceneFunction, telling: Telling | None) -> None:
+    def __init__(self, system: System, reference: TorchFunction, telling: Telling | None) -> None:
         self._system, self._reference = system, reference
         self._generator = torch.Generator().manual_seed(1)
         self._telling = telling or (lambda answers: np.ones(len(answers), bool))

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from leap_filter.certificate.inputs import as_obstacles, as_rows
 from leap_filter.errors import InputError
 from leap_filter.filtering.qp import Vector, clip
-from leap_filter.filtering.results import Array
 from leap_filter.obstacles import COLUMNS
+from leap_filter.plane import Floats
 from leap_filter.systems import System
 
 MAX_OBSTACLES = 2000
 """More rows than this are refused, so that a step's time stays bounded."""
 
 
-def checked_vector(what: str, values: ArrayLike, names: tuple[str, ...]) -> Array:
+def checked_vector(what: str, values: ArrayLike, names: tuple[str, ...]) -> Floats:
     vector = _plainly_finite(values)
     if vector is None or vector.shape != (len(names),):
         vector = as_rows(what, values, names)
@@ -27,15 +27,19 @@ def checked_vector(what: str, values: ArrayLike, names: tuple[str, ...]) -> Arra
     return vector
 
 
-def checked_obstacles(system: System, obstacles: ArrayLike | None) -> Array:
+def checked_obstacles(system: System, obstacles: ArrayLike | None) -> Floats:
     rows = _plainly_finite(obstacles) if system.has_obstacles else None
     if rows is None or rows.shape[1:] != (COLUMNS,) or min(rows[:, 4].tolist(), default=0) < 0:
         rows = as_obstacles(system, obstacles)
     if rows.ndim != 2:
         raise InputError(f"obstacles has shape {rows.shape}, but must be (k, {COLUMNS}).")
+    check_obstacle_count(rows)
+    return rows
+
+
+def check_obstacle_count(rows: Floats) -> None:
     if len(rows) > MAX_OBSTACLES:
         raise InputError(f"{len(rows)} obstacles exceed the limit of {MAX_OBSTACLES}.")
-    return rows
 
 
 def checked_time(time: float | None) -> float | None:
@@ -58,7 +62,7 @@ def narrowed(limits: ArrayLike | None, low: Vector, high: Vector) -> tuple[Vecto
     return clip(least, low, high), clip(most, low, high)
 
 
-def _plainly_finite(values: ArrayLike | None) -> Array | None:
+def _plainly_finite(values: ArrayLike | None) -> Floats | None:
     """A quick copy of ordinary input. Anything else is left to the checks that explain it."""
     try:
         array = np.array(values, dtype=np.float64)

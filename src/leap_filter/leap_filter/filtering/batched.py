@@ -16,10 +16,14 @@ from leap_filter.systems import Scene
 
 
 class BatchedResult(NamedTuple):
+    """The outcome of one step of a `BatchedFilter`, for each scene."""
+
     command: Tensor
+    """The filtered commands (..., m)."""
     value: Tensor
+    """The certificate's values (...)."""
     action: Tensor
-    """Integers that compare equal to the members of `Action`."""
+    """Integers (...) that compare equal to the members of `Action`."""
 
 
 class BatchedFilter:

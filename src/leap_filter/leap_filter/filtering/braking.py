@@ -69,19 +69,19 @@ class BrakingCheck:
         )
         self._ranges = np.array(robot.ranges)
         self._sent = SentCommands(robot)
-        self._around: Snapshot | None = None
+        self._snapshot: Snapshot | None = None
         self._starts = np.zeros((2, 7))
         self._last: tuple[Snapshot, tuple[Vector, bool], tuple[Vector, str]] | None = None
         self._paths = np.empty((2, MOST_STEPS, TRAVEL + 1))
 
-    def note_sent(self, command: Command | None, time: float, around: Snapshot | None) -> None:
+    def note_sent(self, command: Command | None, time: float, snapshot: Snapshot | None) -> None:
         """Tell it of all that goes to the robot."""
         if self._last and command != tuple(self._last[2][0]):
             self._last = None
-        self._sent.add(command, time, around.odometry.twist if around else (0.0, 0.0, 0.0))
+        self._sent.add(command, time, snapshot.odometry.twist if snapshot else (0.0, 0.0, 0.0))
 
     def slowed(
-        self, command: Vector, around: Snapshot, time: float, keep_path: bool
+        self, command: Vector, snapshot: Snapshot, time: float, keep_path: bool
     ) -> tuple[Vector, str]:
         """The most of `command` that passes, and why it is less; zero always passes.
 
@@ -90,26 +90,38 @@ class BrakingCheck:
         if not any(command):
             return command, ""
         # A dodge asks for the same command again, which stays good until the next tick.
-        if not (self._last and self._last[0] is around and self._last[1] == (command, keep_path)):
-            self._last = around, (command, keep_path), self._check(command, around, time, keep_path)
+        if not (self._last and self._last[0] is snapshot and self._last[1] == (command, keep_path)):
+            self._last = (
+                snapshot,
+                (command, keep_path),
+                self._check(command, snapshot, time, keep_path),
+            )
         return self._last[2]
 
     def _check(
-        self, command: Vector, around: Snapshot, time: float, keep_path: bool
+        self, command: Vector, snapshot: Snapshot, time: float, keep_path: bool
     ) -> tuple[Vector, str]:
-        if around is not self._around:
-            odometry = around.odometry
-            self._starts[0, 1:4] = around.pose
-            self._starts[1] = min(odometry.stamp - around.time, 0), *odometry.pose, *odometry.twist
-            movers = np.concatenate([around.discs, around.suspects])
-            self._around, self._rows = around, (around.fixed, around.fence, movers)
-        hold = self._hold + max(time - around.time, 0.0)
+        if snapshot is not self._snapshot:
+            odometry = snapshot.odometry
+            self._starts[0, 1:4] = snapshot.pose
+            self._starts[1] = (
+                min(odometry.stamp - snapshot.time, 0),
+                *odometry.pose,
+                *odometry.twist,
+            )
+            movers = np.concatenate([snapshot.discs, snapshot.suspects])
+            self._snapshot, self._rows = snapshot, (snapshot.fixed, snapshot.fence, movers)
+        hold = self._hold + max(time - snapshot.time, 0.0)
         whole = command[0], command[1], command[2]
         motion = self._starts, self._sent.rows(time), self._bases, self._paths, hold
         speed, turn, why = _shares(whole, self._rows, self._shape, motion, self._ranges, keep_path)
         fixed, fence, movers = self._rows
         # To brake for someone whom the robot is about to clear would leave it in their way.
-        if why == _MOVER and self._passed and (past := self._passed(command, around, movers)).any():
+        if (
+            why == _MOVER
+            and self._passed
+            and (past := self._passed(command, snapshot, movers)).any()
+        ):
             rest = fixed, fence, movers[~past]
             if _shares(whole, rest, self._shape, motion, self._ranges, True)[2] == _CLEAR:
                 why = _CLEAR

@@ -57,10 +57,10 @@ MOVER_SCALE, MOVER_SHIFT, STANDING_SCALE, STANDING_SHIFT = range(4)
 """The rows of `odds`, which turn the gap at each step into the log odds that nobody is touched."""
 
 Rows = tuple[Floats, Floats, Floats]
-Setting = tuple[Singles, Singles, Floats, Floats, Rows]
+Situation = tuple[Singles, Singles, Floats, Floats, Rows]
 """Room for a path, the odds, the robot's velocity and figures, and the three kinds of rows."""
 Past = tuple[bool, float, float]
-"""Whether a dodge is under way, a factor on the weight of risk, and `Memory.turned`."""
+"""Whether a dodge is under way, a factor on the weight of risk, and `DodgeMemory.turned`."""
 
 
 @jit(finite=True)
@@ -103,9 +103,9 @@ def _hemmed_in(nearest: Singles, figures: Floats) -> float:
 
 
 @jit(finite=True)
-def _risks(setting: Setting, scratch: Singles) -> tuple[float, float]:
+def _risks(situation: Situation, scratch: Singles) -> tuple[float, float]:
     """The path's risk from all who move, and from the nearest who stands."""
-    path, odds, _, figures, rows = setting
+    path, odds, _, figures, rows = situation
     gaps, moving, standing = scratch[0], 0.0, 1e3
     for which in range(len(rows[MOVERS])):
         gaps_along(gaps, path, rows[MOVERS][which], figures)
@@ -141,9 +141,9 @@ def _apart(first: Floats, second: Floats, scale: float, turn_weight: float) -> f
 
 
 @jit(finite=True)
-def _abruptness(manoeuvre: Floats, turned: float, setting: Setting) -> float:
+def _abruptness(manoeuvre: Floats, turned: float, situation: Situation) -> float:
     """How startling its first command looks: near a limit, or against the latest turn."""
-    path, _, velocity, figures, _ = setting
+    path, _, velocity, figures, _ = situation
     turn = turn_command(manoeuvre[HEADING], velocity[2], figures, path[STEERING, 0])
     turn /= figures[TURN_RATE]
     back = min(manoeuvre[FORWARD], 0.0) / max(figures[REVERSE], _LEAST_SPEED)
@@ -153,28 +153,28 @@ def _abruptness(manoeuvre: Floats, turned: float, setting: Setting) -> float:
     return abruptness
 
 
-_SETTING = "Tuple((f4[:, ::1], f4[:, ::1], f8[::1], f8[::1], UniTuple(f8[:, ::1], 3)))"
+_SITUATION = "Tuple((f4[:, ::1], f4[:, ::1], f8[::1], f8[::1], UniTuple(f8[:, ::1], 3)))"
 
 
-@jit(f"UniTuple(f8, 3)(f8[::1], {_SETTING})", allocates=True)
-def risks(manoeuvre: Floats, setting: Setting) -> tuple[float, float, float]:
+@jit(f"UniTuple(f8, 3)(f8[::1], {_SITUATION})", allocates=True)
+def risks(manoeuvre: Floats, situation: Situation) -> tuple[float, float, float]:
     """About the chance of touching a mover, and a bystander; and when a wall ends the path."""
-    path, _, velocity, figures, rows = setting
+    path, _, velocity, figures, rows = situation
     scratch = np.empty((_NEAREST + 1, path.shape[1]), np.float32)
     roll_out(path, manoeuvre, velocity, figures)
     blocked_at = _stop_at_walls(path, rows[FIXED], figures, scratch)
-    moving, standing = _risks(setting, scratch)
+    moving, standing = _risks(situation, scratch)
     return moving, standing, blocked_at
 
 
-@jit(f"i8(f8[:, ::1], i8, f8[:, ::1], Tuple((b1, f8, f8)), {_SETTING})", allocates=True)
-def choose(options: Floats, given: int, box: Floats, past: Past, setting: Setting) -> int:
+@jit(f"i8(f8[:, ::1], i8, f8[:, ::1], Tuple((b1, f8, f8)), {_SITUATION})", allocates=True)
+def choose(options: Floats, given: int, box: Floats, past: Past, situation: Situation) -> int:
     """The best of `options`, whose speeds it clips to `box`.
 
     The first is the driver's, and the second the dodge under way, if there is one. Those
     from `given` on are offsets, each of which becomes a change to the best so far.
     """
-    (path, _, velocity, figures, rows), (dodging, care, turned) = setting, past
+    (path, _, velocity, figures, rows), (dodging, care, turned) = situation, past
     driver, scratch = options[0], np.empty((_NEAREST + 1, path.shape[1]), np.float32)
     scale = max(math.hypot(driver[THEN + FORWARD], driver[THEN + LEFT]), _LEAST_SPEED)
     weight = care * _RISK_WEIGHT / (scale * path[TIME, -1])
@@ -191,13 +191,13 @@ def choose(options: Floats, given: int, box: Floats, past: Past, setting: Settin
             cost = _UNASKED * _apart(option, driver, scale, _UNASKED_TURN)
             if dodging and index > 1:
                 cost += _ANY_CHANGE + _CHANGE_OF_MIND * _apart(option, options[1], scale, 1.0)
-            cost += _abruptness(option, turned, setting)
+            cost += _abruptness(option, turned, situation)
         roll_out(path, option, velocity, figures)
         # Walls and risk take the time, and seldom make a path cheaper.
         if cost + _detour(path, driver, scale) >= lowest:
             continue
         _stop_at_walls(path, rows[FIXED], figures, scratch)
-        moving, standing = _risks(setting, scratch)
+        moving, standing = _risks(situation, scratch)
         cost += _detour(path, driver, scale) + weight * (moving + standing)
         cost += _HEMMED_IN * _hemmed_in(scratch[_NEAREST], figures)
         if cost < lowest:

@@ -4,8 +4,8 @@ import math
 
 import torch
 
-from leap_filter.filtering.results import Array
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
+from leap_filter.plane import Floats
 from leap_filter.systems import AmongDiscs, Scene, System
 
 # Measured speeds and sizes are noisy, so this share beyond the range passes without a warning.
@@ -13,7 +13,7 @@ _SPEED_ALLOWANCE = 0.1
 _RADIUS_ALLOWANCE = 0.1
 
 
-def coverage_warning(system: System, state: Array, obstacles: Array) -> str:
+def coverage_warning(system: System, state: Floats, obstacles: Floats) -> str:
     """What in sensing range lies outside the training range."""
     if not isinstance(system, AmongDiscs) or not untrained_warning(system, obstacles):
         return ""
@@ -21,7 +21,7 @@ def coverage_warning(system: System, state: Array, obstacles: Array) -> str:
     return untrained_warning(system, obstacles[seen])
 
 
-def untrained_warning(system: AmongDiscs, obstacles: Array) -> str:
+def untrained_warning(system: AmongDiscs, obstacles: Floats) -> str:
     """In words that do not vary."""
     fastest = system.obstacle_speed * (1 + _SPEED_ALLOWANCE) + 1e-3
     usual = system.obstacle_radius

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.qp import Vector
-from leap_filter.filtering.results import Array, EffortBounds
+from leap_filter.filtering.results import EffortBounds
+from leap_filter.plane import Floats
 from leap_filter.settings import STATE_NOISE
 from leap_filter.systems import Scene, System
 
@@ -50,7 +51,7 @@ class EffortEstimator:
         self._times = np.zeros(0)
         self.restart()
 
-    def restart(self, state: Array | None = None) -> None:
+    def restart(self, state: Floats | None = None) -> None:
         """Count from zero, at `state` or else at the next update's."""
         self._state, self._pooled = state, []
         if len(self._times) == 1:  # Nothing has been counted, as on most ticks.
@@ -63,7 +64,7 @@ class EffortEstimator:
     def bounds(self) -> EffortBounds:
         return EffortBounds(*self._bounds[-1].tolist())
 
-    def update(self, state: Array, command: Vector | None, elapsed: float | None) -> None:
+    def update(self, state: Floats, command: Vector | None, elapsed: float | None) -> None:
         """Take in the state that `command` led to. Whatever is unknown earns no effort."""
         if self._state is None or command is None or elapsed is None or elapsed > _LONGEST_GAP:
             self.restart(state)
@@ -79,8 +80,8 @@ class EffortEstimator:
 
     @torch.no_grad()
     def _unexplained(
-        self, before: Array, after: Array, command: Vector, elapsed: float
-    ) -> tuple[Array, Array]:
+        self, before: Floats, after: Floats, command: Vector, elapsed: float
+    ) -> tuple[Floats, Floats]:
         """The least impulse that explains one step, and how far noise may have shifted it."""
         system, held = self._system, torch.tensor(command, dtype=torch.float64)
         start = torch.from_numpy(before)
@@ -103,7 +104,7 @@ class EffortEstimator:
         inverse = np.linalg.pinv(effects.T)
         return inverse @ gap, _NOISE_DEVIATIONS * np.linalg.norm(inverse * self._noise, axis=-1)
 
-    def _extend(self, time: float, impulse: Array, blur: Array) -> None:
+    def _extend(self, time: float, impulse: Floats, blur: Floats) -> None:
         if len(self._times) == 1:
             self._blur[0] = blur
         durations = np.maximum(time - self._times, 1e-9)

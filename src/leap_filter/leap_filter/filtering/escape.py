@@ -7,8 +7,9 @@ import numpy as np
 from leap_filter.certificate import Certificate
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.qp import Vector
-from leap_filter.filtering.results import Array, Assessment
+from leap_filter.filtering.results import Assessment
 from leap_filter.obstacles import are_moving
+from leap_filter.plane import Floats
 from leap_filter.systems import Unicycle
 
 PATIENCE = 1.5
@@ -94,7 +95,7 @@ class Escape:
         share = (allowed[too_fast] / closing[too_fast]).min(initial=1.0)
         return [command[0] * float(share), command[1]]
 
-    def _bearings_and_gaps(self, assessment: Assessment) -> tuple[Array, Array]:
+    def _bearings_and_gaps(self, assessment: Assessment) -> tuple[Floats, Floats]:
         rows = assessment.obstacles
         east, north = (rows[:, :2] - assessment.state[:2]).T
         return np.arctan2(north, east), np.hypot(east, north) - rows[:, 4] - self._robot_radius

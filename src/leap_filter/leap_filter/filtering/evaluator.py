@@ -12,8 +12,7 @@ from leap_filter.certificate import Bundle, Certificate
 from leap_filter.compiler import CompiledSceneFunction, NotCompilableError, WrongAnswerError
 from leap_filter.filtering.qp import Vector
 from leap_filter.filtering.rates import lean_rate_terms, rate_terms
-from leap_filter.filtering.results import Array
-from leap_filter.plane import Mask
+from leap_filter.plane import Floats, Mask
 from leap_filter.systems import Scene
 
 # Machine code has room for a fixed number of obstacles, and each one adds to the time to start and
@@ -45,13 +44,13 @@ class Evaluator:
             self._critic, self._fallback, self.notes = MachineCode(notes=(_SWITCHED_OFF,))
             _log.info(_SWITCHED_OFF)
 
-    def rate_terms(self, state: Array, obstacles: Array) -> Vector:
+    def rate_terms(self, state: Floats, obstacles: Floats) -> Vector:
         """The value and its rate, laid out as `rates.rate_terms` gives them."""
         if self._critic and (terms := self._critic(state, obstacles)):
             return terms
         return rate_terms(self._certificate, _scene(state, obstacles)).tolist()
 
-    def fallback(self, state: Array, obstacles: Array) -> Vector:
+    def fallback(self, state: Floats, obstacles: Floats) -> Vector:
         if self._fallback and (command := self._fallback(state, obstacles)):
             return command
         with torch.no_grad():
@@ -96,9 +95,9 @@ def _compile(bundle: Bundle) -> MachineCode:
     return MachineCode(critic, fallback, tuple(notes))
 
 
-def _has_slope(terms: Array) -> Mask:
+def _has_slope(terms: Floats) -> Mask:
     return np.asarray(terms[:, 3:].any(-1))
 
 
-def _scene(state: Array, obstacles: Array) -> Scene:
+def _scene(state: Floats, obstacles: Floats) -> Scene:
     return Scene(torch.from_numpy(state), torch.from_numpy(obstacles))

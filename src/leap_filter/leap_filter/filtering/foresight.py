@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from leap_filter.filtering import choice
+from leap_filter.filtering.adapters import Adapter, MobileBaseAdapter
 from leap_filter.filtering.course import LEAD, Course
 from leap_filter.filtering.manoeuvres import (
     DURATION,
@@ -60,7 +61,7 @@ _PASSING_TIMES = np.linspace(0.15, 1.2, 8)
 
 
 @dataclass
-class Memory:
+class DodgeMemory:
     """All that one plan leaves to the next."""
 
     course: Course = field(default_factory=Course)
@@ -87,7 +88,16 @@ class Memory:
             self.turned = math.copysign(1, turn)
 
 
+def foresight_for(adapter: Adapter) -> "Foresight | None":
+    """Only `MobileBase` knows the lags that a plan has to allow for."""
+    if isinstance(adapter, MobileBaseAdapter):
+        return Foresight(adapter.system, adapter.figures)
+    return None
+
+
 class Foresight:
+    """`dodge` is the way in. It plans ten times a second, and follows the plan in between."""
+
     def __init__(self, system: MobileBase, figures: Figures) -> None:
         self._figures, self._inner_radius = np.array(figures), figures.inner_radius
         pace = min(figures.max_speed, _WALKING_SPEED)
@@ -102,7 +112,7 @@ class Foresight:
             _PLACE_DOUBT, [spread, _STANDING_SPREAD * spread]
         )
         self._budget = math.nan
-        self.memory = Memory()
+        self.memory = DodgeMemory()
 
     def set_budget(self, budget: float) -> None:
         """The dodge aims to keep the gap that this effort can close."""
@@ -117,92 +127,95 @@ class Foresight:
     def dodge(
         self,
         asked: Vector,
-        around: Snapshot,
+        snapshot: Snapshot,
         box: tuple[Vector, Vector],
         fallback: Callable[[], Vector] | None,
     ) -> Vector | None:
         """A command within `box`, or None if the driver's will do. A `fallback` is one choice."""
-        memory, heading, turn = self.memory, around.pose[2], around.odometry.twist[2]
-        memory.course.follow(asked, heading, around.time)
+        memory, heading, turn = self.memory, snapshot.pose[2], snapshot.odometry.twist[2]
+        memory.course.follow(asked, heading, snapshot.time)
         is_new = math.dist(asked, memory.planned_for) > _NEW_COMMAND
-        if is_new or not 0 <= around.time - memory.planned_at < _PERIOD - 1e-3:
-            memory.age(around.time, turn)
-            memory.dodge = self._plan(asked, around, box, fallback)
-            memory.planned_at, memory.planned_for = around.time, asked
+        if is_new or not 0 <= snapshot.time - memory.planned_at < _PERIOD - 1e-3:
+            memory.age(snapshot.time, turn)
+            memory.dodge = self._plan(asked, snapshot, box, fallback)
+            memory.planned_at, memory.planned_for = snapshot.time, asked
         if memory.dodge is None:
             return None
-        memory.course.dodged_at = around.time
+        memory.course.dodged_at = snapshot.time
         error = math.remainder(memory.dodge[HEADING] - heading, math.tau)
         return [*memory.dodge[:2].tolist(), turn_command(error, turn, self._figures, _STEERING)]
 
-    def passed(self, command: Vector, around: Snapshot, movers: Floats) -> Mask:
+    def passed(self, command: Vector, snapshot: Snapshot, movers: Floats) -> Mask:
         """Which of `movers` the dodge under way will clear, if it begins with `command`."""
-        if (manoeuvre := self._under_way(around)) is None:
+        if (manoeuvre := self._under_way(snapshot)) is None:
             return np.zeros(len(movers), bool)
-        manoeuvre[:2], steering = command[:2], (around.odometry.twist[2], self._figures, _STEERING)
+        manoeuvre[:2], steering = (
+            command[:2],
+            (snapshot.odometry.twist[2], self._figures, _STEERING),
+        )
         if abs(command[2] - turn_command(manoeuvre[HEADING], *steering)) > 1e-3:
             manoeuvre[HEADING] = heading_for(command[2], *steering)
-        roll_out(self._passing, manoeuvre, np.array(around.odometry.twist), self._figures)
-        rows = in_view(movers, around.pose, 0.0, math.inf)
+        roll_out(self._passing, manoeuvre, np.array(snapshot.odometry.twist), self._figures)
+        rows = in_view(movers, snapshot.pose, 0.0, math.inf)
         return cleared_by(self._passing, rows, self._figures)
 
-    def _under_way(self, around: Snapshot) -> Floats | None:
+    def _under_way(self, snapshot: Snapshot) -> Floats | None:
         """What is left of the dodge, as a manoeuvre from the robot's present heading and time."""
         if self.memory.dodge is None:
             return None
         manoeuvre = self.memory.dodge.copy()
-        manoeuvre[DURATION] -= around.time
+        manoeuvre[DURATION] -= snapshot.time
         for part in (HEADING, THEN + HEADING):
-            manoeuvre[part] = math.remainder(manoeuvre[part] - around.pose[2], math.tau)
+            manoeuvre[part] = math.remainder(manoeuvre[part] - snapshot.pose[2], math.tau)
         return manoeuvre
 
     def _plan(
         self,
         asked: Vector,
-        around: Snapshot,
+        snapshot: Snapshot,
         box: tuple[Vector, Vector],
         fallback: Callable[[], Vector] | None,
     ) -> Floats | None:
-        pose, dodging = around.pose, self.memory.dodge is not None
-        confirmed = in_view(around.discs, pose, self._horizon, self._reach)
+        pose, dodging = snapshot.pose, self.memory.dodge is not None
+        confirmed = in_view(snapshot.discs, pose, self._horizon, self._reach)
         moving = are_moving(confirmed)
-        astray = 0 <= around.time - self.memory.endangered_at < _AFTERCARE
+        astray = 0 <= snapshot.time - self.memory.endangered_at < _AFTERCARE
         if not (moving.any() or astray):
             return None
-        fence = in_view(around.fence, pose, 0.0, WALL_REACH)
+        fence = in_view(snapshot.fence, pose, 0.0, WALL_REACH)
         fence[:, 4] -= self._inner_radius
-        fixed = np.concatenate([thinned(around.walls, pose), fence, confirmed[~moving]])
-        suspects = in_view(around.suspects, pose, self._horizon, self._reach)
+        fixed = np.concatenate([thinned(snapshot.walls, pose), fence, confirmed[~moving]])
+        suspects = in_view(snapshot.suspects, pose, self._horizon, self._reach)
         everyone = np.concatenate([confirmed, suspects])
         walks = everyone[:, 2:4].any(1)
         rows = everyone[walks], everyone[~walks], fixed
-        setting = self._path, self._odds, np.array(around.odometry.twist), self._figures, rows
+        situation = self._path, self._odds, np.array(snapshot.odometry.twist), self._figures, rows
 
         course = self.memory.course
         ahead = math.remainder(course.heading - pose[2], math.tau)
         resume = course.velocity.real, course.velocity.imag, ahead
         driver = np.array([asked[0], asked[1], ahead, LEAD / 2 + 0.6 * abs(ahead), *resume])
         harmless = _HARMLESS * math.exp(_MORE_HARMLESS * self.memory.held_up)
-        of_movers, of_bystanders, blocked_at = choice.risks(driver, setting)
+        of_movers, of_bystanders, blocked_at = choice.risks(driver, situation)
         risk = of_movers + dodging * of_bystanders
         # Suspects count only beside a confirmed mover, so that a phantom begins no dodge.
         if moving.any() and (risk >= harmless or fallback):
-            self.memory.endangered_at = around.time
+            self.memory.endangered_at = snapshot.time
         elif not (astray and blocked_at < _BLOCKED_WITHIN * (1 + dodging)):
             return None
 
-        options, given = self._options(driver, around, box, fallback() if fallback else [])
+        options, given = self._options(driver, snapshot, box, fallback() if fallback else [])
         past = dodging, math.exp(-_LESS_CARE * self.memory.held_up), self.memory.turned
-        best = choice.choose(options, given, np.array(box), past, setting)
+        best = choice.choose(options, given, np.array(box), past, situation)
         if not best:
             return None
         dodge: Floats = options[best]
         dodge[[HEADING, THEN + HEADING]] += pose[2]
-        dodge[DURATION] += around.time
+        dodge[DURATION] += snapshot.time
         return dodge
 
     def _options(
-        self, driver: Floats, around: Snapshot, box: tuple[Vector, Vector], fallback: Vector
+        self, driver: Floats, snapshot: Snapshot, box: tuple[Vector, Vector], fallback: Vector
     ) -> tuple[Floats, int]:
         """As `choose` takes them. Each begins in its own way, and then resumes the course."""
         (low, high), (forward, left, ahead) = box, driver[THEN:].tolist()
@@ -216,7 +229,7 @@ class Foresight:
         given = 2 + len(starts)
         options = np.zeros((given + _REFINEMENTS, LENGTH))
         options[:given] = driver
-        if (last := self._under_way(around)) is not None:
+        if (last := self._under_way(snapshot)) is not None:
             options[1, :THEN] = last[:THEN] if last[DURATION] > 0 else (*driver[THEN:], 0)
         # Drawn afresh each time, so that a few plans together search far more than one could.
         toward, lasting = self.memory.random.random((2, len(starts)))

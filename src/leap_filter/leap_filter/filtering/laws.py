@@ -8,8 +8,9 @@ import numpy as np
 from leap_filter.certificate import Certificate
 from leap_filter.filtering.evaluator import Evaluator
 from leap_filter.filtering.qp import CommandQP, Vector, clip, dot
-from leap_filter.filtering.results import Action, Array, Assessment
+from leap_filter.filtering.results import Action, Assessment
 from leap_filter.filtering.settings import command_box
+from leap_filter.plane import Floats
 
 BELOW_BUDGET = "the value is at or below the budget"
 BEYOND_LIMITS = "the command exceeds the limits"
@@ -26,12 +27,12 @@ class Decision(NamedTuple):
     reason: str = ""
 
 
-class Demand(NamedTuple):
+class BarrierCondition(NamedTuple):
     """What a law asks of the next command."""
 
     least_rate: float = -math.inf
     """`gain @ command` must reach this. NaN means that the certificate's answer is unusable."""
-    fallback: str = ""
+    fallback_reason: str = ""
     """Why the fallback must steer instead; empty if it need not."""
 
 
@@ -46,7 +47,7 @@ class Laws:
         self._qp = CommandQP(ranges)
         self._last_fallback: tuple[Assessment, Vector] | None = None
 
-    def evaluate(self, state: Array, obstacles: Array, warning: str = "") -> Assessment:
+    def evaluate(self, state: Floats, obstacles: Floats, warning: str = "") -> Assessment:
         """The value and its rate, for arguments that are known to be sound."""
         terms = self.evaluator.rate_terms(state, obstacles)
         (value, drift, worst), gain_end = terms[:3], 3 + len(self.low)
@@ -55,25 +56,29 @@ class Laws:
         gain, slope = np.array(terms[3:gain_end]), terms[gain_end:]
         return Assessment(state, obstacles, value, drift, gain, warning=warning, slope=slope)
 
-    def demand(self, assessment: Assessment) -> Demand:
+    def demand(self, assessment: Assessment) -> BarrierCondition:
+        """What the law in force asks of the next command. The four differ only here."""
         mode, budget = self.settings.mode, self.settings.budget
         effort = assessment.effort.lower if mode == "budget_qp" and self._credit_effort else 0.0
         margin = assessment.value - budget + effort
         least_rate = -self.settings.alpha * margin - assessment.drift
         if not math.isfinite(margin if mode == "switch" else least_rate + assessment.gain.sum()):
-            return Demand(math.nan)
+            return BarrierCondition(math.nan)
         if mode == "switch":
-            return Demand(fallback=BELOW_BUDGET if margin <= 0 else "")
+            return BarrierCondition(fallback_reason=BELOW_BUDGET if margin <= 0 else "")
         if mode == "budget_qp" and assessment.value <= budget <= assessment.effort.upper:
-            return Demand(least_rate, "the budget may be spent")
+            return BarrierCondition(least_rate, "the budget may be spent")
         if mode == "budget_qp" and margin < 0:
             why = "the value is below the budget left" if effort else BELOW_BUDGET
-            return Demand(least_rate, why)
-        return Demand(least_rate, BELOW_BUDGET if mode == "switch_qp" and margin <= 0 else "")
+            return BarrierCondition(least_rate, why)
+        return BarrierCondition(
+            least_rate, BELOW_BUDGET if mode == "switch_qp" and margin <= 0 else ""
+        )
 
     def decide(
         self, assessment: Assessment, nominal: Vector, low: Vector, high: Vector
     ) -> Decision:
+        """The nominal command if it meets the demand, else the QP's, else the fallback's."""
         least_rate, why = self.demand(assessment)
         if math.isnan(least_rate):
             return _stop(low, high)

@@ -5,10 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
+from leap_filter.plane import Floats
 
 
 class Action(IntEnum):
@@ -49,13 +46,18 @@ class EffortBounds(NamedTuple):
 class Assessment:
     """All that the filter can work out before it sees the nominal command."""
 
-    state: Array
-    obstacles: Array
+    state: Floats
+    """The robot's state (n,)."""
+    obstacles: Floats
+    """The obstacle rows (k, 5)."""
     value: float
+    """The certificate's value. Higher is safer."""
     drift: float
     """The value changes at `drift + gain @ command`, with the obstacles' motion included."""
-    gain: Array
+    gain: Floats
+    """What a unit of each command (m,) adds to the value's rate, per second."""
     effort: EffortBounds = field(default_factory=EffortBounds)
+    """In `budget_qp`, the `lower` and `upper` bound on the disturbance effort spent."""
     warning: str = ""
     """Says what in the scene the certificate was not trained for, if anything."""
     slope: Sequence[float] = ()
@@ -64,9 +66,14 @@ class Assessment:
 
 @dataclass(frozen=True, eq=False)
 class FilterResult:
-    command: Array
+    """The outcome of one step of a `SafetyFilter`."""
+
+    command: Floats
+    """What to send to the robot (m,), in the order of the system's `command_names`."""
     value: float
+    """The certificate's value. Higher is safer."""
     action: Action
+    """What the filter did to the nominal command."""
     reason: str = ""
     """Why the command is not simply the nominal one; empty on `Action.PASS`."""
     warning: str = ""

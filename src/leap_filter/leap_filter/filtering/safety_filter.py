@@ -27,15 +27,18 @@ from leap_filter.settings import DEAD_BAND, STATE_NOISE
 
 Idle = Literal["hold", "evade"]
 _WARM_UP_STEPS = 4
+_ESCAPING = "too near an obstacle for the budget: guarding the clearance"
 
 
 class SafetyFilter:
     """Changes a command only as far as the certificate requires. Not thread-safe.
 
-    `budget`, `alpha` and `mode` default to the certificate's. With `idle="hold"` a zero command
-    stays zero. With `escape` the driver may steer out of spots where the value is below the budget.
-    `budget_qp` estimates the effort spent from states whose standard deviation is `state_noise`.
-    With `credit_effort` it lets the value sink below the budget by that much.
+    - `budget`, `alpha` and `mode` default to the certificate's.
+    - With `idle="hold"` a zero command stays zero.
+    - With `escape` the driver may steer out of spots where the value is below the budget.
+    - With `credit_effort`, `budget_qp` lets the value sink below the budget by the effort spent.
+    - `state_noise` is the states' standard deviation, which the estimate of that effort allows for.
+    - With `compile=False` torch evaluates the certificate in place of machine code, more slowly.
     """
 
     def __init__(
@@ -54,6 +57,7 @@ class SafetyFilter:
         if not isinstance(certificate, Certificate):
             raise ConfigError(f"Expected a certificate, as from Certificate.load: {certificate!r}.")
         self.certificate = certificate
+        """The certificate in use. Filters may share one."""
         self._system = certificate.system
         self.laws = Laws(certificate, credit_effort, compile)
         self.effort = EffortEstimator(self._system, state_noise)
@@ -65,6 +69,7 @@ class SafetyFilter:
 
     @property
     def budget(self) -> float:
+        """The level that the value is kept above. Higher is more careful. It can be assigned."""
         return self.laws.settings.budget
 
     @budget.setter
@@ -73,6 +78,7 @@ class SafetyFilter:
 
     @property
     def alpha(self) -> float:
+        """How fast the value may approach the budget, in 1/s. It can be assigned."""
         return self.laws.settings.alpha
 
     @alpha.setter
@@ -81,6 +87,7 @@ class SafetyFilter:
 
     @property
     def mode(self) -> Mode:
+        """The law: `switch_qp`, `switch`, `cbf_qp` or `budget_qp`. It can be assigned."""
         return self.laws.settings.mode
 
     @mode.setter
@@ -89,6 +96,7 @@ class SafetyFilter:
 
     @property
     def idle(self) -> Idle:
+        """On a zero command `hold` stands and `evade` dodges. It can be assigned."""
         return self._idle
 
     @idle.setter
@@ -129,7 +137,10 @@ class SafetyFilter:
         applied: ArrayLike | None = None,
         limits: ArrayLike | None = None,
     ) -> FilterResult:
-        """`assess` and `apply` in one call."""
+        """Filter `nominal` (m,) in `state` (n,) among `obstacles` (k, 5): `assess`, then `apply`.
+
+        A wrong shape or a number that is not finite raises `InputError`.
+        """
         assessment = self.assess(state, obstacles, time=time, applied=applied)
         return self.apply(assessment, nominal, limits=limits)
 
@@ -143,8 +154,8 @@ class SafetyFilter:
     ) -> Assessment:
         """Evaluate the certificate, which is the slow half of a step.
 
-        `time` is the instant that `state` describes. `applied` is the command that the robot had
-        since the last assessment, if that was not the filter's last output.
+        `time` is the instant that `state` describes, in seconds. `applied` is the command that the
+        robot had since the last assessment, if that was not the filter's last output.
         """
         state = checked_vector("state", state, self._system.state_names)
         rows = checked_obstacles(self._system, obstacles)
@@ -195,10 +206,7 @@ class SafetyFilter:
         self, escape: Escape, assessment: Assessment, nominal: Vector, low: Vector, high: Vector
     ) -> Decision:
         command = escape.drive(assessment, clip(nominal, low, high))
-        action, reason = (
-            Action.ESCAPE,
-            "too near an obstacle for the budget: guarding the clearance",
-        )
+        action, reason = Action.ESCAPE, _ESCAPING
         if command is None:
             command, action, reason = self.laws.fall_back(assessment, low, high, BELOW_BUDGET)
             command = escape.slowed(assessment, command)

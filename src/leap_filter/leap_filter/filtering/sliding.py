@@ -31,7 +31,7 @@ _ROUNDING = 1e-6
 _OVERLAP = 0.3  # The arc is followed until a point is this share of the robot's reach deep in it.
 
 
-def sliding_rows(robot: Robot, margin: float, around: Snapshot, command: Vector) -> list[Vector]:
+def sliding_rows(robot: Robot, margin: float, snapshot: Snapshot, command: Vector) -> list[Vector]:
     """Rows `[*gain, least_rate]`, which a command of zero always meets."""
     forward, left, turn = command
     footprint = robot.footprint
@@ -40,8 +40,8 @@ def sliding_rows(robot: Robot, margin: float, around: Snapshot, command: Vector)
         braking = max(braking, abs(turn) / robot.max_turn_accel)
     horizon = robot.command_delay + _PREVIEW + braking / (2 * GENTLE)
     rows: list[Vector] = _rows(
-        (around.fixed, around.fence),
-        around.pose,
+        (snapshot.fixed, snapshot.fence),
+        snapshot.pose,
         (footprint.corners, footprint.radius, footprint.reach),
         complex(forward, left),
         turn,

@@ -19,9 +19,8 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import LaserScan, PointCloud2, Range
 from std_srvs.srv import SetBool
 
-from leap_filter.certificate import Certificate
+from leap_filter.certificate import Bundle, Certificate
 from leap_filter.errors import ConfigError
-from leap_filter.filtering.fit import audit_summary
 from leap_filter.nodes.filter_reports import Reports, fill_twist
 from leap_filter.nodes.messages import LATEST, stamp_at
 from leap_filter.nodes.parameters import declare, follow_changes, read_settings
@@ -70,7 +69,20 @@ class SafetyFilterNode(LifecycleNode):
         self._filter = VelocityFilter(settings, certificate, resolve=self._resolve, lookup=lookup)
         declare(self, self._filter.settings, CHANGEABLE)
         follow_changes(self, self._filter.settings, self._filter.configure)
+        self._connect_topics()
+        self._wiring: list[str] = []
+        self._said_sideways = False
 
+        self.create_service(SetBool, "~/enable", self._switch("enabled"))
+        self.create_service(SetBool, "~/bypass", self._switch("bypassed"))
+        self._refuse_invalid_transitions()
+        # On the node's own clock, a pause or a step back would stop the ticks that stop the robot.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(1 / settings.rate, self._guarded(self._tick), clock=steady)
+        self.create_timer(_WIRING_PERIOD, self._guarded(self._check_wiring), clock=steady)
+        self._introduce()
+
+    def _connect_topics(self) -> None:
         self._source, self._target = self._resolve("cmd_vel_in"), self._resolve("cmd_vel_out")
         if self._source == self._target:
             raise ConfigError(
@@ -79,7 +91,7 @@ class SafetyFilterNode(LifecycleNode):
             )
         if self._target in self._filter.inputs:
             raise ConfigError(f"{self._target} is named twice among the filter's topics.")
-        self._stamped = settings.enable_stamped_cmd_vel
+        self._stamped = self._filter.settings.enable_stamped_cmd_vel
         self._outgoing = TwistStamped() if self._stamped else Twist()
         self._output = self.create_publisher(type(self._outgoing), self._target, 1)
         self._reports = Reports(self, self._filter)
@@ -94,59 +106,8 @@ class SafetyFilterNode(LifecycleNode):
             handler = self._guarded(receive)
             qos = _RECENT if kind is Range else LATEST
             self.create_subscription(kind, topic, handler, qos, raw=kind is ObstacleArray)
-        self._wiring: list[str] = []
-        self._said_sideways = False
 
-        self.create_service(SetBool, "~/enable", self._switch("enabled"))
-        self.create_service(SetBool, "~/bypass", self._switch("bypassed"))
-        self._refuse_invalid_transitions()
-        # On the node's own clock, a pause or a step back would stop the ticks that stop the robot.
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(1 / settings.rate, self._guarded(self._tick), clock=steady)
-        self.create_timer(_WIRING_PERIOD, self._guarded(self._check_wiring), clock=steady)
-        self._introduce()
-
-    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._filter.start()
-        self._active = True
-        self.get_logger().info("Active.")
-        return super().on_activate(state)
-
-    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._stand_down()
-        return super().on_deactivate(state)
-
-    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._stand_down()
-        return super().on_shutdown(state)
-
-    def destroy_node(self) -> None:
-        if self.context.ok():
-            self._stand_down()
-        super().destroy_node()
-
-    def _stand_down(self) -> None:
-        if self._active:
-            self._active = False
-            send_last(self, lambda: self._send(STILL, self._now()))
-
-    def _now(self) -> Instant:
-        return Instant(1e-9 * self.get_clock().now().nanoseconds, time.monotonic())
-
-    def _guarded(self, handle: Callable[[Any, Instant], None]) -> Callable[..., None]:
-        def callback(message: object = None) -> None:
-            now = self._now()
-            try:
-                handle(message, now)
-            except Exception as error:  # A dead filter could leave the base on its last command.
-                reason = f"internal error: {error!r}"
-                if self._reports.is_news(reason, now):
-                    self.get_logger().error(traceback.format_exc())
-                if self._active:
-                    self._send(STILL, now)
-                    self._reports.publish(Verdict("stop", reason), now, 0.0, self._wiring)
-
-        return callback
+    # From message to command.
 
     def _on_input(self, topic: str, message: Any, now: Instant) -> None:
         if isinstance(message, bytes):
@@ -190,6 +151,50 @@ class SafetyFilterNode(LifecycleNode):
         fill_twist(self._outgoing.twist if self._stamped else self._outgoing, velocity)
         self._output.publish(self._outgoing)
 
+    def _now(self) -> Instant:
+        return Instant(1e-9 * self.get_clock().now().nanoseconds, time.monotonic())
+
+    def _guarded(self, handle: Callable[[Any, Instant], None]) -> Callable[..., None]:
+        def callback(message: object = None) -> None:
+            now = self._now()
+            try:
+                handle(message, now)
+            except Exception as error:  # A dead filter could leave the base on its last command.
+                reason = f"internal error: {error!r}"
+                if self._reports.is_news(reason, now):
+                    self.get_logger().error(traceback.format_exc())
+                if self._active:
+                    self._send(STILL, now)
+                    self._reports.publish(Verdict("stop", reason), now, 0.0, self._wiring)
+
+        return callback
+
+    # The lifecycle, the services and the log.
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._filter.start()
+        self._active = True
+        self.get_logger().info("Active.")
+        return super().on_activate(state)
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._stand_down()
+        return super().on_deactivate(state)
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._stand_down()
+        return super().on_shutdown(state)
+
+    def destroy_node(self) -> None:
+        if self.context.ok():
+            self._stand_down()
+        super().destroy_node()
+
+    def _stand_down(self) -> None:
+        if self._active:
+            self._active = False
+            send_last(self, lambda: self._send(STILL, self._now()))
+
     def _check_wiring(self, _: None, now: Instant) -> None:
         self._wiring = wiring_problems(self, self._input_types, self._target, type(self._outgoing))
 
@@ -232,8 +237,9 @@ class SafetyFilterNode(LifecycleNode):
         logger.info(f"The robot: {self._filter.robot}.")
         for note in self._filter.notes:
             logger.warning(note)
-        if audit := audit_summary(self._filter.certificate):
-            logger.info(f"Audit: {audit}.")
+        certificate = self._filter.certificate
+        if isinstance(certificate, Bundle) and certificate.manifest.audit:
+            logger.info(f"Audit: {certificate.manifest.audit.summary()}.")
         else:
             logger.warning("This certificate has no audit. Check it with 'leap audit'.")
 

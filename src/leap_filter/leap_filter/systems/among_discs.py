@@ -19,8 +19,10 @@ class AmongDiscs(System):
     """A system whose state starts with `x, y` and which fails when it overlaps any disc."""
 
     has_obstacles: ClassVar[bool] = True
+    """Always true."""
 
     dt: float = Field(default=0.1, gt=0, le=1)
+    """The step of training and audit rollouts, in seconds."""
     robot_radius: float = Field(default=0.3, gt=0)
     """The radius of a circle around the whole robot, in metres."""
     sensing_radius: float = Field(default=3.0, gt=0)
@@ -51,6 +53,7 @@ class AmongDiscs(System):
         """Random robot states at the origin."""
 
     def rates(self, scene: Scene, command: Tensor, disturbance: Tensor) -> Scene:
+        """The time derivative of the state and of every row. No disturbance moves a wall."""
         own = disturbance[..., : self.robot_disturbances]
         others = disturbance[..., self.robot_disturbances :].unflatten(
             -1, (scene.obstacles.shape[-2], self.obstacle_disturbances)
@@ -62,26 +65,31 @@ class AmongDiscs(System):
         )
 
     def radius_in(self, state: Tensor) -> float:
-        """Of a circle round the whole robot, in this one state."""
+        """The radius of a circle round the whole robot in this one state, in metres."""
         return self.robot_radius
 
     def offsets(self, scene: Scene) -> Tensor:
-        """From the robot to each obstacle's centre, in the world frame."""
+        """The vectors (..., k, 2) from the robot to each obstacle's centre, in the world frame."""
         return scene.obstacles[..., :2] - scene.state[..., None, :2]
 
     def clearance(self, scene: Scene) -> Tensor:
+        """The gap (..., k) between the robot and each disc, in metres."""
         return _length(self.offsets(scene)) - scene.obstacles[..., 4] - self.robot_radius
 
     def swept_clearance(self, before: Scene, after: Scene) -> Tensor:
+        """The least gap (..., k) along a straight step from `before` to `after`, in metres."""
         nearest = nearest_between(self.offsets(before), self.offsets(after))
         return _length(nearest) - before.obstacles[..., 4] - self.robot_radius
 
     def visible(self, scene: Scene) -> Tensor:
+        """Which discs (..., k) lie within `sensing_radius`."""
         # An oversized disc counts from its edge, or a wall would never come into range.
         oversize = (scene.obstacles[..., 4] - self.obstacle_radius).clamp(min=0)
         return _length(self.offsets(scene)) - oversize <= self.sensing_radius
 
     def sample(self, count: int, generator: torch.Generator, obstacle_count: int = 0) -> Scene:
+        """Random scenes with the robot at the origin, and every disc within `sensing_radius`."""
+
         def draw(low: float = 0, high: float = 1) -> Tensor:
             return uniform(generator, low, high, count, obstacle_count)
 

@@ -18,25 +18,32 @@ class Scene(NamedTuple):
     """
 
     state: Tensor
+    """The robot's states (..., n), in the order of the system's `state_names`."""
     obstacles: Tensor
+    """Rows (..., k, 5) of `x, y, vx, vy, radius`, in metres and m/s."""
 
     @classmethod
     def without_obstacles(cls, state: Tensor) -> "Scene":
+        """The scenes of `state` (..., n), with k = 0."""
         return cls(state, state.new_zeros(*state.shape[:-1], 0, COLUMNS))
 
     def moved(self, rates: "Scene", duration: float) -> "Scene":
+        """These scenes after `duration` seconds at constant `rates`."""
         return Scene(
             self.state.add(rates.state, alpha=duration),
             self.obstacles.add(rates.obstacles, alpha=duration),
         )
 
     def dot(self, other: "Scene") -> Tensor:
+        """The inner product (...) with `other`, as of a gradient with a rate."""
         return (self.state * other.state).sum(-1) + (self.obstacles * other.obstacles).sum((-1, -2))
 
     def take(self, index: Tensor | slice) -> "Scene":
+        """The scenes at `index` along the first batch axis."""
         return Scene(self.state[index], self.obstacles[index])
 
     def detach(self) -> "Scene":
+        """The same scenes, cut off from autograd."""
         return Scene(self.state.detach(), self.obstacles.detach())
 
 
@@ -50,10 +57,15 @@ class System(StrictModel, ABC):
     """
 
     state_names: ClassVar[tuple[str, ...]]
+    """The names of the n numbers of a state."""
     command_names: ClassVar[tuple[str, ...]]
+    """The names of the m numbers of a command."""
     robot_disturbances: ClassVar[int]
+    """How many disturbance channels act on the robot."""
     obstacle_disturbances: ClassVar[int] = 0
+    """How many act on each obstacle."""
     has_obstacles: ClassVar[bool] = False
+    """Whether scenes hold obstacle rows. If so, the state starts with `x, y`."""
     finite_horizon: ClassVar[bool] = False
     """Whether the value counts only the failures that come within `horizon`."""
 
@@ -112,6 +124,7 @@ class System(StrictModel, ABC):
         return self.robot_disturbances + obstacle_count * self.obstacle_disturbances
 
     def no_disturbance(self, scene: Scene) -> Tensor:
+        """A disturbance (..., channels) of zeros that fits these scenes."""
         size = self.disturbance_size(scene.obstacles.shape[-2])
         return scene.state.new_zeros(*scene.state.shape[:-1], size)
 

@@ -45,7 +45,10 @@ SHIPPED_SYSTEMS: dict[str, tuple[type[System], dict[str, float]]] = {
 def make_system(
     name: str, parameters: dict[str, Any] | None = None, folder: Path = Path()
 ) -> System:
-    """Build a shipped system, `package.module:Class`, or `file.py:Class` found in `folder`."""
+    """Build a shipped system, `package.module:Class`, or `file.py:Class` found in `folder`.
+
+    `parameters` set its fields. An unknown name or a bad value raises `ConfigError`.
+    """
     system_class, preset = SHIPPED_SYSTEMS.get(name) or (_user_class(name, folder), {})
     return validate(system_class, preset | (parameters or {}), f"System '{name}'")
 

@@ -5,18 +5,19 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from leap_filter.certificate import Bundle, Certificate
+from leap_filter.certificate import Certificate
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.nearby import WALL_REACH
 from leap_filter.filtering.qp import Vector
-from leap_filter.filtering.results import Array, Assessment
+from leap_filter.filtering.results import Assessment
 from leap_filter.obstacles import edge_distances
-from leap_filter.plane import Points
+from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.geofence import fence_reach
 from leap_filter.sensing.source import NO_POINTS, NO_ROWS
 from leap_filter.sensing.surroundings import Snapshot
 from leap_filter.sensing.walls import covering_walls, nearest_by_bearing
+from leap_filter.settings import NodeSettings
 from leap_filter.systems import MobileBase, Unicycle
 from leap_filter.systems.mobile_base import LARGEST, SHORTEST_LAG, SLOWEST, Figures, lag_of
 
@@ -31,29 +32,35 @@ def drivable(certificate: Certificate, name: str) -> MobileBase | Unicycle:
     return system
 
 
-def audit_summary(certificate: Certificate) -> str | None:
-    audit = certificate.manifest.audit if isinstance(certificate, Bundle) else None
-    return audit.summary() if audit else None
+def adapter_for(system: MobileBase | Unicycle, robot: Robot, settings: NodeSettings) -> "Adapter":
+    if isinstance(system, MobileBase):
+        return MobileBaseAdapter(system, robot)
+    return UnicycleAdapter(system, robot, settings.distant_walls)
 
 
-class Fit(ABC):
-    growth: float
+class Adapter(ABC):
+    """Translates between the real robot and the system that the certificate was trained on."""
+
+    system: MobileBase | Unicycle
+    inflation: float
     """What the robot has in size beyond the system's, which is added to every obstacle."""
     shortfalls: list[str]
     """Sentences for the log, on where the certificate cannot help this robot."""
 
     @abstractmethod
-    def state(self, around: Snapshot) -> Array: ...
+    def state(self, snapshot: Snapshot) -> Floats:
+        """The robot's state, as the system has it."""
 
     @abstractmethod
-    def walls(self, around: Snapshot, discs: Array) -> Array:
+    def walls(self, snapshot: Snapshot, discs: Floats) -> Floats:
         """Rows for the returns that stand still, and for the geofence."""
 
     @abstractmethod
-    def own_command(self, command: tuple[float, float, float]) -> Vector: ...
+    def to_system(self, command: tuple[float, float, float]) -> Vector:
+        """The certificate's command for the robot's `forward, left, turn`."""
 
     @abstractmethod
-    def command(self, own: Vector) -> Vector:
+    def to_robot(self, own: Vector) -> Vector:
         """The robot's `forward, left, turn` for one of the certificate's commands."""
 
     @abstractmethod
@@ -61,12 +68,14 @@ class Fit(ABC):
         """How fast each of `forward, left, turn` changes the value."""
 
 
-class MobileBaseFit(Fit):
-    def __init__(self, robot: Robot) -> None:
-        corners, turn_rate = (
-            robot.footprint.corners,
-            min(robot.max_turn_rate, LARGEST.max_turn_rate),
-        )
+class MobileBaseAdapter(Adapter):
+    """The robot's size, limits and lags are part of this system's state."""
+
+    system: MobileBase
+
+    def __init__(self, system: MobileBase, robot: Robot) -> None:
+        self.system, corners = system, robot.footprint.corners
+        turn_rate = min(robot.max_turn_rate, LARGEST.max_turn_rate)
         self.figures = figures = Figures(
             float(np.abs(corners.real).max(initial=0)),
             float(np.abs(corners.imag).max(initial=0)),
@@ -81,9 +90,9 @@ class MobileBaseFit(Fit):
             ),
         )
         self._trained = known = Figures(*map(min, figures, LARGEST))
-        self.growth = figures.radius - known.radius
-        self.growth += math.dist(figures[:2], known[:2])
-        self._covered: tuple[Points, Array] = NO_POINTS, NO_ROWS
+        self.inflation = figures.radius - known.radius
+        self.inflation += math.dist(figures[:2], known[:2])
+        self._covered: tuple[Points, Floats] = NO_POINTS, NO_ROWS
         self.shortfalls = []
         if robot.max_speed < SLOWEST:
             self.shortfalls.append(
@@ -96,27 +105,27 @@ class MobileBaseFit(Fit):
                 "It still brakes in time, but may dodge too late."
             )
 
-    def state(self, around: Snapshot) -> Array:
+    def state(self, snapshot: Snapshot) -> Floats:
         """A dodge never goes toward a blind side, so the certificate must not count on one."""
-        known, sight = self._trained, around.sight
+        known, sight = self._trained, snapshot.sight
         usable = known._replace(
             max_reverse_speed=known.max_reverse_speed * sight.behind,
             max_side_speed=known.max_side_speed * (sight.left and sight.right),
         )
-        return np.array([*around.pose, *around.odometry.twist, *usable])
+        return np.array([*snapshot.pose, *snapshot.odometry.twist, *usable])
 
-    def walls(self, around: Snapshot, discs: Array) -> Array:
-        position = complex(*around.pose[:2])
-        if around.walls is not self._covered[0]:
-            self._covered = around.walls, nearest_by_bearing(around.walls, position, WALL_REACH)
-        fence = around.fence.copy()
+    def walls(self, snapshot: Snapshot, discs: Floats) -> Floats:
+        position = complex(*snapshot.pose[:2])
+        if snapshot.walls is not self._covered[0]:
+            self._covered = snapshot.walls, nearest_by_bearing(snapshot.walls, position, WALL_REACH)
+        fence = snapshot.fence.copy()
         fence[:, 4] -= self.figures.inner_radius
         return np.concatenate([self._covered[1], fence])
 
-    def own_command(self, command: tuple[float, float, float]) -> Vector:
+    def to_system(self, command: tuple[float, float, float]) -> Vector:
         return list(command)
 
-    def command(self, own: Vector) -> Vector:
+    def to_robot(self, own: Vector) -> Vector:
         return own
 
     def gain(self, assessment: Assessment) -> Vector:
@@ -124,17 +133,16 @@ class MobileBaseFit(Fit):
         return gain
 
 
-class UnicycleFit(Fit):
+class UnicycleAdapter(Adapter):
     """A unicycle is round, and knows neither inertia nor sideways speed."""
 
+    system: Unicycle
+
     def __init__(self, system: Unicycle, robot: Robot, distant_walls: bool) -> None:
-        self._system, self._reach, self._distant_walls = (
-            system,
-            robot.footprint.reach,
-            distant_walls,
-        )
-        self.growth = max(self._reach - system.robot_radius, 0.0)
-        self._covered: tuple[Points, Array] = NO_POINTS, NO_ROWS
+        self.system, self._distant_walls = system, distant_walls
+        self._reach = robot.footprint.reach
+        self.inflation = max(self._reach - system.robot_radius, 0.0)
+        self._covered: tuple[Points, Floats] = NO_POINTS, NO_ROWS
         lacking = [
             f"{name} {needed:g}"
             for name in ("max_speed", "max_reverse_speed", "max_turn_rate")
@@ -145,26 +153,29 @@ class UnicycleFit(Fit):
             "brakes, but the budget promises less. The certificate mobile_base fits any robot."
         ] * bool(lacking)
 
-    def state(self, around: Snapshot) -> Array:
-        return np.array(around.pose)
+    def state(self, snapshot: Snapshot) -> Floats:
+        return np.array(snapshot.pose)
 
-    def walls(self, around: Snapshot, discs: Array) -> Array:
-        system, position = self._system, np.array(around.pose[:2])
-        fence, reach = around.fence, system.sensing_radius + self.growth
+    def walls(self, snapshot: Snapshot, discs: Floats) -> Floats:
+        system, position = self.system, np.array(snapshot.pose[:2])
+        fence, reach = snapshot.fence, system.sensing_radius + self.inflation
         if len(fence) or not self._distant_walls:
             near = fence_reach(position, discs, self._reach, system.top_speed)
             fence = fence[edge_distances(fence, position) <= near]
             # The fence bounds the centre, so the body may reach beyond it.
-            fence[:, 4] -= system.robot_radius + self.growth
+            fence[:, 4] -= system.robot_radius + self.inflation
             reach = reach if self._distant_walls else float(near) + self._reach
-        if len(around.walls) and around.walls is not self._covered[0]:
-            self._covered = around.walls, covering_walls(around.walls, complex(*position), reach)
-        return np.concatenate([self._covered[1], fence]) if len(around.walls) else fence
+        if len(snapshot.walls) and snapshot.walls is not self._covered[0]:
+            self._covered = (
+                snapshot.walls,
+                covering_walls(snapshot.walls, complex(*position), reach),
+            )
+        return np.concatenate([self._covered[1], fence]) if len(snapshot.walls) else fence
 
-    def own_command(self, command: tuple[float, float, float]) -> Vector:
+    def to_system(self, command: tuple[float, float, float]) -> Vector:
         return [command[0], command[2]]
 
-    def command(self, own: Vector) -> Vector:
+    def to_robot(self, own: Vector) -> Vector:
         return [own[0], 0.0, own[1]]
 
     def gain(self, assessment: Assessment) -> Vector:
