@@ -1,10 +1,12 @@
 """Times `SafetyFilter.step` beside cbfpy, at 200 Hz, and against the number of obstacles.
 
-    ./run python benchmarks/filter_step.py [CERTIFICATE]
+    ./run python benchmarks/filter_step.py [CERTIFICATE] [--compiler]
 
+`--compiler` times it with `compile` on and off instead, which needs no cbfpy.
 Only ratios within one run mean anything. It exits with 1 if a target is missed.
 """
 
+import argparse
 import itertools
 import sys
 import time
@@ -12,7 +14,6 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from cbfpy_peer import cbfpy_step
 
 from leap_filter import Certificate, SafetyFilter
 from leap_filter.filtering import Action
@@ -38,10 +39,15 @@ def crowd(count: int) -> np.ndarray:
 
 
 def leap_step(
-    certificate: Certificate, obstacles: np.ndarray, mode: str, at_limit: bool = False
+    certificate: Certificate,
+    obstacles: np.ndarray,
+    mode: str,
+    at_limit: bool = False,
+    compile: bool = True,
 ) -> Step:
     """A step whose nominal command breaks the constraint. `at_limit`, so does a limit."""
-    safety, state = SafetyFilter(certificate, budget=0, mode=mode), state_for(certificate)
+    safety = SafetyFilter(certificate, budget=0, mode=mode, compile=compile)
+    state = state_for(certificate)
     rate = safety.assess(state, obstacles)
     low, high = certificate.system.command_limits
     nominal, best = (np.where(side * rate.gain > 0, low, high) for side in (1, -1))
@@ -56,7 +62,19 @@ def leap_step(
     return lambda: safety.step(state, nominal, obstacles)
 
 
-def medians(steps: list[Step], pause: float, calls: int = 50) -> list[float]:
+def fallback_step(certificate: Certificate, obstacles: np.ndarray, compile: bool = True) -> Step:
+    """A step below the budget."""
+    safety = SafetyFilter(certificate, budget=0.99 * certificate.system.cap, compile=compile)
+    state, still = state_for(certificate), np.zeros(len(certificate.system.command_names))
+    clock = itertools.count(0, 0.01)
+    if safety.step(state, still, obstacles).action != Action.FALLBACK:
+        raise RuntimeError("The fallback does not steer.")
+    return lambda: safety.step(state, still, obstacles, time=next(clock))
+
+
+def medians(
+    steps: list[Step], pause: float, calls: int = 50, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """In microseconds. The steps take turns, so that each sees the same machine."""
     times: list[list[float]] = [[] for _ in steps]
     for _ in range(ROUNDS):
@@ -64,9 +82,9 @@ def medians(steps: list[Step], pause: float, calls: int = 50) -> list[float]:
             for _ in range(calls):
                 if pause:
                     time.sleep(pause)
-                started = time.perf_counter()
+                started = clock()
                 step()
-                record.append(time.perf_counter() - started)
+                record.append(clock() - started)
     return [1e6 * float(np.median(record)) for record in times]
 
 
@@ -81,10 +99,23 @@ def paced(step: Step, rate: float, seconds: float) -> tuple[float, np.ndarray]:
     return len(durations) / elapsed, 1e6 * np.array(durations)
 
 
-def main(name: str = "mobile_base") -> int:
-    torch.set_num_threads(1)
-    bundle = Certificate.load(name)
-    state, still = state_for(bundle), np.zeros(len(bundle.system.command_names))
+def with_and_without_compiler(bundle: Certificate) -> int:
+    """In CPU time, so that other work on the machine counts for less."""
+    print("Paced at 100 Hz\nobstacles  steers    compiled µs  in torch µs  ratio")
+    for count in (1, 8, 32):
+        rows = crowd(count)
+        steps = [leap_step(bundle, rows, "switch_qp", compile=on) for on in (True, False)]
+        steps += [fallback_step(bundle, rows, on) for on in (True, False)]
+        times = medians(steps, 0.01, 20, time.process_time)
+        for label, (on, off) in (("QP", times[:2]), ("fallback", times[2:])):
+            print(f"{count:9}  {label:8} {on:12.0f} {off:12.0f} {off / on:6.1f}")
+    return 0
+
+
+def against_targets(bundle: Certificate) -> int:
+    from cbfpy_peer import cbfpy_step
+
+    state = state_for(bundle)
     width = bundle.manifest.config["network"]["critic_width"]
     met = {}
 
@@ -115,9 +146,7 @@ def main(name: str = "mobile_base") -> int:
         print(f"{count:9} {taken:9.0f}  {share:.2f}")
     met["at most linear"] = max(shares) <= 1
 
-    safety, clock = SafetyFilter(bundle, budget=0.99 * bundle.system.cap), itertools.count(0, 0.01)
-    rows = crowd(32)
-    (slowest,) = medians([lambda: safety.step(state, still, rows, time=next(clock))], 0.01, 20)
+    (slowest,) = medians([fallback_step(bundle, crowd(32))], 0.01, 20)
     print(f"\nBelow the budget, with the fallback, 32 obstacles, paced: {slowest:.0f} µs\n")
     for target, is_met in met.items():
         print("met   " if is_met else "MISSED", target)
@@ -125,4 +154,10 @@ def main(name: str = "mobile_base") -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("certificate", nargs="?", default="mobile_base")
+    parser.add_argument("--compiler", action="store_true")
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    measure = with_and_without_compiler if arguments.compiler else against_targets
+    sys.exit(measure(Certificate.load(arguments.certificate)))
