@@ -19,6 +19,7 @@ from leap_hw_bridge.crazyflie.tracking import Fix, PoseTracker
 from leap_hw_bridge.sdks import CFLIB
 
 _RETRY_PAUSE = 0.3
+_SEND_WAIT = 0.2
 _POLL = 0.05
 _STATUS_TIMEOUT = 0.5
 _LINK_PORT, _LOG_DATA = 15, (5, 2)
@@ -159,7 +160,11 @@ class _Session:
             if driver := self.crazyflie.link:
                 driver.close()
         finally:
+            # A sender that lost its link midway would keep this lock, and strand its retry timer.
+            locked = self.crazyflie._send_lock.acquire(timeout=_SEND_WAIT)
             self.crazyflie.link = None
+            if locked:
+                self.crazyflie._send_lock.release()
             self.crazyflie.close_link()
 
     def _fail(self, _: object, message: str) -> None:
