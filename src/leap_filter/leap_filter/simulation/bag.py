@@ -110,7 +110,9 @@ def check_new(path: Path) -> None:
     """Raises a `ConfigError` unless a bag's folder could be made at `path`."""
     if os.path.lexists(path):
         raise ConfigError(f"{path} exists already. Remove it, or give the bag another name.")
-    if not (os.path.isdir(path.parent) and os.access(path.parent, os.W_OK | os.X_OK)):
+    if not os.path.isdir(path.parent):
+        raise ConfigError(f"There is no folder {path.parent} to write the bag into. Make it first.")
+    if not os.access(path.parent, os.W_OK | os.X_OK):
         raise ConfigError(f"Cannot write the bag into the folder {path.parent}.")
     if path.suffix in (".bag", ".db3", ".mcap"):
         raise ConfigError(f"A ROS 2 bag is a folder, so name it without the {path.suffix}.")

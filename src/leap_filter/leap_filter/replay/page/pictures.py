@@ -61,7 +61,8 @@ def draw_map(plan: FloorPlan, moments: list[Moment]) -> Map | None:
     shown = np.concatenate([path + 1 + 1j, path - 1 - 1j, _without_strays(fixed)])
     low, high = (complex(end(shown.real), end(shown.imag)) for end in (np.min, np.max))
     size = high - low
-    turn = 1 if size.real >= size.imag else -1j  # The odometry's axes mean nothing to a reader.
+    # A tall map is laid on its side. A square one is not left to noise.
+    turn = -1j if size.imag > 1.1 * size.real else 1
     scale = 0.94 * min(MAP_WIDTH / abs((turn * size).real), MAP_HEIGHT / abs((turn * size).imag))
 
     def placed(points: Points) -> Points:

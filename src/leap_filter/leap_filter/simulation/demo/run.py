@@ -89,7 +89,9 @@ def _ros_runner(
 def _check_output(out: Path) -> None:
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ConfigError(f"--out must name a .gif file, not {out}.")
-    if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
+    if not out.parent.is_dir():
+        raise ConfigError(f"There is no folder {out.parent} for --out. Make it first.")
+    if not os.access(out.parent, os.W_OK):
         raise ConfigError(f"Cannot write into the folder {out.parent}. Choose another --out.")
 
 
