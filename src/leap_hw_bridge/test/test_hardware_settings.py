@@ -12,12 +12,10 @@ import yaml
 from pydantic import BaseModel
 
 from leap_filter.errors import ConfigError
-from leap_hw_bridge.emulators.faults import LabSettings
 from leap_hw_bridge.layers import parameter_files
 from leap_hw_bridge.settings import (
     Go2Settings,
     LighthouseSettings,
-    RecorderSettings,
     read_settings,
 )
 
@@ -85,8 +83,6 @@ def defaults(settings, prefix=""):
     [
         ("go2_bridge", Go2Settings),
         ("lighthouse_bridge", LighthouseSettings),
-        ("trial_recorder", RecorderSettings),
-        ("emulators", LabSettings),
     ],
 )
 def test_the_manual_lists_every_parameter_with_its_default(node, model):

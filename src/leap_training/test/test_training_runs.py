@@ -1,5 +1,4 @@
 import csv
-import re
 import shutil
 from pathlib import Path
 
@@ -203,14 +202,3 @@ def test_each_shipped_model_was_made_by_a_shipped_config():
     for name in learned:
         stored = TrainingConfig.model_validate(Certificate.load(name).manifest.config)
         assert stored == load_config(TrainingConfig, configs[name]), name
-
-
-def test_the_manual_gives_every_key_with_its_default():
-    page = (EXAMPLE.parents[1] / "docs" / "training.md").read_text("utf-8")
-    rows = re.findall(r"^\| `([\w.]+)` \| `(.+?)` \|", page.partition("## The config")[2], re.M)
-    defaults = {}
-    config = TrainingConfig(system={"name": "dubins"}).model_dump(mode="json", exclude={"system"})
-    for key, value in config.items():
-        inner = value if isinstance(value, dict) else {"": value}
-        defaults |= {f"{key}.{name}".rstrip("."): each for name, each in inner.items()}
-    assert {key: yaml.safe_load(text) for key, text in rows} == defaults

@@ -12,7 +12,7 @@ _HARD_KICK = 1e6
 
 
 class KickedDoubleIntegrator(DoubleIntegrator):
-    """The double integrator whose effort is |d|: a budget is a total change of speed."""
+    """The double integrator whose effort is `|d|`: a budget is a total change of speed."""
 
     def effort(self, disturbance: Tensor) -> Tensor:
         return disturbance.abs().sum(-1)
@@ -33,7 +33,7 @@ class _FullAcceleration(Certificate):
 class ExactLeap(_FullAcceleration):
     """The least effort that drives the mass into the wall, up to the system's cap.
 
-    The effort is d²/2 for a `DoubleIntegrator` and |d| for a `KickedDoubleIntegrator`.
+    The effort is d²/2 for a `DoubleIntegrator` and `|d|` for a `KickedDoubleIntegrator`.
     """
 
     def __init__(
