@@ -47,7 +47,7 @@ for name, solids in (WALLS | FURNITURE).items():
 for index, walk in enumerate(WALKS):
     ends = np.array([walk.start, walk.end])
     axes.plot(ends.real, ends.imag, "--", color="tab:red", lw=1, label="walkers" * (not index))
-axes.plot(*bench.guard.around.fixed[:, :2].T, "k.", ms=1.5, label="seen")
+axes.plot(*bench.guard.snapshot.fixed[:, :2].T, "k.", ms=1.5, label="seen")
 axes.plot(*np.transpose(path), color="tab:blue", label="the Go2, driven straight ahead")
 go2 = bench.go2
 axes.add_patch(box(complex(go2.x, go2.y), 0.7, 0.31, go2.heading, color="tab:blue"))

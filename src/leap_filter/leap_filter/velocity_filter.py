@@ -287,11 +287,6 @@ class VelocityFilter:
         """The certificate's value and its rate in `snapshot`; None during a fault."""
         return self._assessor.assessment if self.snapshot else None
 
-    @property
-    def around(self) -> Snapshot | None:
-        """Another name for `snapshot`."""
-        return self.snapshot
-
     def _inputs_by_topic(self, resolve: Callable[[str], str]) -> dict[str, Input[Any]]:
         odometry, *sources = self._surroundings.inputs
         inputs = [self._commands, odometry, *sources]

@@ -135,7 +135,7 @@ class CloudBench(Bench):
 
     @property
     def fixed(self):
-        rows = self.guard.around.fixed
+        rows = self.guard.snapshot.fixed
         return rows[:, 0] + 1j * rows[:, 1]
 
     @property

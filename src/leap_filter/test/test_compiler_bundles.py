@@ -9,6 +9,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from llvmlite import binding, ir
+from replay_rig import Drive, replayed
 from torch import nn
 from velocity_filter_rig import CLOCK_START, Bench
 
@@ -313,6 +314,13 @@ def test_with_compile_off_a_filter_builds_and_runs_no_machine_code(shipped, monk
         assert escape(SafetyFilter(bundle, escape=True, compile=False)) == pytest.approx(expected)
     with pytest.raises(pytest.fail.Exception):
         SafetyFilter(shared)
+
+
+def test_a_replay_with_compile_off_runs_no_machine_code(tmp_path, monkeypatch):
+    forbid_machine_code(monkeypatch)
+    replayed(tmp_path, Drive(0.5).entries(), "compile: false")
+    (proposal,) = tmp_path.glob("*-replay.yaml")
+    assert "compile: false" in proposal.read_text()
 
 
 def test_a_filter_with_compile_off_leaves_it_on_for_the_next(tmp_path):

@@ -162,12 +162,12 @@ def test_a_dodge_is_excused_from_braking_only_on_the_turn_that_is_really_sent():
     bench = bench_for("turtlebot4")
     bench.odometry(0, rates=(0.46, 0, 0))
     bench.people(0)
-    around = bench.around(0)
+    snapshot = bench.snapshot(0)
     foresight = foresight_for(MobileBaseAdapter(bench.guard.certificate.system, bench.guard.robot))
-    foresight.memory.dodge = np.array([0.46, 0, 1.9, around.time + 3, 0.46, 0, 0])
+    foresight.memory.dodge = np.array([0.46, 0, 1.9, snapshot.time + 3, 0.46, 0, 0])
     ahead = np.array([[0.9, -0.1, -0.01, 0, 0.1]])
-    assert foresight.passed([0.46, 0, 1.9], around, ahead).all()
-    assert not foresight.passed([0.46, 0, 0.0], around, ahead).any()
+    assert foresight.passed([0.46, 0, 1.9], snapshot, ahead).all()
+    assert not foresight.passed([0.46, 0, 0.0], snapshot, ahead).any()
 
 
 @pytest.mark.parametrize("robot", ["turtlebot4", "husky", "go2"])

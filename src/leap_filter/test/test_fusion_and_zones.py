@@ -48,9 +48,9 @@ def test_a_person_seen_by_two_lidars_and_a_tracker_is_one_mover_and_no_wall():
             ranges = lidar.measure(Pose(0j, 0), walls, discs, np.array([0.2]), rng)
             scan = laser_scan(CLOCK_START + time, name, lidar.bearings, ranges, 0.1, 8)
             bench.receive(time, name, scan)
-        around = bench.around(time)
-        assert len(around.discs) == 1 and np.abs(around.walls - walker).min() > 0.2
-    assert around.discs[0] == pytest.approx([1.5, -0.4, 0, -1, 0.37], abs=0.07)
+        snapshot = bench.snapshot(time)
+        assert len(snapshot.discs) == 1 and np.abs(snapshot.walls - walker).min() > 0.2
+    assert snapshot.discs[0] == pytest.approx([1.5, -0.4, 0, -1, 0.37], abs=0.07)
 
 
 @pytest.mark.parametrize(

@@ -188,5 +188,5 @@ def test_a_filter_places_the_walls_that_each_model_shows_it(lidar):
     guard = VelocityFilter({"max_decel": 1.0, "budget": 0.5} | filter_parameters(lidar), Gap())
     layout = Layout(Pose(1 + 0j, 0.3), 0.3, ROOM, targets=np.array([2 + 0j]))
     run_room(guard.robot, layout, follower(guard.robot, layout), guard, lidar=lidar)
-    from_the_middle = abs(guard.around.fixed[:, :2]).max(1)
+    from_the_middle = abs(guard.snapshot.fixed[:, :2]).max(1)
     assert np.mean(abs(from_the_middle - 3) < 0.1) > 0.9

@@ -95,7 +95,7 @@ def test_a_walker_is_a_mover_and_leaves_no_ghost(kind):
         return [*walls(east=4), *person(complex(2.2, time - 1.3))]
 
     bench.run(scene, 1.8, (0.2, 0, 0))
-    ((x, y, vx, vy, _),) = bench.guard.around.discs
+    ((x, y, vx, vy, _),) = bench.guard.snapshot.discs
     assert (x, y) == pytest.approx((2.2, 0.4), abs=0.25)
     assert (vx, vy) == pytest.approx((0.0, 1.0), abs=0.35)
     bench.run(scene, 0.8, (0.2, 0, 0))
@@ -108,7 +108,7 @@ def test_furniture_that_the_robot_passes_is_no_mover(kind):
     scene = [*walls(), Box(2 + 0.9j, 1.2, 0.8, 0.42, 0.45), Box(2.5 - 0.8j, 0.6, 0.6, 0, 0.2)]
     for _ in range(18):
         bench.run(scene, 0.1, GO)
-        assert not len(bench.guard.around.discs)
+        assert not len(bench.guard.snapshot.discs)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -170,14 +170,14 @@ def test_it_says_which_sides_it_watches(kind, turn, sight):
     bench = CloudBench(kind, rpy=rpy)
     bench.pose = 0.0, 0.0, 2.0
     bench.run([], 0.2)
-    assert bench.guard.around.sight == sight
+    assert bench.guard.snapshot.sight == sight
 
 
 def test_a_part_of_the_view_that_goes_blank_is_no_longer_watched():
     bench = CloudBench()
     bench.run([], 0.3)
     verdict = bench.run([Cylinder(0.25, 0.08, 0, 1)], 0.5)  # Within the lidar's least range.
-    assert bench.guard.around.sight == (False, True, True, True)
+    assert bench.guard.snapshot.sight == (False, True, True, True)
     assert any("has gone blank" in warning for warning in verdict.warnings)
 
 

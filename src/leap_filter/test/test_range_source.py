@@ -61,7 +61,7 @@ class Sonar(Bench):
         return np.array(poses)
 
     def obstacles(self):
-        return self.guard.around.fixed[:, :2]
+        return self.guard.snapshot.fixed[:, :2]
 
 
 def hears(things, half_angle=15, noise=0.0):
@@ -161,8 +161,8 @@ def test_at_or_past_max_range_nothing_is_seen(distance):
 def test_an_echo_is_an_arc_of_fixed_points_and_never_a_mover():
     robot = Sonar(rpy=(1.0, 0, math.pi / 2), idle="evade")
     verdict = robot.stand(*np.arange(2.0, 0.45, -0.1), asked=ZERO)
-    around = robot.guard.around
-    assert verdict.command == ZERO and not len(around.discs) and not len(around.suspects)
+    snapshot = robot.guard.snapshot
+    assert verdict.command == ZERO and not len(snapshot.discs) and not len(snapshot.suspects)
     side, ahead = 0.5 * math.sin(math.radians(15)), 0.5 * math.cos(math.radians(15))
     nearest = robot.obstacles()[robot.obstacles()[:, 1] < 0.55]
     assert nearest[:, 1] == pytest.approx(ahead)
@@ -271,7 +271,7 @@ def test_echoes_from_the_body_or_a_zone_are_dropped_and_the_sensor_counts_as_bli
         robot = Sonar(xyz=(0.1, 0, 0.2), footprint=BOX, exclusion_zones=[zone])
         verdict = robot.stand(distance)
         assert verdict.action == "pass" and "hears the robot itself" in verdict.warnings[0]
-        assert not robot.guard.around.sight.ahead
+        assert not robot.guard.snapshot.sight.ahead
     assert robot.stand(0.4).action != "pass"
 
 
@@ -290,7 +290,7 @@ def test_the_robot_dodges_backward_only_with_a_sensor_that_would_warn_it(rear, b
     if rear is not None:
         robot.ping(0.1, INF, "tail", **rear)
     assert (robot.stand(INF, asked=ZERO).command[0] < 0) == backs
-    assert robot.guard.around.sight == (True, False, backs, False)
+    assert robot.guard.snapshot.sight == (True, False, backs, False)
 
 
 def test_sensors_that_share_a_topic_are_each_heard_and_each_missed():

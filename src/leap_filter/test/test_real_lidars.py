@@ -40,7 +40,7 @@ class Drive:
         verdict = self.guard.tick(now)
         if now >= CLOCK_START + 1:
             self.verdicts.append(verdict)
-            self.scenes.append(self.guard.around)
+            self.scenes.append(self.guard.snapshot)
         return verdict
 
     @property

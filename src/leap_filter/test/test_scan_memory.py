@@ -42,7 +42,7 @@ class Bench:
         return [self.see(*place, **options) for _ in range(round(10 * seconds))][-1]
 
     def knows(self, place, within=0.12):
-        fixed = self.guard.around.fixed
+        fixed = self.guard.snapshot.fixed
         return bool((np.abs(fixed[:, 0] + self.origin + 1j * fixed[:, 1] - place) < within).any())
 
 
@@ -98,7 +98,7 @@ def test_once_someone_has_walked_by_whoever_stands_gets_more_room(silence):
     assert bench.stay(1, 0, 0, [bystander], asked=0.1).command[0] == 0.1
     for step in range(16):
         bench.see(0, 0, [bystander, (-2 + 0.1j * step, 0.2)])
-    assert len(bench.guard.around.discs) == 1
+    assert len(bench.guard.snapshot.discs) == 1
     assert bench.stay(2, 0, 0, [bystander], asked=0.1).command[0] == 0
     assert bench.stay(5, 0, 0, [bystander], asked=0.1).command[0] == 0.1
 

@@ -26,17 +26,17 @@ SIDE_SPEEDS = pytest.mark.parametrize("side_speed", [0.0, 0.6], ids=["wheeled", 
 
 def encounters(bench, movers, count=60):
     """Pairs of what was asked and what was sent, each with a wall and a disc near the robot."""
-    dice, robot = np.random.default_rng(0), bench.guard.robot
+    rng, robot = np.random.default_rng(0), bench.guard.robot
     for number in range(count):
         # Each scene lies far from the last and after a silence, so none is mistaken for motion.
-        time, (x, y, heading) = -10.0 * number, (0, 20.0 * number, dice.uniform(-3, 3))
-        toward = cmath.rect(1, dice.uniform(-math.pi, math.pi))
-        place = complex(x, y) + dice.uniform(0.65, 1.6) * toward
-        velocity = -dice.uniform(0.3, 1.0) * toward * movers
+        time, (x, y, heading) = -10.0 * number, (0, 20.0 * number, rng.uniform(-3, 3))
+        toward = cmath.rect(1, rng.uniform(-math.pi, math.pi))
+        place = complex(x, y) + rng.uniform(0.65, 1.6) * toward
+        velocity = -rng.uniform(0.3, 1.0) * toward * movers
         bench.odometry(time, (x, y, heading))
         bench.people(time, [(place.real, place.imag, velocity.real, velocity.imag, 0.3)])
-        bench.scan(time, room((x, y, heading), east=dice.uniform(0.33, 0.8)))
-        asked = tuple(dice.uniform(robot.low, robot.high) * (dice.random(3) < 0.7))
+        bench.scan(time, room((x, y, heading), east=rng.uniform(0.33, 0.8)))
+        asked = tuple(rng.uniform(robot.low, robot.high) * (rng.random(3) < 0.7))
         verdict = bench.command(time, *asked)
         assert verdict.action != "stop", verdict.reason
         yield asked, verdict.command
@@ -155,7 +155,7 @@ def test_which_walls_the_certificate_is_shown(distant_walls, walker, bearings):
     # At 0.6 m/s a geofence reaches 0.96 m, or 1.5 m when chased. The gaps are 0.9, 1.3 and 2.2 m.
     bench = Bench(scan_topics=["scan"], distant_walls=distant_walls).among([(*walker, 0, 0.3)])
     bench.scan(0, returns({0: 1.2, 90: 1.6, -90: 2.5}))
-    assert len(bench.around(0).walls) == 3
+    assert len(bench.snapshot(0).walls) == 3
     disc, *walls = bench.guard.assessment.obstacles
     assert disc[0] == walker[0]
     shown = sorted(math.degrees(math.atan2(y, x)) for x, y, *_ in walls)

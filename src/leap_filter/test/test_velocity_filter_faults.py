@@ -80,7 +80,7 @@ def test_an_obstacle_with_an_impossible_speed_stays_where_it_was_measured(topic,
 def test_one_impossible_speed_leaves_the_other_obstacles_theirs():
     bench = Bench().among([(2, 0, 100, 0, 0.3), (0, 2, 0, -1, 0.3)])
     expected = [[2, 0, 0, 0, 0.3], [0, 1.9, 0, -1, 0.3]]
-    assert bench.around(0.1).discs == pytest.approx(np.array(expected))
+    assert bench.snapshot(0.1).discs == pytest.approx(np.array(expected))
 
 
 def test_a_wrong_speed_that_is_possible_does_not_hide_an_obstacle_from_the_brakes():
@@ -93,7 +93,7 @@ def test_a_tracked_twist_is_on_the_obstacles_own_axes():
     bench = Bench(obstacle_topics=[], tracked_odom_topics=["drone"], tracked_radius=0.1)
     bench.odometry(0)
     bench.odometry(0, (2, 0, QUARTER), (1, 0.5, 0), topic="drone")
-    assert bench.around(0.2).discs == pytest.approx(np.array([[1.9, 0.2, -0.5, 1, 0.1]]))
+    assert bench.snapshot(0.2).discs == pytest.approx(np.array([[1.9, 0.2, -0.5, 1, 0.1]]))
 
 
 @pytest.mark.parametrize("topic", TOPICS)

@@ -13,9 +13,9 @@ def test_the_robot_and_the_obstacles_are_advanced_by_their_age():
     bench = Bench()
     bench.people(0.0, [(2, 0, -1, 0.5, 0.3)])
     bench.odometry(0.2, (0, 0, QUARTER), (0.5, 0.25, 0))
-    around = bench.around(0.4)
-    assert around.pose == pytest.approx((-0.05, 0.1, QUARTER))
-    assert around.discs == pytest.approx(np.array([[1.6, 0.2, -1, 0.5, 0.3]]))
+    snapshot = bench.snapshot(0.4)
+    assert snapshot.pose == pytest.approx((-0.05, 0.1, QUARTER))
+    assert snapshot.discs == pytest.approx(np.array([[1.6, 0.2, -1, 0.5, 0.3]]))
 
 
 def test_a_measurement_is_placed_where_the_robot_was_at_its_stamp():
@@ -24,7 +24,7 @@ def test_a_measurement_is_placed_where_the_robot_was_at_its_stamp():
     bench.odometry(0.0, (0, 0, math.pi - 0.2))
     bench.odometry(0.2, (0.2, 0, 0.2 - math.pi))
     bench.people(0.2, [(1, 0, 0, 0, 0.3)], frame="base", stamp=0.1)
-    assert bench.around(0.2).discs[0, :2] == pytest.approx((-0.9, 0), abs=1e-9)
+    assert bench.snapshot(0.2).discs[0, :2] == pytest.approx((-0.9, 0), abs=1e-9)
 
 
 def test_frames_from_parameters_chain_and_turn_in_three_dimensions():
@@ -35,7 +35,7 @@ def test_frames_from_parameters_chain_and_turn_in_three_dimensions():
     bench = Bench(frames=frames)
     bench.odometry(0, (1, 1, QUARTER))
     bench.people(0, [(0.2, 0.7, 2, 0, 0, -1, 0.3)], frame="optical")
-    assert bench.around(0).discs == pytest.approx(np.array([[1.2, 3.5, 0, -1, 0.3]]))
+    assert bench.snapshot(0).discs == pytest.approx(np.array([[1.2, 3.5, 0, -1, 0.3]]))
 
 
 def test_frames_that_name_each_other_as_parents_cannot_be_related():
@@ -46,11 +46,11 @@ def test_frames_that_name_each_other_as_parents_cannot_be_related():
 
 
 @pytest.mark.parametrize(("roll", "side"), [(0, 1), (math.pi, -1)])
-def test_an_upside_down_lidar_sweeps_the_other_way(roll, side):
+def test_an_upside_down_lidar_turns_the_other_way(roll, side):
     bench = Bench(**LIDAR, frames={"laser": {"rpy": (roll, 0, 0)}})
     bench.odometry(0)
     bench.scan(0, returns({90: 1.0}), "laser")
-    assert bench.around(0).walls == pytest.approx([side * 1j], abs=1e-6)
+    assert bench.snapshot(0).walls == pytest.approx([side * 1j], abs=1e-6)
 
 
 def test_a_lidar_that_does_not_scan_the_floor_plan_is_refused():
@@ -89,7 +89,7 @@ def test_a_lidar_that_is_known_to_be_on_the_robot_is_placed_there(world, body, s
     bench = Bench(**LIDAR, frames={"laser": {"xyz": (0, 0, 0.2)}})
     bench.odometry(0, (5, 0, QUARTER), frame=world, child=body)
     bench.scan(0, returns({0: 0.5}), sensor)
-    assert bench.around(0).walls == pytest.approx([5 + 0.5j], abs=1e-6)
+    assert bench.snapshot(0).walls == pytest.approx([5 + 0.5j], abs=1e-6)
 
 
 def test_obstacles_with_an_empty_frame_id_match_only_an_odometry_with_one():
@@ -120,9 +120,9 @@ def test_a_pose_that_changes_while_the_twist_stays_zero_is_motion(rates):
     for time in np.arange(11) * 0.02:
         bench.odometry(time, (3 - left * time, forward * time, QUARTER + turn * time))
     bench.people(0.2)
-    around = bench.around(0.3)
-    assert around.odometry.twist == pytest.approx(rates, abs=1e-6)
-    assert around.pose == pytest.approx((3 - 0.3 * left, 0.3 * forward, QUARTER + 0.3 * turn))
+    snapshot = bench.snapshot(0.3)
+    assert snapshot.odometry.twist == pytest.approx(rates, abs=1e-6)
+    assert snapshot.pose == pytest.approx((3 - 0.3 * left, 0.3 * forward, QUARTER + 0.3 * turn))
 
 
 @pytest.mark.parametrize(("speed", "allowed"), [(0.0, 0.1), (0.6, 0.0)])

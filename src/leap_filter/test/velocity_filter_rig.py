@@ -83,7 +83,7 @@ class Bench:
     def tick(self, time):
         return self.guard.tick(CLOCK_START + time)
 
-    def around(self, time):
+    def snapshot(self, time):
         self.tick(time)
         return self.guard.snapshot
 

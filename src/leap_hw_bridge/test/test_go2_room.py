@@ -113,18 +113,18 @@ def test_chairs_that_come_into_view_as_it_turns_are_nothing_to_dodge():
     bench = Bench(Drive((0.0, 0.0, 0.0), STANDING, (), WALLS | chairs))
     for _ in range(60):
         bench.advance(0.06, lambda _: (0.0, 0.0, 1.5))
-        assert bench.time < 0.1 or not len(bench.guard.around.discs)
+        assert bench.time < 0.1 or not len(bench.guard.snapshot.discs)
 
 
 def test_a_walker_beside_it_is_followed_and_leaves_no_trail():
     walks = (Walk(0.1 + 2.8j, 3.0 - 0.1j, 1.0),)
     bench = Bench(Drive((0.0, 0.0, 0.0), STANDING, walks, HALL, 1.5))
     bench.run()
-    ((x, y, vx, vy, _),) = bench.guard.around.discs
+    ((x, y, vx, vy, _),) = bench.guard.snapshot.discs
     assert (x, y) == pytest.approx((1.16, 1.74), abs=0.25)
     assert (vx, vy) == pytest.approx((0.71, -0.71), abs=0.3)
     bench.advance(1.8, STANDING)
-    x, y = bench.guard.around.fixed[:, :2].T
+    x, y = bench.guard.snapshot.fixed[:, :2].T
     assert np.hypot(x - 1.0, y - 1.9).min() > 0.6
 
 
@@ -140,7 +140,7 @@ def test_it_never_backs_or_swings_its_tail_to_where_the_lidar_sees_only_floor():
 def test_a_wall_stays_straight_while_the_robot_spins():
     bench = Bench(Drive((-2.5, 0.0, 0.0), lambda _: (0.0, 0.0, 1.5), (), WALLS, 3.0))
     bench.run()
-    x, y = bench.guard.around.fixed[:, :2].T
+    x, y = bench.guard.snapshot.fixed[:, :2].T
     # Were a scan taken to be instantaneous, these would be up to 0.2 m off.
     oblique = (x < -3.5) & (np.abs(y) > 1.5) & (np.abs(y) < 2.5)
     assert oblique.sum() > 20

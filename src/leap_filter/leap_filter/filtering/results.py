@@ -16,7 +16,7 @@ class Action(IntEnum):
     LIMIT = 1
     """The nominal command was safe once clipped to the limits."""
     ADJUST = 2
-    """The command is the safe one nearest to the nominal."""
+    """The command is the safe one nearest to the nominal, in shares of each command's range."""
     FALLBACK = 3
     """The fallback policy steers."""
     STOP = 4

@@ -34,10 +34,10 @@ class SafetyFilter:
     """Changes a command only as far as the certificate requires. Not thread-safe.
 
     - `budget`, `alpha` and `mode` default to the certificate's.
-    - With `idle="hold"` a zero command stays zero.
-    - With `escape` the driver may steer out of spots where the value is below the budget.
+    - With `idle="hold"` a command within 5% of zero starts no dodge.
+    - With `escape` a unicycle's driver may steer out of spots where the value is below the budget.
     - With `credit_effort`, `budget_qp` lets the value sink below the budget by the effort spent.
-    - `state_noise` is the states' standard deviation, which the estimate of that effort allows for.
+    - `state_noise` is the standard deviation of all states, or of each, for estimating that effort.
     - With `compile=False` torch evaluates the certificate in place of machine code, more slowly.
     """
 
@@ -139,7 +139,7 @@ class SafetyFilter:
     ) -> FilterResult:
         """Filter `nominal` (m,) in `state` (n,) among `obstacles` (k, 5): `assess`, then `apply`.
 
-        A wrong shape or a number that is not finite raises `InputError`.
+        Those two explain the keywords. A wrong shape, NaN or infinity raises `InputError`.
         """
         assessment = self.assess(state, obstacles, time=time, applied=applied)
         return self.apply(assessment, nominal, limits=limits)
@@ -154,8 +154,9 @@ class SafetyFilter:
     ) -> Assessment:
         """Evaluate the certificate, which is the slow half of a step.
 
-        `time` is the instant that `state` describes, in seconds. `applied` is the command that the
-        robot had since the last assessment, if that was not the filter's last output.
+        `time` is the instant that `state` describes, in seconds. Without it `budget_qp` estimates
+        no effort, and `escape` counts `system.dt` a step. `applied` is the command that the robot
+        had since the last assessment, if that was not the filter's last output.
         """
         state = checked_vector("state", state, self._system.state_names)
         rows = checked_obstacles(self._system, obstacles)
@@ -186,7 +187,10 @@ class SafetyFilter:
     def apply(
         self, assessment: Assessment, nominal: ArrayLike, *, limits: ArrayLike | None = None
     ) -> FilterResult:
-        """Filter one command. `limits`, a lowest and a highest command, narrows this step's."""
+        """Filter one command. `limits`, a lowest and a highest command, narrows this step's.
+
+        It binds the fallback too.
+        """
         asked = checked_vector("nominal", nominal, self._system.command_names).tolist()
         low, high = narrowed(limits, self.laws.low, self.laws.high)
         if self._escape and self._escape.confined:

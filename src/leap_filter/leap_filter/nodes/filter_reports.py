@@ -42,9 +42,9 @@ class Reports:
     def publish(
         self, verdict: Verdict, now: Instant, step_time: float, wiring: Sequence[str]
     ) -> None:
-        settings, around, status = self._filter.settings, self._filter.around, self._message
+        settings, snapshot, status = self._filter.settings, self._filter.snapshot, self._message
         status.header.stamp = stamp_at(now.clock)
-        status.header.frame_id = around.odometry.frame if around else ""
+        status.header.frame_id = snapshot.odometry.frame if snapshot else ""
         status.value = verdict.value
         status.budget, status.shadow = settings.budget, settings.shadow
         status.action, status.reason, status.step_time = verdict.action, verdict.reason, step_time

@@ -25,12 +25,12 @@ _CIRCLE = np.exp(1j * np.linspace(0, math.tau, 13))
 def draw(guard: VelocityFilter, verdict: Verdict, header: Header) -> MarkerArray:
     """The robot, the nearest obstacles, and where each command leads. Empty during a fault."""
     markers = [Marker(action=Marker.DELETEALL)]
-    around, footprint = guard.around, guard.robot.footprint
-    if around is None:
+    snapshot, footprint = guard.snapshot, guard.robot.footprint
+    if snapshot is None:
         return MarkerArray(markers=markers)
-    here, heading = complex(*around.pose[:2]), around.pose[2]
+    here, heading = complex(*snapshot.pose[:2]), snapshot.pose[2]
     colour = _ACTION_COLOURS.get(verdict.action, _AMBER)
-    rows = np.concatenate([around.discs, around.fence])
+    rows = np.concatenate([snapshot.discs, snapshot.fence])
     centres = rows[:, 0] + 1j * rows[:, 1]
     gaps = np.abs(centres - here) - rows[:, 4]
     discs, walls = [], []
@@ -42,7 +42,7 @@ def draw(guard: VelocityFilter, verdict: Verdict, header: Header) -> MarkerArray
             outward = np.exp(1j * np.angle(here - centre))
             walls.append(centre + outward * (radius + np.array([-1j, 1j])))
     # The nearest return in each direction, remembered ones included, as a short stroke.
-    offsets = around.walls[np.argsort(np.abs(around.walls - here))] - here
+    offsets = snapshot.walls[np.argsort(np.abs(snapshot.walls - here))] - here
     sectors = np.floor(np.angle(offsets) / math.tau * _MOST_DRAWN)
     for offset in offsets[np.unique(sectors, return_index=True)[1]]:
         walls.append(here + offset + np.exp(1j * np.angle(offset)) * np.array([-0.05j, 0.05j]))

@@ -52,9 +52,9 @@ class FloorPlan:
             self.path.append(here)
             if len(self.path) > _MOST_POSES:
                 self.path, self._step = self.path[::2], 2 * self._step
-        if (around := moment.around) and moment.time - self._sampled_at >= _PERIOD:
+        if (snapshot := moment.snapshot) and moment.time - self._sampled_at >= _PERIOD:
             self._sampled_at = moment.time
-            self.fixed.add(around.walls[np.abs(around.walls - here) < _FURTHEST])
-            moving = are_moving(around.discs)
-            self.movers.add(as_points(around.discs[moving]))
-            self.fixed.add(as_points(around.discs[~moving & (around.discs[:, 4] < 1)]))
+            self.fixed.add(snapshot.walls[np.abs(snapshot.walls - here) < _FURTHEST])
+            moving = are_moving(snapshot.discs)
+            self.movers.add(as_points(snapshot.discs[moving]))
+            self.fixed.add(as_points(snapshot.discs[~moving & (snapshot.discs[:, 4] < 1)]))

@@ -97,12 +97,12 @@ class Interventions:
 
 def _thinned(moment: Moment) -> Moment:
     """With only what its picture shows, so that a long bag needs no more memory."""
-    if not (around := moment.around):
+    if not (snapshot := moment.snapshot):
         return moment
-    rows, fixed = around.fixed, Dots(0.02, 500)
+    rows, fixed = snapshot.fixed, Dots(0.02, 500)
     fixed.add(
         as_points(rows[(rows[:, 4] < 1) & (edge_distances(rows, moment.pose[:2]) < _PICTURED)])
     )
-    moving = around.suspects[are_moving(around.suspects)]
+    moving = snapshot.suspects[are_moving(snapshot.suspects)]
     thin = point_rows(fixed.points())
-    return moment._replace(around=around._replace(fixed=thin, suspects=moving, walls=NO_POINTS))
+    return moment._replace(snapshot=snapshot._replace(fixed=thin, suspects=moving, walls=NO_POINTS))

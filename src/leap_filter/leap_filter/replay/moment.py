@@ -28,7 +28,7 @@ class Moment(NamedTuple):
     change: Change
     pose: Triple
     measured: Triple
-    around: Snapshot | None
+    snapshot: Snapshot | None
     """During a fault, the last before it."""
 
     @property

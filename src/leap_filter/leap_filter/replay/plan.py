@@ -89,7 +89,7 @@ class Plan:
 
     def _with_figures(self, given: NodeSettings) -> dict[str, Any]:
         shown = {name: value for name, (value, _) in self.estimates.items() if value is not None}
-        guesses = VelocityFilter({"certificate": given.certificate}).robot
+        guesses = VelocityFilter(given.model_dump(include={"certificate", "compile"})).robot
         forward = given.max_speed or shown.get("max_speed", math.inf)
         if "max_reverse_speed" not in shown and forward < guesses.max_reverse_speed:
             # Or a dodge could reverse faster than this robot has ever been seen to drive.

@@ -42,7 +42,7 @@ class Playback:
         self._ticks, self._started = 0, False
         self._pose: Triple | None = None
         self._measured: Triple = 0.0, 0.0, 0.0
-        self._around: Snapshot | None = None
+        self._snapshot: Snapshot | None = None
         self._held: tuple[float, Any] | None = None
 
     def wants(self, channel: Channel) -> bool:
@@ -110,11 +110,11 @@ class Playback:
             self._started |= verdict.action != "stop" or time >= _START_UP
             if not self._started:
                 continue
-            self._around = around = self.guard.around or self._around
+            self._snapshot = snapshot = self.guard.snapshot or self._snapshot
             pose = self._pose or (math.nan, math.nan, math.nan)
-            pose = self.guard.around.pose if self.guard.around else pose
+            pose = self.guard.snapshot.pose if self.guard.snapshot else pose
             change = change_in(verdict, self.guard)
-            moment = Moment(time, verdict, change, pose, self._measured, around)
+            moment = Moment(time, verdict, change, pose, self._measured, snapshot)
             self.interventions.add(moment)
             self.timeline.add(moment)
             self.budgets.add(moment, now)

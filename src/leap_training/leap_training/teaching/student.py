@@ -59,7 +59,7 @@ class StudentFallback(_Student):
     def forward(self, state: Tensor, obstacles: Tensor) -> Tensor:
         rank = _PREFERENCE * torch.arange(len(MANOEUVRES))
         scores = self.margins(Scene(state, obstacles)) - rank
-        # No argmax, which the filter's fast path could not replay.
+        # No argmax, which the filter's compiler lacks.
         best = (scores >= scores.amax(-1, keepdim=True)).type_as(state).unsqueeze(-1)
         shares = (best * self.shares.type_as(state)).sum(-2) / best.sum(-2)
         forward, left, heading = shares.unbind(-1)

@@ -84,9 +84,9 @@ def draw_scene(moment: Moment, robot: Robot) -> MomentPicture:
     """The robot is in the middle, and faces up."""
     here, facing = complex(*moment.pose[:2]), cmath.rect(1, moment.pose[2])
     fixed, rows, footprint = np.zeros(0, dtype=complex), np.zeros((0, 5)), robot.footprint
-    if around := moment.around:
-        fixed = (as_points(around.fixed[around.fixed[:, 4] < 1]) - here) / facing
-        rows = np.concatenate([around.discs, around.suspects[are_moving(around.suspects)]])
+    if snapshot := moment.snapshot:
+        fixed = (as_points(snapshot.fixed[snapshot.fixed[:, 4] < 1]) - here) / facing
+        rows = np.concatenate([snapshot.discs, snapshot.suspects[are_moving(snapshot.suspects)]])
         rows = rows[np.argsort(np.abs(as_points(rows) - here) - rows[:, 4])[:_MOST_DISCS]]
     centres, velocities = (as_points(rows) - here) / facing, as_points(rows[:, 2:]) / facing
     gaps = np.concatenate([footprint.gaps(fixed), footprint.gaps(centres) - rows[:, 4]])
