@@ -15,7 +15,8 @@ default_role = "code"  # Docstrings quote names in single backticks.
 toc_object_entries_show_parents = "hide"
 autodoc_default_options = {"members": True, "exclude-members": "model_config,model_post_init"}
 autodoc_member_order = "bysource"
-python_use_unqualified_type_names = True
+autodoc_preserve_defaults = True
+autodoc_typehints = "none"  # NumPy's aliases would expand into lines of noise.
 maximum_signature_line_length = 90
 
 html_theme = "furo"

@@ -105,7 +105,7 @@ def test_a_generated_table_has_dotted_keys_and_the_defaults_in_force():
 def test_each_generated_table_loads_as_the_defaults_of_its_model():
     page = (ROOT / "docs/reference/settings.md").read_text("utf-8")
     models = list(map(pkgutil.resolve_name, re.findall(r"settings: ([\w.]+)", page)))
-    assert len(models) == 3
+    assert len(models) == 4
     for model in models:
         needed = {"system": {"name": "dubins"}} if "system" in model.model_fields else {}
         rows = re.findall(r"^\| `([\w.]+)` \| `(.*?)` \|", settings_table(model), re.MULTILINE)

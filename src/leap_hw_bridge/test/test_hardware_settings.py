@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 import yaml
-from pydantic import BaseModel
 
 from leap_filter.errors import ConfigError
 from leap_hw_bridge.layers import parameter_files
@@ -69,27 +68,13 @@ def test_a_bad_value_is_named(tmp_path, node, parameters, message):
         read(tmp_path, f"{node}_bridge: {{ros__parameters: {parameters}}}")
 
 
-def defaults(settings, prefix=""):
-    for name, value in settings:
-        if isinstance(value, BaseModel):
-            yield from defaults(value, f"{prefix}{name}.")
-        else:
-            name = re.sub(r"^robots\.\w+", "robots.NAME", prefix + name)
-            yield name, list(value) if isinstance(value, tuple) else value
-
-
-@pytest.mark.parametrize(
-    ("node", "model"),
-    [
-        ("go2_bridge", Go2Settings),
-        ("lighthouse_bridge", LighthouseSettings),
-    ],
-)
-def test_the_manual_lists_every_parameter_with_its_default(node, model):
+def test_the_manual_lists_every_parameter_of_the_go2_bridge_with_its_default():
     manual = (Path(__file__).parents[3] / "docs" / "hardware.md").read_text()
-    table = manual.split(f"### `{node}`")[1].split("\n#")[0]
+    table = manual.split("### `go2_bridge`")[1].split("\n#")[0]
     rows = re.findall(r"^\| `([\w.]+)` \| `(.*?)` \|", table, flags=re.MULTILINE)
-    assert {name: yaml.safe_load(value) for name, value in rows} == dict(defaults(model()))
+    assert {name: yaml.safe_load(value) for name, value in rows} == Go2Settings().model_dump(
+        mode="json"
+    )
 
 
 def test_ci_fails_on_either_kind_of_skip(tmp_path):

@@ -1,4 +1,8 @@
-"""The two or three coordinates on which a small system's values depend, and a grid over them."""
+"""The two or three coordinates on which a small system's values depend, and a grid over them.
+
+They are polar about an obstacle, so failure and the sensing radius lie on grid lines. Cells shrink
+toward contact, where J is steepest.
+"""
 
 import itertools
 import math

@@ -1,6 +1,9 @@
 """Solves the stationary Hamilton-Jacobi equation with second-order upwind differences.
 
 Speeds and slopes are measured in cells, so one scheme serves every axis, however it is stretched.
+Slopes use van Leer's limiter, and each node takes its own longest stable step. Nothing is
+interpolated: that would blur the state, the adversary would pay to hit a target through the blur,
+and J would read high.
 """
 
 import math

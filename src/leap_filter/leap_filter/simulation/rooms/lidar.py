@@ -24,6 +24,8 @@ POST_RADIUS = 0.005
 
 @dataclass(frozen=True)
 class Lidar:
+    """A simulated lidar. By default it is cleaner than any real one."""
+
     field_of_view: float = 360
     """In degrees, centred on the way that it faces."""
     resolution: float = 1.0
@@ -49,10 +51,15 @@ class Lidar:
     legs: bool = False
     """It sees each walker as two swinging legs, and not as one disc."""
     spelling: Spelling = field(default_factory=Spelling)
+    """The values for no return, a lost beam and too near, and false range limits."""
     losses: Losses = field(default_factory=Losses)
+    """Beams lost in bursts, at grazing angles, at long range, and on dark walls."""
     ghosts: Ghosts = field(default_factory=Ghosts)
+    """Stray -inf, speckle, and mixed pixels at edges."""
     timing: ScanTiming = field(default_factory=ScanTiming)
+    """Beams fired in turn, a false `time_increment`, and late, jittery or offset stamps."""
     failure: Failure = field(default_factory=Failure)
+    """From a given time: no scans, or one value in a sector or all round."""
 
     @classmethod
     def for_robot(cls, robot: Robot, mount: complex = 0j) -> Self:
