@@ -19,9 +19,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
-from palette import BLUE, FLOOR, GREY, INK, ORANGE, RED
 
 from leap_filter import Certificate, SafetyFilter
+from leap_filter.simulation.demo.drawing import BLUE, FLOOR, GREY, INK, ORANGE, RED
 
 OUT = Path(__file__).parents[1] / "images" / "budget.png"
 BUDGETS = (0.5, 4.0)

@@ -19,12 +19,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Polygon, Rectangle
-from numpy.typing import NDArray
-from palette import BLUE, FLOOR, GREEN, GREY, INK, ORANGE, RED
 from PIL import Image
 
 from leap_filter import VelocityFilter
 from leap_filter.parameter_file import read_parameters
+from leap_filter.plane import Points
+from leap_filter.replay.moment import change_in
+from leap_filter.simulation.demo.drawing import BLUE, FLOOR, GREEN, GREY, INK, ORANGE, RED, as_gif
 from leap_filter.simulation.rooms.drivers import follower
 from leap_filter.simulation.rooms.layouts import Layout, busy_hall
 from leap_filter.simulation.rooms.people import People
@@ -37,11 +38,8 @@ SEEDS = range(20)
 OUT = Path(__file__).parents[1] / "images" / "people.gif"
 PLAYBACK_SPEED = 2
 TICKS_PER_FRAME = 4
-FINAL_PAUSE_MS = 2500
 TAIL_TICKS = 25
 ARROW = np.array([0.75, -0.5 + 0.55j, -0.2, -0.5 - 0.55j])
-
-Points = NDArray[np.complex128]
 
 
 class WatchedFilter(VelocityFilter):
@@ -53,8 +51,7 @@ class WatchedFilter(VelocityFilter):
 
     def tick(self, now: Any) -> Verdict:
         verdict = super().tick(now)
-        change = np.abs(np.subtract(verdict.filtered, verdict.asked))
-        self.changed.append(bool(change[:2].max() >= 0.01 or change[5] >= 0.03))
+        self.changed.append(bool(change_in(verdict, self).effect))
         return verdict
 
 
@@ -168,14 +165,6 @@ def frames(unfiltered: Crossing, filtered: Crossing) -> Iterator[Image.Image]:
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def save(pictures: list[Image.Image]) -> None:
-    # With one palette for all, each frame stores only the pixels that changed.
-    palette = pictures[-1].quantize(255)
-    first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
-    durations = [1000 * TICKS_PER_FRAME / RATE / PLAYBACK_SPEED] * len(rest) + [FINAL_PAUSE_MS]
-    first.save(OUT, save_all=True, append_images=rest, duration=durations, loop=0)
-
-
 def main() -> None:
     torch.set_num_threads(1)
     print(f"seed  {'no filter':32}filter")
@@ -188,7 +177,8 @@ def main() -> None:
     if not fitting:
         raise SystemExit("No seed fits the rule, so nothing was drawn.")
     seed, unfiltered, filtered = fitting[0]
-    save(list(frames(unfiltered, filtered)))
+    frames_per_second = PLAYBACK_SPEED * RATE / TICKS_PER_FRAME
+    OUT.write_bytes(as_gif(list(frames(unfiltered, filtered)), frames_per_second))
     print(f"Drew seed {seed} into {OUT.name}.")
 
 

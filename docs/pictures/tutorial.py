@@ -5,6 +5,7 @@ Follow the tutorial, and while its node still runs:
     ./run python examples/drive_the_node.py | ./run python docs/pictures/tutorial.py
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -12,16 +13,17 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import yaml
 from matplotlib.figure import Figure
-from palette import BLUE, GREY, INK, ORANGE, RED
 from PIL import Image
+
+from leap_filter.parameter_file import read_parameters
+from leap_filter.simulation.demo.drawing import BLUE, GREY, INK, ORANGE, RED
 
 IMAGES = Path(__file__).parents[1] / "images"
 RESULTS = Path("results").resolve()
 PAGE_WIDTH = 1000
 OFFLINE_CHROMIUM = [
-    *("chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-quic"),
+    *("chromium", "--headless", "--disable-gpu", "--disable-quic"),
     *("--no-first-run", "--disable-background-networking", "--disable-component-update"),
     *("--disable-sync", "--hide-scrollbars"),
 ]
@@ -33,6 +35,8 @@ def screenshot(page: Path, top: int, bottom: int, out: Path) -> None:
         raise SystemExit(f"{page} is missing. Follow docs/tutorial.md first.")
     with tempfile.TemporaryDirectory() as profile:
         options = [f"--user-data-dir={profile}", f"--window-size={PAGE_WIDTH},{bottom + 200}"]
+        if os.geteuid() == 0:  # As root, Chromium will not start with its sandbox.
+            options.append("--no-sandbox")
         command = [*OFFLINE_CHROMIUM, *options, f"--screenshot={out}", page.as_uri()]
         subprocess.run(command, check=True, capture_output=True)
     part = Image.open(out).convert("RGB").crop((0, top, PAGE_WIDTH, bottom))
@@ -45,8 +49,7 @@ def plot_drive(printed: str, out: Path) -> None:
     if not rows:
         raise SystemExit("Pipe the output of examples/drive_the_node.py into this script.")
     wall, asked, got = np.array(rows, dtype=float).T
-    described = yaml.safe_load((RESULTS / "my_robot.yaml").read_text("utf-8"))
-    radius = described["/**/safety_filter"]["ros__parameters"]["robot_radius"]
+    radius = read_parameters(RESULTS / "my_robot.yaml")["robot_radius"]
 
     figure = Figure(figsize=(7.6, 2.8), dpi=100, layout="constrained")
     axes = figure.add_subplot(xlim=(wall[0], 0), ylim=(0, 1.25 * asked[0]))

@@ -74,7 +74,7 @@ def test_an_episode_depends_on_its_own_seed_and_budget_alone():
         assert float(alone.intervention) == pytest.approx(float(together.intervention[row]))
 
 
-def test_dice_keep_each_stream_through_refills_and_dropped_episodes():
+def test_each_random_stream_is_kept_through_refills_and_dropped_episodes():
     batch, alone = RandomStreams([7, 2, 7]), RandomStreams([2])
     first = batch.uniform(-1, 1, 400)
     assert torch.equal(first[0], first[2]) and torch.equal(first[1:2], alone.uniform(-1, 1, 400))

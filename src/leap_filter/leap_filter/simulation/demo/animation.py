@@ -1,6 +1,5 @@
 """Draws the filtered episode beside the unfiltered one, as a GIF."""
 
-import io
 import math
 from collections.abc import Iterator
 
@@ -13,29 +12,18 @@ from matplotlib.patches import Circle, Polygon, Rectangle
 from PIL import Image
 
 from leap_filter.simulation import QuadrupedDrone
+from leap_filter.simulation.demo.drawing import BLUE, FLOOR, GREEN, GREY, INK, ORANGE, RED, as_gif
 from leap_filter.simulation.demo.trace import Trace
 from leap_filter.simulation.quadruped_drone import START
 
-_BLUE, _ORANGE, _RED, _GREEN = "#1f6fb5", "#f29a1f", "#d2383f", "#27925b"
-_INK, _GREY, _FLOOR = "#24292f", "#98a1ab", "#f4f6f8"
 _FRAMES_PER_SECOND = 12.5
 _PLAYBACK_SPEED = 2
-_FINAL_PAUSE_MS = 2500
 _DRONE_TAIL = 3.0
 _GO2_OUTLINE = np.array([[-0.3, -0.14], [0.17, -0.14], [0.34, 0], [0.17, 0.14], [-0.3, 0.14]])
 
 
 def animate(scenario: QuadrupedDrone, unfiltered: Trace, filtered: Trace) -> bytes:
-    pictures = list(_pictures(scenario, unfiltered, filtered))
-    # With one palette for all, each frame stores only the pixels that changed.
-    samples = [*pictures[:: max(len(pictures) // 6, 1)], pictures[-1]]
-    sheet = Image.fromarray(np.concatenate([np.asarray(picture) for picture in samples]))
-    palette = sheet.quantize(255)
-    first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
-    durations = [1000 / _FRAMES_PER_SECOND] * len(rest) + [_FINAL_PAUSE_MS]
-    gif = io.BytesIO()
-    first.save(gif, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
-    return gif.getvalue()
+    return as_gif(list(_pictures(scenario, unfiltered, filtered)), _FRAMES_PER_SECOND)
 
 
 def _pictures(
@@ -76,14 +64,14 @@ class _Arena:
         self, axes: Axes, title: str, scenario: QuadrupedDrone, trace: Trace, reach: float
     ) -> None:
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=[], yticks=[], aspect="equal")
-        axes.set_facecolor(_FLOOR)
+        axes.set_facecolor(FLOOR)
         axes.spines[:].set_visible(False)
-        axes.set_title(title, color=_INK, fontsize=13, fontweight="bold")
+        axes.set_title(title, color=INK, fontsize=13, fontweight="bold")
         self._waypoints = np.array(scenario.route.waypoints)
-        axes.plot(*np.vstack([START[:2], self._waypoints]).T, ":", color=_GREY, linewidth=1.2)
-        axes.plot(*self._waypoints.T, "o", color=_GREY, markerfacecolor="white", markersize=9)
+        axes.plot(*np.vstack([START[:2], self._waypoints]).T, ":", color=GREY, linewidth=1.2)
+        axes.plot(*self._waypoints.T, "o", color=GREY, markerfacecolor="white", markersize=9)
         if scenario.geofence:
-            axes.add_patch(Polygon(scenario.geofence, fill=False, edgecolor=_INK, linewidth=1))
+            axes.add_patch(Polygon(scenario.geofence, fill=False, edgecolor=INK, linewidth=1))
 
         self._trace, self._tail_length = trace, round(_DRONE_TAIL / scenario.dt)
         self._path = np.array([frame.pose[:2] for frame in trace.frames])
@@ -91,15 +79,15 @@ class _Arena:
         changed = np.array([[frame.reading.intervenes] for frame in trace.frames])
         self._changed_path = np.where(changed, self._path, np.nan)
 
-        (self._visited,) = axes.plot([], [], "o", color=_GREEN, markersize=9)
-        (self._trail,) = axes.plot([], [], color=_BLUE, linewidth=2)
-        (self._changed,) = axes.plot([], [], color=_ORANGE, linewidth=2.6)
-        (self._tail,) = axes.plot([], [], color=_RED, linewidth=1.4, alpha=0.45)
+        (self._visited,) = axes.plot([], [], "o", color=GREEN, markersize=9)
+        (self._trail,) = axes.plot([], [], color=BLUE, linewidth=2)
+        (self._changed,) = axes.plot([], [], color=ORANGE, linewidth=2.6)
+        (self._tail,) = axes.plot([], [], color=RED, linewidth=1.4, alpha=0.45)
         self._disc = Circle((0, 0), scenario.system.robot_radius, alpha=0.2)
         self._body = Polygon(_GO2_OUTLINE)
-        self._drone = Circle((0, 0), scenario.system.obstacle_radius, color=_RED)
-        self._go2_name = axes.text(0, 0, "Go2", color=_INK, ha="center", va="top", fontsize=9)
-        self._drone_name = axes.text(0, 0, "drone", color=_RED, ha="center", fontsize=9)
+        self._drone = Circle((0, 0), scenario.system.obstacle_radius, color=RED)
+        self._go2_name = axes.text(0, 0, "Go2", color=INK, ha="center", va="top", fontsize=9)
+        self._drone_name = axes.text(0, 0, "drone", color=RED, ha="center", fontsize=9)
         self._verdict = axes.text(
             0.5, 0.025, "", transform=axes.transAxes, ha="center", fontsize=12, fontweight="bold"
         )
@@ -119,9 +107,9 @@ class _Arena:
         end = min(index + 1, len(frames))
         frame, ended = frames[end - 1], end == len(frames)
         x, y, heading = frame.pose
-        colour = _ORANGE if frame.reading.intervenes else _BLUE
+        colour = ORANGE if frame.reading.intervenes else BLUE
         if ended:
-            colour = {"collided": _RED, "finished": _GREEN}.get(verdict, _INK)
+            colour = {"collided": RED, "finished": GREEN}.get(verdict, INK)
             self._verdict.set(text=f"{verdict.capitalize()} at {frame.time:.1f} s", color=colour)
         self._visited.set_data(*self._waypoints[: frame.reached].T)
         self._trail.set_data(*self._path[:end].T)
@@ -150,14 +138,14 @@ class _ValuePlot:
         # Most of what matters happens near the budget, far below the cap.
         axes.set_yscale("function", functions=(lambda v: np.sqrt(np.abs(v)), np.square))
         axes.set_yticks([budget, top / 1.15], [f"{budget:.2g}", f"{top / 1.15:.2g}"])
-        axes.add_patch(Rectangle((0, 0), duration, budget, color=_RED, alpha=0.1, linewidth=0))
+        axes.add_patch(Rectangle((0, 0), duration, budget, color=RED, alpha=0.1, linewidth=0))
         axes.spines[["top", "right"]].set_visible(False)
-        axes.spines[:].set_color(_GREY)
-        axes.tick_params(colors=_GREY, labelcolor=_INK, labelsize=8)
+        axes.spines[:].set_color(GREY)
+        axes.tick_params(colors=GREY, labelcolor=INK, labelsize=8)
         axes.set_xlabel(f"seconds, played at {_PLAYBACK_SPEED}× speed", fontsize=8, labelpad=2)
-        (self._line,) = axes.plot([], [], color=_BLUE, label="certificate's value")
-        (self._changed,) = axes.plot([], [], color=_ORANGE, linewidth=2, label="filter steers")
-        axes.axhline(budget, color=_RED, linestyle="--", linewidth=1, label="budget")
+        (self._line,) = axes.plot([], [], color=BLUE, label="certificate's value")
+        (self._changed,) = axes.plot([], [], color=ORANGE, linewidth=2, label="filter steers")
+        axes.axhline(budget, color=RED, linestyle="--", linewidth=1, label="budget")
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.92), ncols=3, frameon=False)
         self.moving: list[Artist] = [self._line, self._changed]
 
