@@ -14,6 +14,7 @@ from unittest import mock
 import pytest
 import tomlkit
 from catkin_pkg.package import parse_package
+from hatchling.builders.sdist import SdistBuilder
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
@@ -154,3 +155,14 @@ def test_finding_the_baselines_imports_none_of_the_training_code():
     script = "import sys, leap_training.baselines; print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert {"numpy", "torch"}.isdisjoint(imported)
+
+
+def test_a_link_in_an_ignored_folder_hides_nothing_from_the_source_archive(tmp_path):
+    for name in ("pyproject.toml", ".gitignore", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    shutil.copytree(ROOT / "config", tmp_path / "config")
+    for ignored in (".venv-humble", "build"):  # colcon leaves such links in both.
+        (tmp_path / ignored).mkdir()
+        (tmp_path / ignored / "config").symlink_to(tmp_path / "config")
+    files = SdistBuilder(str(tmp_path)).recurse_included_files()
+    assert "config/filter.yaml" in {file.distribution_path for file in files}
