@@ -25,6 +25,7 @@ def completed(
     """`settings`, with the certificate's figure or a cautious one wherever the user gave none."""
     own = defaults.model_dump() | _usual_robot(system).model_dump()
     own |= CAUTIOUS | {"min_height": None, "tracked_radius": own["obstacle_radius"]}
+    own["authority"] = "evade"
     if isinstance(system, MobileBase) and not settings.foresight:
         own["alpha"] = min(own["alpha"], _ALPHA_WITHOUT_FORESIGHT)
     if settings.footprint:

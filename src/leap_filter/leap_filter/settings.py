@@ -8,7 +8,7 @@ from typing_extensions import Self
 
 from leap_filter.config import StrictModel
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
-from leap_filter.verdict import Mode
+from leap_filter.verdict import Authority, Mode
 
 DEAD_BAND = 0.05
 """A joystick at rest sends up to about this share of its limits."""
@@ -94,8 +94,8 @@ class NodeSettings(StrictModel):
     """Let `budget_qp` steer below the budget, by the effort that it has seen spent."""
     foresight: bool = True
     """With `mobile_base`, plan dodges seconds ahead. Without that, `alpha` defaults to 0.5."""
-    authority: Literal["brake", "steer", "evade"] = "evade"
-    """`brake` only slows. `steer` also turns and sidesteps. `evade` also speeds up or reverses."""
+    authority: Authority | None = None
+    """What the filter may add to a command: `brake`, `steer`, `dodge` or `evade`."""
     keep_heading: bool = False
     """Add no turn to a command. For a robot that can sidestep, and is blind behind."""
     idle: Literal["hold", "evade", "evade_always"] = "hold"
@@ -115,6 +115,8 @@ class NodeSettings(StrictModel):
     """The robot's backward speed limit, in m/s."""
     max_side_speed: Unsigned = 0.0
     """The robot's sideways speed limit, in m/s."""
+    max_blind_speed: Unsigned = 0.3
+    """The speed limit toward a side that no sensor watches, in m/s."""
     max_turn_rate: Number | None = Field(None, gt=0)
     """The robot's turn rate limit, in rad/s."""
     max_accel: Number | None = Field(None, gt=0)
@@ -128,7 +130,7 @@ class NodeSettings(StrictModel):
     margin: Number = Field(0.02, ge=0.005)
     """The least room that the braking check leaves round the footprint, in metres."""
     personal_space: Number = Field(0.08, ge=0)
-    """Where a lidar has lately seen motion, more room for all of a person's size, in metres."""
+    """More room in the direction of travel from all that could be a person, in metres."""
     pose_noise: Number = Field(STATE_NOISE, ge=0)
     """The odometry's standard deviation, in metres and radians. `budget_qp` discounts it."""
 

@@ -16,19 +16,20 @@ from leap_filter.errors import ConfigError, InputError
 from leap_filter.filtering import Action, laws
 from leap_filter.filtering.adapters import adapter_for, drivable
 from leap_filter.filtering.assessor import Assessor
-from leap_filter.filtering.braking import BrakingCheck
 from leap_filter.filtering.foresight import DodgeMemory, foresight_for
 from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.results import Assessment
 from leap_filter.filtering.settings import is_resting
 from leap_filter.filtering.steering import FORESEEN, Steering
 from leap_filter.robot import Robot
+from leap_filter.safety.braking import BrakingCheck
 from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
 from leap_filter.sensing.frames import Lookup
 from leap_filter.sensing.inputs import ClockWatch, Input, Instant
-from leap_filter.sensing.surroundings import Snapshot, Surroundings
+from leap_filter.sensing.surroundings import Surroundings
 from leap_filter.settings import CHANGEABLE, NodeSettings
+from leap_filter.snapshot import Snapshot
 from leap_filter.verdict import STILL, Velocity, Verdict, as_command, as_velocity
 
 STOP_DURATION = 0.5
@@ -95,18 +96,15 @@ class VelocityFilter:
 
     # From message to command.
 
-    def receive(self, topic: str, message: Any, now: float | Instant) -> None:
+    def receive(self, topic: str, message: Any, now: float | Instant, waited: float = 0.0) -> None:
         """Take in a message: any object that has the ROS message's fields.
 
         `topic` is `odom`, `cmd_vel_in` or a source's. A bad message becomes a stop that says why.
+        `waited` is how many seconds it spent in a queue, which ages a message that has no stamp.
         """
         if (target := self.inputs.get(topic)) is None:
             raise InputError(f"'{topic}' is not among the inputs: {', '.join(self.inputs)}.")
-        now = self._watch_clock(now)
-        try:
-            target.receive(message, now)
-        except (AttributeError, TypeError, ValueError) as error:
-            target.refuse(f"is no {target.message_type}: {error}")
+        target.accept(message, self._watch_clock(now), waited)
 
     def tick(self, now: float | Instant) -> Verdict:
         """Look at the surroundings afresh, and decide what goes to the robot."""
@@ -279,8 +277,8 @@ class VelocityFilter:
     @enabled.setter
     def enabled(self, enabled: bool) -> None:
         self._enabled = enabled
-        if enabled and self._surroundings.fence:
-            self._surroundings.fence.lost = False
+        if enabled:
+            self._surroundings.trust_again()
 
     @property
     def assessment(self) -> Assessment | None:

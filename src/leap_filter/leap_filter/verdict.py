@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 Mode = Literal["switch_qp", "switch", "cbf_qp", "budget_qp"]
 """The laws by which a verdict can be reached."""
+Authority = Literal["brake", "steer", "dodge", "evade"]
+"""What the filter may do to a command. Each allows all that those before it do."""
 Velocity = tuple[float, float, float, float, float, float]
 """A Twist: linear x, y, z, then angular x, y, z."""
 STILL: Velocity = (0.0,) * 6

@@ -7,16 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from leap_filter.filtering.braking import BrakingCheck
 from leap_filter.filtering.qp import meets
 from leap_filter.filtering.sliding import sliding_rows
-from leap_filter.filtering.stopping import MOST_STEPS, TRAVEL, Response, X, stopping_path
 from leap_filter.footprint import Footprint
 from leap_filter.obstacles import point_rows
 from leap_filter.robot import Robot
-from leap_filter.sensing.frames import RobotReading
-from leap_filter.sensing.source import NO_POINTS, NO_ROWS
-from leap_filter.sensing.surroundings import Sight, Snapshot
+from leap_filter.safety.braking import BrakingCheck
+from leap_filter.safety.stopping import MOST_STEPS, TRAVEL, Response, X, stopping_path
+from leap_filter.snapshot import NO_POINTS, NO_ROWS, RobotReading, Sight, Snapshot
 
 ROUND = Robot(Footprint.circle(0.2), 1.0, 1.0, 1.0, 2.0, 1.0, 1.0, 4.0, 0.1)
 LONG = Robot(Footprint.polygon([0.2, 0.2, -0.8, 0.2, -0.8, -0.2, 0.2, -0.2]), *[1.0] * 7, 0.1)

@@ -12,8 +12,8 @@ import numpy as np
 from filter_examples import Gap
 
 from leap_filter import VelocityFilter
-from leap_filter.filtering.braking import GENTLE
-from leap_filter.filtering.clearance import MARGIN_GROWTH
+from leap_filter.safety.braking import GENTLE
+from leap_filter.safety.clearance import MARGIN_GROWTH
 from leap_filter.simulation.messages import CLOCK_START, Message, laser_scan, odometry, twist
 
 QUARTER = math.pi / 2

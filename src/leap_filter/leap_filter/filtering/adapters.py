@@ -14,10 +14,9 @@ from leap_filter.obstacles import edge_distances
 from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.geofence import fence_reach
-from leap_filter.sensing.source import NO_POINTS, NO_ROWS
-from leap_filter.sensing.surroundings import Snapshot
 from leap_filter.sensing.walls import covering_walls, nearest_by_bearing
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import NO_POINTS, NO_ROWS, Snapshot
 from leap_filter.systems import MobileBase, Unicycle
 from leap_filter.systems.mobile_base import LARGEST, SHORTEST_LAG, SLOWEST, Figures, lag_of
 

@@ -14,8 +14,8 @@ from leap_filter.filtering.results import Assessment
 from leap_filter.filtering.safety_filter import SafetyFilter
 from leap_filter.obstacles import are_moving, edge_distances
 from leap_filter.plane import Floats
-from leap_filter.sensing.surroundings import Snapshot
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import Snapshot
 
 _CRAMPED = 1.2
 """Where what stands still holds the value under this many budgets, the movers are judged alone."""

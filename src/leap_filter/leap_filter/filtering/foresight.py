@@ -25,7 +25,7 @@ from leap_filter.filtering.nearby import WALL_REACH, cleared_by, in_view, thinne
 from leap_filter.filtering.qp import Vector
 from leap_filter.obstacles import are_moving
 from leap_filter.plane import Floats, Mask
-from leap_filter.sensing.surroundings import Snapshot
+from leap_filter.snapshot import Snapshot
 from leap_filter.systems import MobileBase
 from leap_filter.systems.mobile_base import Figures
 

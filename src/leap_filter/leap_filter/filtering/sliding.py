@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from leap_filter.filtering.braking import GENTLE
-from leap_filter.filtering.clearance import MARGIN_GROWTH
 from leap_filter.filtering.qp import Vector
 from leap_filter.footprint import gap_and_normal, length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
-from leap_filter.sensing.surroundings import Snapshot
+from leap_filter.safety.braking import GENTLE
+from leap_filter.safety.clearance import MARGIN_GROWTH
+from leap_filter.snapshot import Snapshot
 
 _MOMENTS = 3
 _QUARTERS = 4

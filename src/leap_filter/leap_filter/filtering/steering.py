@@ -11,9 +11,8 @@ from leap_filter.filtering.qp import CommandQP, Vector, clip, meets
 from leap_filter.filtering.results import Action
 from leap_filter.filtering.sliding import MOST_ROWS, sliding_rows
 from leap_filter.robot import Robot
-from leap_filter.sensing.sight import Sight
-from leap_filter.sensing.surroundings import Snapshot
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import Sight, Snapshot
 
 _TOLERANCE = 3e-5  # Of a command's range: far finer than any base can follow.
 FORESEEN = "dodging, since the driver's course came too near someone's"

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from leap_filter.filtering.stopping import ramped
 from leap_filter.jit import jit
 from leap_filter.plane import Floats
+from leap_filter.safety.stopping import ramped
 
 STEP = 0.01
 """In seconds."""

@@ -9,7 +9,7 @@ from leap_filter.obstacles import are_moving, edge_distances, point_rows
 from leap_filter.plane import as_points
 from leap_filter.replay.floor_plan import Dots
 from leap_filter.replay.moment import Moment
-from leap_filter.sensing.source import NO_POINTS
+from leap_filter.snapshot import NO_POINTS
 
 MOST_SHOWN = 150
 PAUSE = 1.0

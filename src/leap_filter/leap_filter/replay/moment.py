@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from leap_filter.sensing.surroundings import Snapshot
+from leap_filter.snapshot import Snapshot
 from leap_filter.velocity_filter import VelocityFilter
 from leap_filter.verdict import Verdict, as_command
 

@@ -19,7 +19,7 @@ from leap_filter.replay.timeline import Timeline
 from leap_filter.sensing.discs import LARGEST_NUMBER
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.messages import planar_pose, seconds
-from leap_filter.sensing.surroundings import Snapshot
+from leap_filter.snapshot import Snapshot
 
 _START_UP = 3.0
 """For up to this many seconds the filter waits for its inputs, which is no intervention."""

@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from leap_filter.errors import InputError
 from leap_filter.settings import FramePose
+from leap_filter.snapshot import RobotReading
 
 Transform = NDArray[np.float64]
 """A 4 × 4 matrix that takes points from a child frame to its parent."""
@@ -24,28 +25,6 @@ _HISTORY = 512
 _ABSOLUTE = ("map", "world", "earth")  # A pose in these jumps when it is corrected, not reset.
 _IDENTITY = np.eye(4)
 _STEEPEST_TILT = math.radians(30)
-
-
-class RobotReading(NamedTuple):
-    stamp: float
-    frame: str
-    body_frame: str
-    pose: tuple[float, float, float]
-    twist: tuple[float, float, float]
-    """Forward speed, sideways speed and turn rate, in the body's frame."""
-    tilt: tuple[float, float] = (0.0, 0.0)
-    """The body's roll and pitch."""
-
-    def advanced(self, time: float) -> tuple[float, float, float]:
-        (x, y, heading), (forward, left, turn_rate) = self.pose, self.twist
-        age = time - self.stamp
-        midway = heading + turn_rate * age / 2
-        cos, sin = math.cos(midway), math.sin(midway)
-        return (
-            x + age * (forward * cos - left * sin),
-            y + age * (forward * sin + left * cos),
-            heading + turn_rate * age,
-        )
 
 
 class Mount(NamedTuple):

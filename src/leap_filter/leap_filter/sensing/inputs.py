@@ -39,6 +39,13 @@ class Input(ABC, Generic[Reading]):
     def receive(self, message: Any, now: Instant) -> None:
         """Take in any object that has the fields of `message_type`."""
 
+    def accept(self, message: Any, now: Instant, waited: float) -> None:
+        """As `receive`, but a message of the wrong shape is refused."""
+        try:
+            self.receive(message, now)
+        except (AttributeError, TypeError, ValueError) as error:
+            self.refuse(f"is no {self.message_type}: {error}")
+
     def put(self, reading: Reading, stamp: float, now: Instant) -> bool:
         """Keep the reading, unless its stamp is too far from the present."""
         if self.clock_offset and stamp:

@@ -7,10 +7,11 @@ from typing import Any
 
 from leap_filter.robot import Robot
 from leap_filter.sensing.discs import LARGEST_NUMBER
-from leap_filter.sensing.frames import Frames, RobotReading
+from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.inputs import NOT_FINITE, Input, Instant
 from leap_filter.sensing.messages import frame_of, planar_pose, seconds, tilt
 from leap_filter.sensing.source import Jump
+from leap_filter.snapshot import RobotReading
 
 _IMPOSSIBLE = 10  # A twist of this many times the robot's limits is a glitch, not a motion.
 _SLOWEST_LIMIT = 0.3  # Even a very slow robot's twist wobbles.

@@ -23,8 +23,9 @@ from leap_filter.sensing.cloud.sparse_tracker import SparseTracker
 from leap_filter.sensing.cloud.view import GATHER_TIME, CloudView
 from leap_filter.sensing.frames import Frames, Transform
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
-from leap_filter.sensing.source import NO_POINTS, Jump, Observation
+from leap_filter.sensing.source import Jump, Observation
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import NO_POINTS
 
 _LEAST_RANGE_HEEDED = 10.0
 _HIGHEST_FLOOR = 0.05  # Above the robot's origin, which a mount that is a little off may put it.

@@ -16,9 +16,10 @@ from leap_filter.sensing.inputs import Instant, Reading
 from leap_filter.sensing.messages import frame_of, seconds
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.scan import Scan
-from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
+from leap_filter.sensing.source import Jump, Observation, Source
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import NO_ROWS
 
 TRACKING_PERIOD = 0.09
 """Readings that come faster than this need not all be tracked."""

@@ -1,12 +1,10 @@
 """Which ways the robot's sensors watch, so that the filter adds no motion toward the others."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from typing_extensions import Self
 
 from leap_filter.plane import Mask
+from leap_filter.snapshot import Sight
 
 _CONE_DEGREES = 25
 _NARROWEST_BLIND_DEGREES = 12
@@ -15,18 +13,9 @@ CONE = np.radians(np.arange(-_CONE_DEGREES, _CONE_DEGREES + 1))
 _SIDES = np.rint(np.degrees(CONE) + np.array([[0], [90], [180], [270]])).astype(np.intp) % 360
 
 
-class Sight(NamedTuple):
-    """Which sides of the robot are not blind."""
-
-    ahead: bool = True
-    left: bool = True
-    behind: bool = True
-    right: bool = True
-
-    @classmethod
-    def of(cls, outlooks: list[Mask]) -> Self:
-        """From each sensor's `Observation.seen`."""
-        return cls(*is_watched(np.any(outlooks, 0)[_SIDES]).tolist())
+def sight_of(outlooks: list[Mask]) -> Sight:
+    """From each sensor's `Observation.seen`."""
+    return Sight(*is_watched(np.any(outlooks, 0)[_SIDES]).tolist())
 
 
 def is_watched(seen: Mask) -> Mask:

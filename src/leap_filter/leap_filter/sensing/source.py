@@ -3,15 +3,10 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
-import numpy as np
-
-from leap_filter.obstacles import COLUMNS
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.inputs import Input, Instant, Reading
-
-NO_ROWS = np.zeros((0, COLUMNS))
-NO_POINTS = np.zeros(0, dtype=np.complex128)
+from leap_filter.snapshot import NO_MOVERS, NO_POINTS, NO_ROWS
 
 
 class Jump(NamedTuple):
@@ -25,20 +20,18 @@ class Jump(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """What one source says is there now, in the odometry's frame."""
+    """What one source says is there now. The fields are those of a `Snapshot`, but for `seen`."""
 
     fixed: Floats = NO_ROWS
-    """Obstacle rows for every place where something was measured, moving or not."""
     discs: Floats = NO_ROWS
-    """Obstacle rows for the things that are tracked, with their velocities."""
     suspects: Floats = NO_ROWS
-    """The same for what seems to move but is not confirmed: enough to brake for, not to flee."""
     walls: Points = NO_POINTS
-    """The returns that belong to no disc."""
     seen: Mask | None = None
     """Which of 360 bearings from the robot's heading it watches; None if it cannot say."""
     clings: bool = False
-    """Some of `fixed` turns with the robot, so steering away from it would never end."""
+    movers: Floats = NO_MOVERS
+    possible_people: Points = NO_POINTS
+    barred: Points = NO_POINTS
 
 
 class Source(Input[Reading]):

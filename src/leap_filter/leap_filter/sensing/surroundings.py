@@ -1,15 +1,15 @@
 """Gathers the robot's odometry and every obstacle source into one picture of the present."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from leap_filter.errors import InputError
-from leap_filter.plane import Floats, Mask, Points
+from leap_filter.plane import Mask
 from leap_filter.robot import Robot
 from leap_filter.sensing.fence_source import FenceSource
-from leap_filter.sensing.frames import Frames, Lookup, RobotReading
+from leap_filter.sensing.frames import Frames, Lookup
 from leap_filter.sensing.fusion import outside, united
 from leap_filter.sensing.inputs import Input, Instant
 from leap_filter.sensing.laser_scan import LaserScanSource
@@ -17,10 +17,11 @@ from leap_filter.sensing.obstacle_array import ObstacleArraySource
 from leap_filter.sensing.odometry import RobotOdometry
 from leap_filter.sensing.point_cloud import PointCloudSource
 from leap_filter.sensing.range_cone import RangeSource
-from leap_filter.sensing.sight import Sight
-from leap_filter.sensing.source import NO_ROWS, Jump, Observation, Source
+from leap_filter.sensing.sight import sight_of
+from leap_filter.sensing.source import Jump, Observation, Source
 from leap_filter.sensing.tracked_odometry import TrackedOdometrySource
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import NO_ROWS, Sight, Snapshot
 
 Kind = Callable[[str, Robot, NodeSettings], Source[Any]]
 
@@ -28,23 +29,6 @@ NO_SOURCE = (
     "no obstacle source is configured, so nothing can be avoided: set scan_topics, "
     "cloud_topics, range_topics, obstacle_topics, tracked_odom_topics or geofence"
 )
-
-
-class Snapshot(NamedTuple):
-    """The robot and all round it at `time`, in the odometry's frame."""
-
-    time: float
-    odometry: RobotReading
-    pose: tuple[float, float, float]
-    fixed: Floats
-    discs: Floats
-    suspects: Floats
-    walls: Points
-    """These four are as in an `Observation`, from all sources together."""
-    fence: Floats
-    """Wall rows that bound the robot's centre, and not its outline."""
-    sight: Sight
-    clings: bool = False
 
 
 class Surroundings:
@@ -87,6 +71,11 @@ class Surroundings:
         self._odometry.jumps.append(Jump())
         self._world_restarts |= world_restarts
 
+    def trust_again(self) -> None:
+        """An operator has looked, and lifts the stops that would otherwise last for good."""
+        if self.fence:
+            self.fence.lost = False
+
     def problem(self, now: Instant) -> str:
         """Names every input that is missing, stale or bad; empty if there is none."""
         if not self._sources and not self.fence:
@@ -117,6 +106,9 @@ class Surroundings:
             self.fence.observe(frames, now.clock) if self.fence else NO_ROWS,
             self._sight_of([each.seen for each in seen if each.seen is not None]),
             any(each.clings for each in seen),
+            np.concatenate([each.movers for each in seen]),
+            np.concatenate([each.possible_people for each in seen]),
+            np.concatenate([each.barred for each in seen]),
         )
 
     def _follow_jumps(self) -> None:
@@ -130,5 +122,5 @@ class Surroundings:
 
     def _sight_of(self, outlooks: list[Mask]) -> Sight:
         if (key := b"".join(each.tobytes() for each in outlooks)) != self._outlooks:
-            self._outlooks, self._sight = key, Sight.of(outlooks)
+            self._outlooks, self._sight = key, sight_of(outlooks)
         return self._sight

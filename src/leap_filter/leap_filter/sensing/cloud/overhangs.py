@@ -6,7 +6,7 @@ from leap_filter.footprint import Footprint
 from leap_filter.plane import Mask, Points, unit
 from leap_filter.sensing.cloud.memory import LevelledCloud
 from leap_filter.sensing.cloud.occupancy import OccupancyMap
-from leap_filter.sensing.source import NO_POINTS
+from leap_filter.snapshot import NO_POINTS
 
 _THICKEST_LEG = 0.35  # With the lidar's noise, and in whole cells.
 _LONGEST_TABLE = 1.8

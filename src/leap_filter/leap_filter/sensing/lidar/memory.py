@@ -15,9 +15,10 @@ from leap_filter.sensing.memory_limits import (
     remembered_range,
     trusted_travel,
 )
-from leap_filter.sensing.source import NO_POINTS, Jump
+from leap_filter.sensing.source import Jump
 from leap_filter.sensing.tracking.tracker import Tracked
 from leap_filter.sensing.tracking.view import RAY, RAYS, SENSOR, Sensor, View
+from leap_filter.snapshot import NO_POINTS
 
 LONG_PATIENCE = 3.0
 """In place of `PATIENCE`, for what cannot have walked off or has been lost and found before."""

@@ -15,8 +15,8 @@ from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.sonar.cone import Cone, FloorEchoes
 from leap_filter.sensing.sonar.echoes import Echoes
 from leap_filter.sensing.sonar.reading import NOTHING, TOO_NEAR, RangeReading
-from leap_filter.sensing.source import NO_POINTS
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import NO_POINTS
 
 Place = TypeVar("Place", complex, Points)
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Indices, Mask, Points
-from leap_filter.sensing.source import NO_POINTS
 from leap_filter.sensing.tracking.alignment import best_match
 from leap_filter.sensing.tracking.view import HIT, PASSED, SENSOR, SILENT, Sensor, View, look
+from leap_filter.snapshot import NO_POINTS
 
 _AGES = (0.17, 0.37, 0.57, 0.95, 1.35, 1.9)
 """A return is compared with the newest view of at least each of these ages, in seconds."""

@@ -7,12 +7,12 @@ import numpy as np
 from leap_filter.obstacles import COLUMNS
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.sensing.scan import Scan
-from leap_filter.sensing.source import NO_ROWS
 from leap_filter.sensing.tracking.clusters import Piece, pieces_of
 from leap_filter.sensing.tracking.history import Evidence, ScanHistory
 from leap_filter.sensing.tracking.sightings import AT_REST, ON_THE_MOVE
 from leap_filter.sensing.tracking.track import COAST_TIME, LEG, SLOWEST_SPEED, Track
 from leap_filter.sensing.tracking.view import PASSED, SILENT, View
+from leap_filter.snapshot import NO_ROWS
 
 MAX_TRACKS = 48
 """For each sensor. The nearest things get them; any others count as standing still."""

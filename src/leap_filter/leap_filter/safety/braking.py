@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from leap_filter.filtering.clearance import MARGIN_GROWTH, MOVER_SPREAD, fixed_slack, mover_slack
-from leap_filter.filtering.qp import Vector
-from leap_filter.filtering.sent import SentCommands
-from leap_filter.filtering.stopping import (
+from leap_filter.jit import jit
+from leap_filter.plane import Floats, Mask, Points
+from leap_filter.robot import Robot
+from leap_filter.safety.clearance import MARGIN_GROWTH, MOVER_SPREAD, fixed_slack, mover_slack
+from leap_filter.safety.sent import SentCommands
+from leap_filter.safety.stopping import (
     MOST_STEPS,
     TIME,
     TRAVEL,
@@ -18,10 +20,7 @@ from leap_filter.filtering.stopping import (
     Y,
     stopping_path,
 )
-from leap_filter.jit import jit
-from leap_filter.plane import Floats, Mask, Points
-from leap_filter.robot import Robot
-from leap_filter.sensing.surroundings import Snapshot
+from leap_filter.snapshot import Snapshot
 
 GENTLE = 0.8
 """The share of its brakes with which the robot plans to stop. The rest is in reserve."""
@@ -37,6 +36,7 @@ _BEYOND_SAVING = 0.5  # If even a stop loses this share of the margin, nothing e
 _RESOLUTION = 1 / 64
 _SPLITS = ((1, 0), (0.5, 0.5), (0, 1), (0, 0))  # Shares of the delay: dead time, and lag.
 
+Vector = list[float]
 # What a check looks at: three kinds of rows; the outline; and how the robot has moved and may.
 Rows = tuple[Floats, Floats, Floats]
 Shape = tuple[Points, float, float, float]

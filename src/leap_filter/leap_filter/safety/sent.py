@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from leap_filter.filtering.stopping import Command, ramped
 from leap_filter.plane import Floats
 from leap_filter.robot import Robot
+from leap_filter.safety.stopping import Command, ramped
 
 _OLDEST_ODOMETRY = 0.5
 _SPARE_ROWS = 64

@@ -2,10 +2,10 @@
 
 import math
 
-from leap_filter.filtering.stopping import COS, FORWARD, LEFT, SIN, TIME, TRAVEL, TURN, X, Y
 from leap_filter.footprint import gap_and_normal, length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Points
+from leap_filter.safety.stopping import COS, FORWARD, LEFT, SIN, TIME, TRAVEL, TURN, X, Y
 
 MARGIN_GROWTH = 0.04
 """The margin grows by this share of the way to the stop, for errors of heading and of timing."""

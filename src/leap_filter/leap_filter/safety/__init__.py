@@ -1,0 +1,1 @@
+"""The safety check, which has the last word on every command."""
