@@ -6,6 +6,7 @@ safety_filter:
     certificate: go2_drone
     tracked_odom_topics: [drone/odom]
     tracked_radius: 0.1
+    authority: evade  # It may speed up and reverse.
     idle: evade  # Dodge the drone even while told to stand still.
     # The Go2 of this experiment: a disc that walks slowly, and never sideways.
     robot_radius: 0.4

@@ -7,6 +7,7 @@ from leap_filter.footprint import Footprint
 from leap_filter.robot import Robot
 from leap_filter.settings import NodeSettings
 from leap_filter.systems import MobileBase, System, Unicycle, make_system
+from leap_filter.verdict import Authority
 
 CAUTIOUS = {"max_accel": 2.5, "max_decel": 0.8, "max_turn_accel": 2.0, "command_delay": 0.25}
 """For figures that are left out: a base that is quick to start and slow to stop."""
@@ -25,7 +26,7 @@ def completed(
     """`settings`, with the certificate's figure or a cautious one wherever the user gave none."""
     own = defaults.model_dump() | _usual_robot(system).model_dump()
     own |= CAUTIOUS | {"min_height": None, "tracked_radius": own["obstacle_radius"]}
-    own["authority"] = "evade"
+    own["authority"] = implied_authority(settings.idle)
     if isinstance(system, MobileBase) and not settings.foresight:
         own["alpha"] = min(own["alpha"], _ALPHA_WITHOUT_FORESIGHT)
     if settings.footprint:
@@ -33,6 +34,11 @@ def completed(
     return settings.model_copy(
         update={name: own[name] for name, value in settings if value is None}
     )
+
+
+def implied_authority(idle: str) -> Authority:
+    """For a user who gave none. Only `evade` can move a robot that was told to stand."""
+    return "dodge" if idle == "hold" else "evade"
 
 
 def described_robot(

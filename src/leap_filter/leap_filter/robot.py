@@ -1,9 +1,13 @@
 """How this robot moves and stops: the one description that every stage of the filter reads."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from leap_filter.footprint import Footprint
+from leap_filter.snapshot import Sight
+
+_ALL_ROUND = Sight()
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,26 @@ class Robot:
         """From top speed, in a straight line."""
         return self.top_speed * (self.command_delay + self.top_speed / (2 * self.max_decel))
 
-    def limited(self, command: Sequence[float], keep_path: bool) -> list[float]:
-        """`command` within the limits: each part on its own, or all scaled alike."""
-        clipped = list(map(min, map(max, command, self.low), self.high))
+    def limited(
+        self,
+        command: Sequence[float],
+        keep_path: bool,
+        sight: Sight = _ALL_ROUND,
+        blind_speed: float = math.inf,
+    ) -> list[float]:
+        """`command` within the limits: each part on its own, or all scaled alike.
+
+        Toward a side that is not in `sight`, the limit is at most `blind_speed`.
+        """
+        ahead, left, behind, right = (math.inf if seen else blind_speed for seen in sight)
+        low = map(max, self.low, (-behind, -right, -math.inf))
+        high = map(min, self.high, (ahead, left, math.inf))
+        clipped = list(map(min, map(max, command, low), high))
         if not keep_path:
             return clipped
         # A way in which the robot cannot move at all is dropped, and slows nothing else.
         share = min((a / b for a, b in zip(clipped, command, strict=True) if a), default=1.0)
-        return [share * b if a else 0.0 for a, b in zip(clipped, command, strict=True)]
+        return [min(share * b, a, key=abs) for a, b in zip(clipped, command, strict=True)]
 
     def __str__(self) -> str:
         return (

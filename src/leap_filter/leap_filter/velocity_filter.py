@@ -1,6 +1,6 @@
 """All that the filter node decides, without ROS. The methods stand in the order of the flow:
 
-messages -> snapshot -> the certificate's constraint -> foresight and QP -> braking check -> verdict
+messages -> snapshot -> the certificate's constraint -> foresight and QP -> safety check -> verdict
 """
 
 import math
@@ -11,18 +11,18 @@ from typing import Any
 
 from leap_filter.certificate import Certificate, shipped_names
 from leap_filter.config import nested, validate, without_ros_own
-from leap_filter.description import completed, described_robot, what_to_add
+from leap_filter.description import completed, described_robot, implied_authority, what_to_add
 from leap_filter.errors import ConfigError, InputError
 from leap_filter.filtering import Action, laws
 from leap_filter.filtering.adapters import adapter_for, drivable
 from leap_filter.filtering.assessor import Assessor
 from leap_filter.filtering.foresight import DodgeMemory, foresight_for
-from leap_filter.filtering.qp import Vector, clip
+from leap_filter.filtering.qp import clip
 from leap_filter.filtering.results import Assessment
-from leap_filter.filtering.settings import is_resting
 from leap_filter.filtering.steering import FORESEEN, Steering
 from leap_filter.robot import Robot
-from leap_filter.safety.braking import BrakingCheck
+from leap_filter.safety.authority import is_resting
+from leap_filter.safety.check import SafetyCheck
 from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
 from leap_filter.sensing.frames import Lookup
@@ -30,11 +30,12 @@ from leap_filter.sensing.inputs import ClockWatch, Input, Instant
 from leap_filter.sensing.surroundings import Surroundings
 from leap_filter.settings import CHANGEABLE, NodeSettings
 from leap_filter.snapshot import Snapshot
-from leap_filter.verdict import STILL, Velocity, Verdict, as_command, as_velocity
+from leap_filter.verdict import STILL, Command, Velocity, Verdict, as_command, as_velocity
 
 STOP_DURATION = 0.5
 """How long zeros are sent once commands have stopped, in seconds. Silence follows."""
 
+_BLIND = "the command exceeds max_blind_speed toward a side that no sensor watches"
 _UNGUARDED = "no commands come, so the robot does not dodge: idle 'evade_always' would"
 
 
@@ -84,13 +85,13 @@ class VelocityFilter:
         self._assessor = Assessor(self.certificate, adapter, settings)
         self._foresight = foresight_for(adapter) if settings.foresight else None
         self._steering = Steering(robot, settings, self._foresight)
-        passed = self._foresight.passed if self._foresight else None
-        self._braking = BrakingCheck(robot, settings.margin, 2 / settings.rate, passed)
+        self._safety = SafetyCheck(robot, settings)
+        self._given_authority = given.authority
 
         self.inputs = self._inputs_by_topic(resolve)
         self.notes = [*what_to_add(given), *self._assessor.notes]
         self._enabled, self._assessment_problem = True, ""
-        self._applied: tuple[float, float, float] | None = None
+        self._applied: Command | None = None
         self._idle_since: float | None = None
         self.configure(settings)
 
@@ -118,9 +119,12 @@ class VelocityFilter:
         if not recent or self._surroundings.jumped:
             self._assess(now)
         verdict = self._decide(now)
-        self._braking.note_sent(verdict.command, now.clock, self.snapshot)
+        obeyed = verdict.command
+        if obeyed and self.settings.shadow:  # The base holds a raw command to its own limits.
+            obeyed = as_command(as_velocity(*self.robot.limited(obeyed, keep_path=False)))
+        self._safety.note_sent(obeyed, now.clock, self.snapshot)
         # Motion under someone else's command must not count as a disturbance's effort.
-        self._applied = None if verdict.action in ("idle", "stop") else verdict.command
+        self._applied = None if verdict.action in ("idle", "stop") else obeyed
         value = self.assessment.value if self.assessment else math.nan
         return verdict._replace(value=value, warnings=self._warnings(now))
 
@@ -129,6 +133,7 @@ class VelocityFilter:
         self.snapshot, self._assessed_at = None, now.steady
         if self._surroundings.jumped:
             self._assessor.safety_filter.reset()
+            self._safety.dodge = None
             if self._foresight:
                 self._foresight.memory = DodgeMemory()
         try:
@@ -158,23 +163,24 @@ class VelocityFilter:
         return Verdict(action, reason, asked, filtered, asked if shadow else filtered)
 
     def _filter(self, asked: Velocity, now: Instant) -> tuple[str, str, Velocity]:
-        """Limit, steer, hold, and brake. Gives the action, its reason and the command."""
+        """Steer, and check the result. Gives the action, its reason and the command."""
         assert self.snapshot
-        keep_path = self.settings.authority == "brake"
-        wanted = self.robot.limited(as_command(asked), keep_path)
-        command, action, reason = self._steering.propose(
-            wanted, self.snapshot, self._constraint, self._assessor.fallback
+        snapshot, wanted = self.snapshot, as_command(asked)
+        allowed = self._safety.allowance(wanted, snapshot)
+        proposal, action, reason = self._steering.propose(
+            allowed, snapshot, self._constraint, self._assessor.fallback
         )
-        if self.settings.idle == "hold" and self._dodges_at_rest(wanted, action, reason):
-            command, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
-        command, why_slowed = self._braking.slowed(command, self.snapshot, now.clock, keep_path)
+        if self.settings.idle == "hold" and self._dodges_at_rest(allowed.asked, action, reason):
+            proposal, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
+        command, why_slowed = self._safety.checked(wanted, proposal, snapshot, now.clock)
         if why_slowed and action == Action.FALLBACK:
             reason += f", but {why_slowed}"
         elif why_slowed:
             action, reason = Action.BRAKE, why_slowed
         filtered = as_velocity(*command)
         if action == Action.PASS and filtered != asked:
-            action, reason = Action.LIMIT, laws.BEYOND_LIMITS
+            blind = list(command) != self.robot.limited(wanted, allowed.keeps_path)
+            action, reason = Action.LIMIT, _BLIND if blind else laws.BEYOND_LIMITS
         return str(action), reason, filtered
 
     # The side branches of that flow, in the order in which it meets them.
@@ -221,7 +227,7 @@ class VelocityFilter:
         low = [-given.max_reverse_speed, -high[1], -high[2]]
         return as_velocity(*clip(list(as_command(asked)), low, high))
 
-    def _dodges_at_rest(self, wanted: Vector, action: Action, reason: str) -> bool:
+    def _dodges_at_rest(self, wanted: Command, action: Action, reason: str) -> bool:
         gives_way = self._constraint.from_movers and reason == laws.TOO_FAST
         dodges = gives_way or action == Action.FALLBACK or reason == FORESEEN
         robot = self.robot
@@ -247,19 +253,23 @@ class VelocityFilter:
             changes = _read(self.settings.model_dump() | dict(changes))
         live = {name: getattr(changes, name) for name in CHANGEABLE}
         settings = self.settings.model_copy(update={k: v for k, v in live.items() if v is not None})
+        authority = self._given_authority or implied_authority(settings.idle)
+        settings = settings.model_copy(update={"authority": authority})
         safety_filter = self._assessor.safety_filter
         safety_filter.configure(budget=settings.budget, alpha=settings.alpha, mode=settings.mode)
         if self._foresight:
             self._foresight.set_budget(safety_filter.budget)
-        self.settings, self._assessed_at = settings, -math.inf
+        self.settings = self._safety.settings = settings
+        self._assessed_at = -math.inf
 
     def what_if(self, settings: NodeSettings, now: float | Instant) -> Verdict:
         """A `tick` in shadow mode under other live parameters, which leaves the dodge as it was."""
-        own, foresight = self.settings, self._foresight
+        own, foresight, dodge = self.settings, self._foresight, self._safety.dodge
         memory = deepcopy(foresight.memory) if foresight else DodgeMemory()
         self.configure(settings)
         verdict = self.tick(now)
         self.configure(own)
+        self._safety.dodge = dodge
         if foresight:
             foresight.memory = memory
         return verdict

@@ -10,6 +10,9 @@ Authority = Literal["brake", "steer", "dodge", "evade"]
 Velocity = tuple[float, float, float, float, float, float]
 """A Twist: linear x, y, z, then angular x, y, z."""
 STILL: Velocity = (0.0,) * 6
+Command = tuple[float, float, float]
+"""The part of a Twist that a ground robot can follow: `forward, left, turn`."""
+ZERO: Command = (0.0, 0.0, 0.0)
 
 
 def as_velocity(forward: float, left: float, turn: float) -> Velocity:
@@ -17,7 +20,7 @@ def as_velocity(forward: float, left: float, turn: float) -> Velocity:
     return forward + 0.0, left + 0.0, 0.0, 0.0, 0.0, turn + 0.0
 
 
-def as_command(velocity: Velocity) -> tuple[float, float, float]:
+def as_command(velocity: Velocity) -> Command:
     return velocity[0], velocity[1], velocity[5]
 
 

@@ -16,15 +16,13 @@ from leap_filter.filtering.manoeuvres import (
     LEFT,
     LENGTH,
     THEN,
-    heading_for,
     new_path,
-    roll_out,
     turn_command,
 )
-from leap_filter.filtering.nearby import WALL_REACH, cleared_by, in_view, thinned
+from leap_filter.filtering.nearby import WALL_REACH, in_view, thinned
 from leap_filter.filtering.qp import Vector
 from leap_filter.obstacles import are_moving
-from leap_filter.plane import Floats, Mask
+from leap_filter.plane import Floats
 from leap_filter.snapshot import Snapshot
 from leap_filter.systems import MobileBase
 from leap_filter.systems.mobile_base import Figures
@@ -57,7 +55,6 @@ _LESS_CARE, _MORE_HARMLESS = 1.5, 3.0
 _HEADINGS = 0, 0.3, -0.3, 0.7, -0.7, 1.2, -1.2, 1.9, -1.9
 _SHARES = 1, 0.6, 0.3, 0
 _REFINEMENTS = 64
-_PASSING_TIMES = np.linspace(0.15, 1.2, 8)
 
 
 @dataclass
@@ -104,9 +101,7 @@ class Foresight:
         self._horizon = horizon = min(_HORIZON + _HORIZON_WAY / pace, _LONGEST_HORIZON)
         self._reach = 1.5 + pace * horizon
         self._times = times = horizon * (np.arange(1, _STEPS + 1) / _STEPS) ** 1.4
-        self._path, self._passing = (
-            new_path(t, self._figures, _STEERING) for t in (times, _PASSING_TIMES)
-        )
+        self._path = new_path(times, self._figures, _STEERING)
         spread = np.array([system.spread(time) for time in times])
         self._scales = _ODDS_PER_SPREAD / np.hypot(
             _PLACE_DOUBT, [spread, _STANDING_SPREAD * spread]
@@ -144,20 +139,6 @@ class Foresight:
         memory.course.dodged_at = snapshot.time
         error = math.remainder(memory.dodge[HEADING] - heading, math.tau)
         return [*memory.dodge[:2].tolist(), turn_command(error, turn, self._figures, _STEERING)]
-
-    def passed(self, command: Vector, snapshot: Snapshot, movers: Floats) -> Mask:
-        """Which of `movers` the dodge under way will clear, if it begins with `command`."""
-        if (manoeuvre := self._under_way(snapshot)) is None:
-            return np.zeros(len(movers), bool)
-        manoeuvre[:2], steering = (
-            command[:2],
-            (snapshot.odometry.twist[2], self._figures, _STEERING),
-        )
-        if abs(command[2] - turn_command(manoeuvre[HEADING], *steering)) > 1e-3:
-            manoeuvre[HEADING] = heading_for(command[2], *steering)
-        roll_out(self._passing, manoeuvre, np.array(snapshot.odometry.twist), self._figures)
-        rows = in_view(movers, snapshot.pose, 0.0, math.inf)
-        return cleared_by(self._passing, rows, self._figures)
 
     def _under_way(self, snapshot: Snapshot) -> Floats | None:
         """What is left of the dodge, as a manoeuvre from the robot's present heading and time."""

@@ -57,12 +57,6 @@ def turn_command(error: float, turn: float, figures: Floats, steering: float) ->
     return limited
 
 
-def heading_for(command: float, turn: float, figures: Floats, steering: float) -> float:
-    """The nearest heading for which `turn_command` gives `command`."""
-    lag = float(figures[TURN_LAG])
-    return command / min(steering, STEERING_PER_LAG / lag) + STEERING_DAMPING * lag * turn
-
-
 @jit("void(f4[:, ::1], f8[::1], f8[::1], f8[::1])", finite=True)
 def roll_out(path: Singles, manoeuvre: Floats, velocity: Floats, figures: Floats) -> None:
     forward, left, turn = velocity[0], velocity[1], velocity[2]

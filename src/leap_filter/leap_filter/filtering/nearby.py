@@ -4,16 +4,13 @@ import cmath
 
 import numpy as np
 
-from leap_filter.filtering.manoeuvres import TIME, Singles, gaps_along
 from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.obstacles import COLUMNS, STILL_SPEED
-from leap_filter.plane import Floats, Mask, Points
+from leap_filter.plane import Floats, Points
 
 WALL_REACH = 4.0
 _WALL_SPACING = 0.12
-_PASSING_SPREAD = 0.1
-"""A path clears someone only if it would, were their disc to grow at this speed."""
 
 
 @jit("f8[:, ::1](f8[:, ::1], UniTuple(f8, 3), f8, f8)", allocates=True)
@@ -28,16 +25,6 @@ def in_view(rows: Floats, pose: tuple[float, float, float], time: float, reach: 
             seen[count] = place.real, place.imag, velocity.real, velocity.imag, row[4]
             count += 1
     return seen[:count]
-
-
-@jit("b1[::1](f4[:, ::1], f8[:, ::1], f8[::1])", allocates=True)
-def cleared_by(path: Singles, rows: Floats, figures: Floats) -> Mask:
-    cleared, gaps = np.ones(len(rows), np.bool_), np.empty(path.shape[1], np.float32)
-    for which in range(len(rows)):
-        gaps_along(gaps, path, rows[which], figures)
-        for index, gap in enumerate(gaps):
-            cleared[which] &= gap > _PASSING_SPREAD * path[TIME, index]
-    return cleared
 
 
 @jit("f8[:, ::1](c16[::1], UniTuple(f8, 3))", allocates=True)

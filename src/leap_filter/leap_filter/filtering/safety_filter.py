@@ -22,7 +22,8 @@ from leap_filter.filtering.escape import Escape
 from leap_filter.filtering.laws import BELOW_BUDGET, HOLDING, Decision, Laws
 from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.results import Action, Assessment, FilterResult
-from leap_filter.filtering.settings import is_resting, updated
+from leap_filter.filtering.settings import updated
+from leap_filter.safety.authority import is_resting
 from leap_filter.settings import DEAD_BAND, STATE_NOISE
 
 Idle = Literal["hold", "evade"]

@@ -1,19 +1,12 @@
 """Checks a filter's settings, and fills in those left out from the certificate."""
 
 import math
-from collections.abc import Sequence
 
 from leap_filter.certificate import FilterDefaults
 from leap_filter.config import validate
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.qp import Vector
 from leap_filter.systems import System
-
-
-def is_resting(command: Sequence[float], low: Vector, high: Vector, dead_band: float) -> bool:
-    """Whether a command is zero, give or take that share of each limit."""
-    limits = map(max, map(abs, low), map(abs, high))
-    return all(abs(part) <= dead_band * limit for part, limit in zip(command, limits, strict=True))
 
 
 def updated(settings: FilterDefaults, **changes: object) -> FilterDefaults:

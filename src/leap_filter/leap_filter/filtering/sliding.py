@@ -11,12 +11,14 @@ import numpy as np
 from leap_filter.filtering.qp import Vector
 from leap_filter.footprint import gap_and_normal, length
 from leap_filter.jit import jit
+from leap_filter.obstacles import point_rows
 from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
 from leap_filter.safety.braking import GENTLE
 from leap_filter.safety.clearance import MARGIN_GROWTH
 from leap_filter.snapshot import Snapshot
 
+_FENCE, _PERSON = 1, 2  # Kinds of row. Kind 0 is anything else that is fixed.
 _MOMENTS = 3
 _QUARTERS = 4
 MOST_ROWS = _MOMENTS * _QUARTERS
@@ -31,7 +33,9 @@ _ROUNDING = 1e-6
 _OVERLAP = 0.3  # The arc is followed until a point is this share of the robot's reach deep in it.
 
 
-def sliding_rows(robot: Robot, margin: float, snapshot: Snapshot, command: Vector) -> list[Vector]:
+def sliding_rows(
+    robot: Robot, margin: float, personal_space: float, snapshot: Snapshot, command: Vector
+) -> list[Vector]:
     """Rows `[*gain, least_rate]`, which a command of zero always meets."""
     forward, left, turn = command
     footprint = robot.footprint
@@ -40,13 +44,13 @@ def sliding_rows(robot: Robot, margin: float, snapshot: Snapshot, command: Vecto
         braking = max(braking, abs(turn) / robot.max_turn_accel)
     horizon = robot.command_delay + _PREVIEW + braking / (2 * GENTLE)
     rows: list[Vector] = _rows(
-        (snapshot.fixed, snapshot.fence),
+        (snapshot.fixed, snapshot.fence, point_rows(snapshot.possible_people)),
         snapshot.pose,
         (footprint.corners, footprint.radius, footprint.reach),
         complex(forward, left),
         turn,
         min(horizon, _WIDEST_TURN / (abs(turn) + 1e-9)),
-        margin + _EXTRA_ROOM,
+        (margin + _EXTRA_ROOM, personal_space),
     ).tolist()
     return rows
 
@@ -66,10 +70,25 @@ def _arc(turn: float, time: float) -> tuple[complex, complex, complex]:
 def _gap(
     near: Floats, corners: Points, radius: float, place: complex, facing: complex
 ) -> tuple[float, complex, complex]:
-    """To a row `x, y, radius, bounds the centre`: the gap, its normal, and the nearest part."""
+    """To a row `x, y, radius, kind`: the gap, its normal, and the nearest part."""
     point = (complex(near[0], near[1]) - place) * facing.conjugate()
-    gap, normal = gap_and_normal(corners[: 0 if near[3] else len(corners)], 0.0, point)
-    return gap - near[2] - (0.0 if near[3] else radius), normal, point - gap * normal
+    if near[3] == _FENCE:  # It bounds the centre.
+        corners, radius = corners[:0], 0.0
+    gap, normal = gap_and_normal(corners, 0.0, point)
+    return gap - near[2] - radius, normal, point - gap * normal
+
+
+@jit()
+def _leeway(places: Points, quarter: int, shape: tuple[Points, float, float], room: float) -> float:
+    """Half of what the narrowest passage beside a quarter's nearest place has to spare."""
+    half_width, leeway = shape[1], math.inf
+    for corner in shape[0]:
+        half_width = max(half_width, shape[1] + abs(corner.imag))
+    for across in (quarter ^ 1, quarter ^ 3):
+        half_passage = length(places[across] - places[quarter]) / 2
+        if places[across] and half_passage > half_width:
+            leeway = min(leeway, max(half_passage - half_width - room, 0.0))
+    return leeway
 
 
 @jit(allocates=True)
@@ -81,11 +100,12 @@ def _tangents(
     turn: float,
     taken_at: float,
     time: float,
-    room: float,
+    room: tuple[float, float],
 ) -> int:
     """Fill `rows` with one for each quarter of the robot that has something near; say how many.
 
-    Each keeps `room`, at `time`, to the tangent that the robot faces at the time `taken_at`.
+    Each keeps room, at `time`, to the tangent that the robot faces at the time `taken_at`. `room`
+    is that from anything, and what a possible person gets on top.
     """
     corners, radius, reach = shape
     facing, place, _ = _arc(turn, taken_at)
@@ -93,6 +113,7 @@ def _tangents(
     # Weighted sums: how far the robot closes for each unit of a command, then in all; the weight.
     sums, least = np.zeros((_QUARTERS, 5)), np.full(_QUARTERS, _RELEVANT)
     places, normals = np.zeros(_QUARTERS, np.complex128), np.zeros(_QUARTERS, np.complex128)
+    is_person = np.zeros(_QUARTERS, np.bool_)
     for row in near:
         toward = (complex(row[0], row[1]) - speed * place) * facing.conjugate()
         quarter = 2 * (toward.real < 0) + (toward.imag < 0)
@@ -102,7 +123,8 @@ def _tangents(
         gap, normal, part = _gap(row, corners, radius, speed * place, facing)
         if gap > furthest:
             continue
-        if gap < least[quarter]:
+        if gap <= least[quarter]:
+            is_person[quarter] = row[3] == _PERSON
             sums[quarter] *= math.exp((gap - least[quarter]) / _SOFTNESS)
             least[quarter], places[quarter], normals[quarter] = (
                 gap,
@@ -128,33 +150,36 @@ def _tangents(
         if sums[quarter, 4] and not same_wall:
             by_forward, by_left, by_turn, closed = sums[quarter, :4] / sums[quarter, 4]
             spent = by_forward * speed.real + by_left * speed.imag + by_turn * turn
-            spare = max(least[quarter] - closed + spent - room, _ROUNDING)
+            kept = room[0]
+            if is_person[quarter]:
+                kept += min(room[1], _leeway(places, quarter, shape, room[0]))
+            spare = max(least[quarter] - closed + spent - kept, _ROUNDING)
             rows[used] = -by_forward - growth.real, -by_left - growth.imag, -by_turn, -spare
             used += 1
     return used
 
 
 @jit(
-    "f8[:, ::1](UniTuple(f8[:, ::1], 2), UniTuple(f8, 3), Tuple((c16[::1], f8, f8)),"
-    " c16, f8, f8, f8)",
+    "f8[:, ::1](UniTuple(f8[:, ::1], 3), UniTuple(f8, 3), Tuple((c16[::1], f8, f8)),"
+    " c16, f8, f8, UniTuple(f8, 2))",
     allocates=True,
 )
 def _rows(
-    groups: tuple[Floats, Floats],
+    groups: tuple[Floats, Floats, Floats],
     pose: tuple[float, float, float],
     shape: tuple[Points, float, float],
     speed: complex,
     turn: float,
     horizon: float,
-    room: float,
+    room: tuple[float, float],
 ) -> Floats:
     corners, radius, reach = shape
     middle = speed * _arc(turn, horizon / 2)[1]
     within = reach + _RELEVANT + (0.5 + MARGIN_GROWTH) * horizon * length(speed)
     back = complex(math.cos(pose[2]), -math.sin(pose[2]))
-    near, count = np.empty((len(groups[0]) + len(groups[1]), 4)), 0
-    last = complex(math.inf, 0)
-    for kind in range(2):
+    near, count = np.empty((len(groups[0]) + len(groups[1]) + len(groups[2]), 4)), 0
+    for kind in range(3):
+        last = complex(math.inf, 0)
         for row in groups[kind]:
             point = complex(row[0] - pose[0], row[1] - pose[1]) * back
             if length(point - middle) < within + row[4] and length(point - last) > _SPACING:

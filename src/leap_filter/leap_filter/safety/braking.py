@@ -1,48 +1,48 @@
 """The braking check: it slows any command after which the robot could no longer stop in time."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from leap_filter.footprint import length
 from leap_filter.jit import jit
-from leap_filter.plane import Floats, Mask, Points
+from leap_filter.obstacles import point_rows
+from leap_filter.plane import Floats
 from leap_filter.robot import Robot
-from leap_filter.safety.clearance import MARGIN_GROWTH, MOVER_SPREAD, fixed_slack, mover_slack
-from leap_filter.safety.sent import SentCommands
-from leap_filter.safety.stopping import (
-    MOST_STEPS,
-    TIME,
-    TRAVEL,
-    Command,
-    Response,
-    X,
-    Y,
-    stopping_path,
+from leap_filter.safety.clearance import (
+    MARGIN_GROWTH,
+    MOVERS,
+    Shape,
+    fixed_slack,
+    mover_slack,
+    person_slack,
+    straying,
 )
-from leap_filter.snapshot import Snapshot
+from leap_filter.safety.sent import SentCommands
+from leap_filter.safety.stopping import MOST_STEPS, TIME, TRAVEL, Response, X, Y, stopping_path
+from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import AGE, NO_MOVERS, NO_ROWS, Snapshot
+from leap_filter.verdict import ZERO, Command
 
 GENTLE = 0.8
 """The share of its brakes with which the robot plans to stop. The rest is in reserve."""
 
-_CLEAR, _FIXED, _FENCE, _MOVER = range(4)
+_CLEAR, _FIXED, _FENCE, _PERSON, _MOVER = range(5)
 _REASONS = {
     _FIXED: "the robot could not stop clear of an obstacle",
     _FENCE: "the robot could not stop within the geofence",
+    _PERSON: "the robot could not keep personal_space from what may be a person",
     _MOVER: "the robot could not stop before something that moves reaches it",
 }
 _NOISE = 0.003  # A measured velocity's noise alone moves a path by this much, in metres.
 _BEYOND_SAVING = 0.5  # If even a stop loses this share of the margin, nothing else will do.
-_RESOLUTION = 1 / 64
+_RESOLUTION = 1 / 64  # Of the command. Each halving of this costs one more path.
 _SPLITS = ((1, 0), (0.5, 0.5), (0, 1), (0, 0))  # Shares of the delay: dead time, and lag.
 
-Vector = list[float]
-# What a check looks at: three kinds of rows; the outline; and how the robot has moved and may.
-Rows = tuple[Floats, Floats, Floats]
-Shape = tuple[Points, float, float, float]
+Rows = tuple[Floats, Floats, Floats, Floats]
+"""The obstacle rows of each kind, in the order above."""
 Motion = tuple[Floats, Floats, Floats, Floats, float]
-Passed = Callable[[Vector, Snapshot, Floats], Mask]
-"""Says which of some movers a command gets past, as part of a longer dodge."""
+"""The two starts, the commands sent, the bases, room for two paths, and the command's duration."""
 
 
 class BrakingCheck:
@@ -52,13 +52,17 @@ class BrakingCheck:
     keeps it smooth. The others start from the measured velocity and the commands on their way.
     """
 
-    def __init__(
-        self, robot: Robot, margin: float, hold: float, passed: Passed | None = None
-    ) -> None:
-        """`hold` is the longest time until the next check."""
-        self._hold, self._passed = hold, passed
+    def __init__(self, robot: Robot, settings: NodeSettings) -> None:
+        self._hold = 2 / settings.rate  # The longest time until the next check, if one is late.
         footprint, delay = robot.footprint, robot.command_delay
-        self._shape = footprint.corners, footprint.radius, footprint.swing, margin
+        self._shape = Shape(
+            footprint.corners,
+            footprint.radius,
+            footprint.swing,
+            settings.margin,
+            settings.personal_space,
+            MOVERS,
+        )
         rates = robot.max_accel, robot.max_decel, robot.max_turn_accel
         self._bases = np.array(
             [
@@ -68,21 +72,26 @@ class BrakingCheck:
             ]
         )
         self._ranges = np.array(robot.ranges)
-        self._sent = SentCommands(robot)
+        self._sent = SentCommands(robot, settings.timeout_of("odom"))
         self._snapshot: Snapshot | None = None
         self._starts = np.zeros((2, 7))
-        self._last: tuple[Snapshot, tuple[Vector, bool], tuple[Vector, str]] | None = None
+        self._last: tuple[Snapshot, tuple[Command, bool], tuple[Command, str]] | None = None
         self._paths = np.empty((2, MOST_STEPS, TRAVEL + 1))
+        # This compiles, or loads, the kernels now and not while the robot drives.
+        motion = self._starts, self._sent.rows(0.0), self._bases, self._paths, self._hold
+        _shares(
+            ZERO, (NO_ROWS, NO_ROWS, NO_ROWS, NO_MOVERS), self._shape, motion, self._ranges, True
+        )
 
     def note_sent(self, command: Command | None, time: float, snapshot: Snapshot | None) -> None:
         """Tell it of all that goes to the robot."""
-        if self._last and command != tuple(self._last[2][0]):
+        if self._last and command != self._last[2][0]:
             self._last = None
         self._sent.add(command, time, snapshot.odometry.twist if snapshot else (0.0, 0.0, 0.0))
 
     def slowed(
-        self, command: Vector, snapshot: Snapshot, time: float, keep_path: bool
-    ) -> tuple[Vector, str]:
+        self, command: Command, snapshot: Snapshot, time: float, keep_path: bool
+    ) -> tuple[Command, str]:
         """The most of `command` that passes, and why it is less; zero always passes.
 
         With `keep_path`, speed and turn rate are scaled alike.
@@ -99,8 +108,8 @@ class BrakingCheck:
         return self._last[2]
 
     def _check(
-        self, command: Vector, snapshot: Snapshot, time: float, keep_path: bool
-    ) -> tuple[Vector, str]:
+        self, command: Command, snapshot: Snapshot, time: float, keep_path: bool
+    ) -> tuple[Command, str]:
         if snapshot is not self._snapshot:
             odometry = snapshot.odometry
             self._starts[0, 1:4] = snapshot.pose
@@ -109,32 +118,26 @@ class BrakingCheck:
                 *odometry.pose,
                 *odometry.twist,
             )
-            movers = np.concatenate([snapshot.discs, snapshot.suspects])
-            self._snapshot, self._rows = snapshot, (snapshot.fixed, snapshot.fence, movers)
+            people = point_rows(snapshot.possible_people)
+            self._rows = snapshot.fixed, snapshot.fence, people, snapshot.movers
+            self._snapshot = snapshot
         hold = self._hold + max(time - snapshot.time, 0.0)
-        whole = command[0], command[1], command[2]
         motion = self._starts, self._sent.rows(time), self._bases, self._paths, hold
-        speed, turn, why = _shares(whole, self._rows, self._shape, motion, self._ranges, keep_path)
-        fixed, fence, movers = self._rows
-        # To brake for someone whom the robot is about to clear would leave it in their way.
-        if (
-            why == _MOVER
-            and self._passed
-            and (past := self._passed(command, snapshot, movers)).any()
-        ):
-            rest = fixed, fence, movers[~past]
-            if _shares(whole, rest, self._shape, motion, self._ranges, True)[2] == _CLEAR:
-                why = _CLEAR
+        speed, turn, why = _shares(
+            command, self._rows, self._shape, motion, self._ranges, keep_path
+        )
         if why == _CLEAR:
             return command, ""
-        return [speed * command[0], speed * command[1], turn * command[2]], _REASONS[why]
+        return (speed * command[0], speed * command[1], turn * command[2]), _REASONS[why]
 
 
 @jit()
-def _slack(kind: int, path: Floats, row: Floats, shape: Shape) -> float:
-    corners, radius, _, margin = shape
+def _slack(kind: int, path: Floats, row: Floats, shape: Shape, way: complex) -> float:
+    corners, radius, margin = shape.corners, shape.radius, shape.margin
     if kind == _MOVER:
-        return mover_slack(path, row, corners, radius, margin)
+        return mover_slack(path, row, shape)
+    if kind == _PERSON:
+        return person_slack(path, row, shape, way) if way else 0.0
     if kind == _FENCE:
         return fixed_slack(path, row, corners[:0], 0.0, margin)
     return fixed_slack(path, row, corners, radius, margin)
@@ -144,7 +147,7 @@ def _slack(kind: int, path: Floats, row: Floats, shape: Shape) -> float:
 def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: Motion) -> int:
     """The kind of obstacle that rules the command out for one of the bases, if any does."""
     starts, sent, bases, paths, hold = motion
-    _, radius, swing, margin = shape
+    radius, swing, margin = shape.radius, shape.swing, shape.margin
     start, figures = starts[min(index, 1)], bases[index]
     dead_time = figures[0]
     if index == 0:
@@ -159,23 +162,27 @@ def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: M
         west, east = min(west, pose[X]), max(east, pose[X])
         south, north = min(south, pose[Y]), max(north, pose[Y])
     reach, braking = radius + swing + margin + MARGIN_GROWTH * path[-1, TRAVEL], paths[1, :0]
-    for kind in (_FIXED, _FENCE, _MOVER):
+    way = complex(command[0], command[1]) / (math.hypot(command[0], command[1]) + 1e-12)
+    for kind in (_FIXED, _FENCE, _PERSON, _MOVER):
         for row in rows[kind - 1]:
             furthest = reach + row[4]
-            if kind == _MOVER:
-                furthest += (abs(row[2]) + abs(row[3]) + MOVER_SPREAD) * path[-1, TIME]
+            if kind == _PERSON:
+                furthest += shape.personal_space
+            elif kind == _MOVER:
+                furthest += length(complex(row[2], row[3])) * path[-1, TIME]
+                furthest += straying(shape.bounds, row[AGE] + path[-1, TIME])
             if max(west - row[0], row[0] - east, south - row[1], row[1] - north) > furthest:
                 continue
-            slack = _slack(kind, path, row, shape)
+            slack = _slack(kind, path, row, shape, way)
             if slack > -1e-9:
                 continue
-            if index == 0 or (kind != _MOVER and slack < -_BEYOND_SAVING * margin):
+            if index == 0 or (kind <= _FENCE and slack < -_BEYOND_SAVING * margin):
                 return kind
             # What the commands on their way have lost already is not this one's fault.
             if not len(braking):
                 steps = stopping_path(paths[1], start, sent, (0.0, 0.0, 0.0), hold, base, swing)
                 braking = paths[1, :steps]
-            if not len(braking) or slack < _slack(kind, braking, row, shape) - _NOISE:
+            if not len(braking) or slack < _slack(kind, braking, row, shape, way) - _NOISE:
                 return kind
     return _CLEAR
 
@@ -210,10 +217,7 @@ def _furthest(
     return share, why
 
 
-@jit(
-    "Tuple((f8, f8, i8))(UniTuple(f8, 3), UniTuple(f8[:, ::1], 3), Tuple((c16[::1], f8, f8, f8)),"
-    " Tuple((f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, ::1], f8)), f8[::1], b1)"
-)
+@jit()
 def _shares(
     command: Command, rows: Rows, shape: Shape, motion: Motion, ranges: Floats, keep_path: bool
 ) -> tuple[float, float, int]:

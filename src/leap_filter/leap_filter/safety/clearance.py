@@ -1,20 +1,48 @@
 """How much room a stopping path leaves to one obstacle row, beyond what it must leave."""
 
 import math
+from typing import NamedTuple
 
 from leap_filter.footprint import gap_and_normal, length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Points
 from leap_filter.safety.stopping import COS, FORWARD, LEFT, SIN, TIME, TRAVEL, TURN, X, Y
+from leap_filter.snapshot import AGE
 
 MARGIN_GROWTH = 0.04
 """The margin grows by this share of the way to the stop, for errors of heading and of timing."""
-MOVER_SPREAD = 0.4
-"""A mover may stray from its course at this speed, in m/s."""
 CREEP = 0.04
-"""Closing on a mover more slowly than this, in m/s, counts as being at rest."""
-_PLACE_DOUBT = 0.1  # In metres.
-_WIDEST_DOUBT = 0.5  # Of a bearing, as a sine.
+"""Closing on someone more slowly than this, in m/s, counts as being at rest."""
+_PROBE = 0.04  # In metres: a step at which no return can slip through the smallest robot.
+_PLACE_DOUBT = 0.1  # In metres: how far a tracked centre may lie from the true one.
+
+
+class MoverBounds(NamedTuple):
+    """How far a mover may depart from its track, from the moment when it was measured."""
+
+    velocity_error: float = 0.3
+    """In m/s: a track trails a turn by a few tenths of a second."""
+    acceleration: float = 1.5
+    """In m/s², in any direction: a brisk start, stop or turn."""
+    widest_change: float = 1.5
+    """In m/s: the velocity ends up no further than this from the tracked one."""
+    pace: float = 1.4
+    """In m/s: nobody speeds up beyond a walker's usual pace, though they may have been faster."""
+
+
+MOVERS = MoverBounds()
+"""benchmarks/mover_bounds.py shows what each figure buys."""
+
+
+class Shape(NamedTuple):
+    """The robot's `Footprint`, and the room to keep round it."""
+
+    corners: Points
+    radius: float
+    swing: float
+    margin: float
+    personal_space: float
+    bounds: MoverBounds
 
 
 @jit()
@@ -39,28 +67,70 @@ def fixed_slack(path: Floats, row: Floats, corners: Points, radius: float, margi
 
 
 @jit()
-def mover_slack(path: Floats, row: Floats, corners: Points, radius: float, margin: float) -> float:
+def _closing(pose: Floats, place: complex, gap: float, normal: complex) -> float:
+    """How fast the robot nears a place: as a whole, or with its nearest part if that is faster."""
+    velocity = complex(pose[FORWARD], pose[LEFT])
+    nearest_part = velocity + 1j * pose[TURN] * (place - gap * normal)
+    whole: float = (velocity * place.conjugate()).real / (length(place) + 1e-9)
+    return max((nearest_part * normal.conjugate()).real, whole)
+
+
+@jit()
+def person_slack(path: Floats, row: Floats, shape: Shape, way: complex) -> float:
+    """At most 0. After its stop, the robot must have room to go `personal_space` further.
+
+    `way` is the unit vector of its travel, in its own frame.
+    """
+    corners, radius = shape.corners, shape.radius
+    first = gap_and_normal(corners, radius, _seen_from(path[0], row[0], row[1]))[0]
+    place, needed = _seen_from(path[-1], row[0], row[1]), min(shape.margin, first)
+    slack, left = 0.0, shape.personal_space
+    while left > 0:
+        step = min(left, _PROBE)
+        place, left = place - step * way, left - step
+        slack = min(slack, gap_and_normal(corners, radius, place)[0] - needed)
+    return slack
+
+
+@jit()
+def _gained(error: float, acceleration: float, most: float, time: float) -> float:
+    """The way that a speed covers which starts at `error` and grows to `most`."""
+    growing = min(max(most - error, 0.0) / acceleration, time)
+    return error * time + acceleration * growing * (time - growing / 2)
+
+
+@jit()
+def straying(bounds: MoverBounds, time: float) -> float:
+    """How far from its track a mover may be, `time` seconds after it was measured."""
+    return _gained(bounds.velocity_error, bounds.acceleration, bounds.widest_change, time)
+
+
+@jit()
+def mover_slack(path: Floats, row: Floats, shape: Shape) -> float:
     """At most 0. Only the moments count at which the robot is closing on the mover."""
-    slack, room, measured_at = 0.0, -math.inf, 0.0
-    fastest = length(complex(row[2], row[3])) + MOVER_SPREAD
-    for step in range(len(path)):
-        pose = path[step]
-        time = pose[TIME]
-        if room - (pose[TRAVEL] + fastest * time - measured_at) >= slack:
+    corners, radius, swing, margin, _, bounds = shape
+    velocity, slack, room, measured_at = complex(row[2], row[3]), 0.0, -math.inf, 0.0
+    start = complex(row[0], row[1]) - row[AGE] * velocity
+    for pose in path:
+        time = row[AGE] + pose[TIME]
+        strayed = straying(bounds, time)
+        neared = pose[TRAVEL] + length(velocity) * time + strayed
+        if room - (neared - measured_at) >= slack:
             continue
-        measured_at = pose[TRAVEL] + fastest * time
-        place = _seen_from(pose, row[0] + time * row[2], row[1] + time * row[3])
+        expected = start + time * velocity
+        place, measured_at = _seen_from(pose, expected.real, expected.imag), neared
         gap, normal = gap_and_normal(corners, radius, place)
-        room = gap - row[4] - margin - MOVER_SPREAD * time
-        if room < slack:
-            speed = complex(pose[FORWARD], pose[LEFT])
-            nearest_part = speed + 1j * pose[TURN] * (place - gap * normal)
-            closing = max(
-                (nearest_part * normal.conjugate()).real,
-                (speed * place.conjugate()).real / (length(place) + 1e-9),
-            )
-            # Where on the robot a contact would come is as unsure as where the mover is.
-            doubt = (_PLACE_DOUBT + MOVER_SPREAD * time) / (length(place) + 1e-9)
-            if closing + length(speed) * min(doubt, _WIDEST_DOUBT) > CREEP:
-                slack = room
+        room = gap - row[4] - margin - strayed
+        if room >= slack:
+            continue
+        walked = _gained(
+            length(velocity) + bounds.velocity_error, bounds.acceleration, bounds.pace, time
+        )
+        from_start = gap_and_normal(corners, radius, _seen_from(pose, start.real, start.imag))[0]
+        least = max(room, from_start - row[4] - margin - walked)
+        # Where on the robot a contact would come is as unsure as where the mover is.
+        doubt = (_PLACE_DOUBT + strayed) / (length(place) + 1e-9)
+        speed = length(complex(pose[FORWARD], pose[LEFT])) + swing * abs(pose[TURN])
+        if min(_closing(pose, place, gap, normal) + doubt * speed, speed) > CREEP:
+            slack = min(slack, least)
     return slack

@@ -4,15 +4,16 @@ import numpy as np
 
 from leap_filter.plane import Floats
 from leap_filter.robot import Robot
-from leap_filter.safety.stopping import Command, ramped
+from leap_filter.safety.stopping import ramped
+from leap_filter.verdict import Command
 
-_OLDEST_ODOMETRY = 0.5
-_SPARE_ROWS = 64
+_SPARE_ROWS = 64  # Old rows are dropped once for so many new ones, which keeps adding quick.
 
 
 class SentCommands:
-    def __init__(self, robot: Robot) -> None:
-        self._robot = robot
+    def __init__(self, robot: Robot, oldest_odometry: float) -> None:
+        """It keeps all that may have acted since an odometry of that age, in seconds."""
+        self._robot, self._span = robot, robot.command_delay + oldest_odometry
         self._rows, self._count = np.empty((_SPARE_ROWS, 7)), 0
         self._last: tuple[float, ...] = ()
 
@@ -36,7 +37,7 @@ class SentCommands:
             falls = [elapsed * robot.max_decel] * 2 + rises[2:]
             reached = tuple(map(ramped, last[4:], last[1:4], rises, falls))
         if self._count == len(self._rows):
-            since = time - robot.command_delay - _OLDEST_ODOMETRY
+            since = time - self._span
             kept = self._rows[max(np.searchsorted(self._rows[:, 0], since) - 1, 0) :]
             self._rows, self._count = (
                 np.concatenate([kept, np.empty_like(self._rows[:_SPARE_ROWS])]),

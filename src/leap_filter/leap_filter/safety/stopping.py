@@ -6,20 +6,19 @@ from typing import NamedTuple
 from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats
+from leap_filter.verdict import Command
 
 TIME, X, Y, COS, SIN, FORWARD, LEFT, TURN, TRAVEL = range(9)
 """A path's columns. `TRAVEL` is the furthest that any part of the outline has moved."""
 MOST_STEPS = 1000
+"""No real robot's stop takes more poses. A command whose stop would is refused."""
 
-_STRIDE = 0.015
-_STRIDE_GROWTH = 0.03
-"""Poses lie this far apart, plus this share of the travel, which the margin's growth covers."""
-_WIDEST_TURN = 0.15
-_LONGEST_STEP = 0.02
-_STEPS_OF_DELAY = 300
+_STRIDE = 0.015  # Metres between poses at first, which is under the least useful margin.
+_STRIDE_GROWTH = 0.03  # And this share of the travel more, which the margin's growth covers.
+_WIDEST_TURN = 0.15  # Radians between poses, within which an arc is as good as its chord.
+_LONGEST_STEP = 0.02  # In seconds, while commands still change: one tick at the default rate.
+_STEPS_OF_DELAY = 300  # However long the delay, it leaves most of the poses for the stop.
 _SETTLED = 0.001  # A lag never ends, so a path does when this many metres of it are left.
-
-Command = tuple[float, float, float]
 
 
 class Response(NamedTuple):

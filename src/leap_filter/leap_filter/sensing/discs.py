@@ -59,4 +59,5 @@ class DiscSource(Source[Discs]):
         discs = measured.copy()
         discs[:, 2:4] = table[:, 3:6] @ onto_ground
         discs[:, :2] += discs[:, 2:4] * (now.clock - self.stamp)
-        return Observation(measured, discs)
+        movers = np.pad(discs, ((0, 0), (0, 1)), constant_values=now.clock - self.stamp)
+        return Observation(measured, discs, movers=movers)

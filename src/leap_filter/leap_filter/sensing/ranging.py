@@ -36,6 +36,7 @@ class Movers(Protocol):
     def walkers(self) -> int: ...
     def discs(self, time: float) -> Floats: ...
     def suspects(self, time: float) -> Floats: ...
+    def movers(self, time: float) -> Floats: ...
     def are_small(self, returns: Points) -> Mask: ...
 
 
@@ -87,7 +88,11 @@ class RangingSource(Source[Reading]):
             return seen
         if len(suspects := self._movers.suspects(time)):
             seen = seen._replace(suspects=np.concatenate([seen.suspects, suspects]))
-        return seen._replace(discs=self._movers.discs(time))
+        movers = self._movers.movers(time)
+        if len(bystanders := self._observation.suspects):
+            aged = np.pad(bystanders, ((0, 0), (0, 1)), constant_values=time - self.stamp)
+            movers = np.concatenate([movers, aged])
+        return seen._replace(discs=self._movers.discs(time), movers=movers)
 
     def restart(self, jump: Jump) -> None:
         """A subclass also moves what it remembers."""
@@ -96,7 +101,12 @@ class RangingSource(Source[Reading]):
         old = self._observation
         fixed = old.fixed.copy()
         fixed[:, :2] = as_pairs(jump.apply(as_points(fixed)))
-        self._observation = old._replace(fixed=fixed, suspects=NO_ROWS, walls=jump.apply(old.walls))
+        self._observation = old._replace(
+            fixed=fixed,
+            suspects=NO_ROWS,
+            walls=jump.apply(old.walls),
+            possible_people=jump.apply(old.possible_people),
+        )
 
     def track(self, scan: Scan, pose: tuple[float, float, float], age: float = 0.0) -> Tracked:
         """Look for movers in the reading, flattened to a `scan` from the sensor's `pose`.
@@ -124,12 +134,13 @@ class RangingSource(Source[Reading]):
         still = ~self.moving(returns)
         fixed = point_rows(np.concatenate([returns, recalled]))
         result = Observation(fixed, walls=np.concatenate([returns[still], recalled]), seen=seen)
-        if not (self._personal_space and self._company and self._movers):
+        if not (self._personal_space and self._movers):
             return result
         small = self._movers.are_small(returns)
-        # A lidar sees a person's shins or waist, but not their feet and elbows.
-        fixed[np.flatnonzero(small), 4] = self._personal_space
-        # And whoever stands may take a step.
+        result = result._replace(possible_people=returns[small])
+        if not self._company:
+            return result
+        # Where people walk, whoever stands may take a step.
         places = returns[small & still]
         spread_out = np.unique(np.rint(places / _BYSTANDER_GRID), return_index=True)[1]
         bystanders = point_rows(places[spread_out])

@@ -138,6 +138,11 @@ class SparseTracker:
         doubtful = [each for each in self._tracks if each.is_suspect]
         return self._rows([each for each in doubtful if not each.is_moving(self._time)], time)
 
+    def movers(self, time: float) -> Floats:
+        tracks = [each for each in self._tracks if each.is_suspect]
+        now = self._time + max(time - self._stamp, 0)
+        return np.asarray(np.c_[self._rows(tracks, time), [now - each.seen_at for each in tracks]])
+
     @property
     def walkers(self) -> int:
         return sum(each.is_moving(self._time) for each in self._tracks)

@@ -12,7 +12,7 @@ from leap_filter.sensing.tracking.history import Evidence, ScanHistory
 from leap_filter.sensing.tracking.sightings import AT_REST, ON_THE_MOVE
 from leap_filter.sensing.tracking.track import COAST_TIME, LEG, SLOWEST_SPEED, Track
 from leap_filter.sensing.tracking.view import PASSED, SILENT, View
-from leap_filter.snapshot import NO_ROWS
+from leap_filter.snapshot import AGE, NO_MOVERS, NO_ROWS
 
 MAX_TRACKS = 48
 """For each sensor. The nearest things get them; any others count as standing still."""
@@ -47,6 +47,7 @@ class Tracker:
     def __init__(self) -> None:
         self._history, self._tracks = ScanHistory(), list[Track]()
         self._discs = self._suspects = NO_ROWS
+        self._movers = NO_MOVERS
         self.latest: Tracked | None = None
 
     def update(self, scan: Scan, pose: tuple[float, float, float], time: float) -> Tracked:
@@ -73,6 +74,8 @@ class Tracker:
         self._history.add(view, followed, evidence.steady & ~followed)
         self._discs = _rows([each for each in self._tracks if each.moving])
         self._suspects = _rows([each for each in self._tracks if _is_suspect(each)])
+        may_move = [each for each in self._tracks if each.proven or _is_suspect(each)]
+        self._movers = np.c_[_rows(may_move), [time - each.seen_at for each in may_move]]
         self.latest = Tracked(view, evidence, ~moving, small)
         return self.latest
 
@@ -83,6 +86,15 @@ class Tracker:
     def suspects(self, time: float) -> Floats:
         """The same for what only seems to move, or has been hidden for a while."""
         return self._advanced(self._suspects, time)
+
+    def movers(self, time: float) -> Floats:
+        """Both kinds, and whoever has walked and may again, each row with its `AGE`."""
+        rows = self._movers.copy()
+        if len(rows) and self.latest:
+            age = max(time - self.latest.view.time, 0)
+            rows[:, :2] += rows[:, 2:4] * age
+            rows[:, AGE] += age
+        return rows
 
     @property
     def walkers(self) -> int:

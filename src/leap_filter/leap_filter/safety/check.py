@@ -1,0 +1,59 @@
+"""The safety check: it holds any proposal to the authority, and then to a speed that can stop."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from leap_filter.robot import Robot
+from leap_filter.safety.authority import Allowance, Dodge, allowance, dodge_after
+from leap_filter.safety.braking import BrakingCheck
+from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import Snapshot
+from leap_filter.verdict import ZERO, Command
+
+_NOT_FINITE = "the proposed command is not finite"
+_BARRED = "a sensor has gone blank in that direction"
+
+
+class Checked(NamedTuple):
+    command: Command
+    why_slowed: str = ""
+    """Empty unless the command is less than what the authority allowed of the proposal."""
+
+
+class SafetyCheck:
+    """It only takes away. Nothing upstream can waive a rule, or give it another to follow."""
+
+    def __init__(self, robot: Robot, settings: NodeSettings) -> None:
+        self._robot, self.settings = robot, settings
+        self._braking = BrakingCheck(robot, settings)
+        self.dodge: Dodge | None = None
+        """The dodge under way, as the commands that passed this check show it."""
+        self._has_checked = False
+
+    def allowance(self, asked: Command, snapshot: Snapshot) -> Allowance:
+        """What `checked` will let through at most, so that a proposal can keep within it."""
+        return allowance(asked, self.dodge, snapshot, self._robot, self.settings)
+
+    def checked(
+        self, asked: Command, proposal: Sequence[float], snapshot: Snapshot, time: float
+    ) -> Checked:
+        """What may go to the robot, when its driver has `asked` and the filter has a `proposal`."""
+        if not all(map(math.isfinite, proposal)):
+            return Checked(ZERO, _NOT_FINITE)
+        allowed = self.allowance(asked, snapshot)
+        command = forward, left, turn = allowed.nearest(proposal)
+        barred = snapshot.barred
+        if is_barred := len(barred) and (forward * barred.real + left * barred.imag).max() > 0:
+            command = ZERO if allowed.keeps_path else (0.0, 0.0, turn)
+        command, why_slowed = self._braking.slowed(command, snapshot, time, allowed.keeps_path)
+        self.dodge = dodge_after(command, allowed, self.dodge, snapshot.pose)
+        self._has_checked = True
+        return Checked(command, _BARRED if is_barred else why_slowed)
+
+    def note_sent(self, command: Command | None, time: float, snapshot: Snapshot | None) -> None:
+        """Tell it of all that goes to the robot; None is silence. Any stop ends a dodge."""
+        if not self._has_checked:
+            self.dodge = None
+        self._has_checked = False
+        self._braking.note_sent(command, time, snapshot)
