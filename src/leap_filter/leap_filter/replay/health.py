@@ -22,6 +22,7 @@ from leap_filter.sensing.frames import Transform, plain
 from leap_filter.sensing.laser_scan import LaserScanSource
 from leap_filter.sensing.messages import frame_of, planar_pose, seconds
 from leap_filter.sensing.own_body import OwnBody
+from leap_filter.sensing.ranging_topic import RangingTopic
 from leap_filter.velocity_filter import VelocityFilter
 
 _CLOUD_SAMPLE = 20_000
@@ -72,8 +73,9 @@ class InputHealth:
         elif self.stream.type == kinds.CLOUD and not self.lost_share < 0.95:
             text = "Hardly any of its points are valid."
             found.append(Finding("warning", topic, text, "Check that the sensor sees anything."))
-        if isinstance(self._input, LaserScanSource):
-            found += self._scan_timing_findings(self._input)
+        for sensor in self._input.sensors.values() if isinstance(self._input, RangingTopic) else ():
+            if isinstance(sensor, LaserScanSource):
+                found += self._scan_timing_findings(sensor)
         if self._jumps:
             text = f"Its pose jumps {times(self._jumps)}, further than its speeds explain."
             advice = "Give the filter the wheels' smooth odometry, and not a corrected pose."
@@ -91,7 +93,7 @@ class InputHealth:
             faults.append("its beams are fired from the last to the first")
         text = f"The robot's turns show that {' and '.join(faults)}."
         advice = "The filter learns this anew from its first few turns, and then allows for it."
-        return [Finding("note", self.stream.topic, text, advice)] if faults else []
+        return [Finding("note", source.topic, text, advice)] if faults else []
 
     def _returns(self, message: Any, mount: Transform) -> Points:
         if self._scan:

@@ -1,4 +1,4 @@
-"""Makes one mover of what several sources each report."""
+"""Makes one picture, and one mover, of what several sources each report."""
 
 import numpy as np
 
@@ -6,9 +6,29 @@ from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS, STILL_SPEED
 from leap_filter.plane import Floats, Mask, Points
+from leap_filter.sensing.source import Observation
 
 _SAME_VELOCITY = 0.8
 _SAME_PLACE = 0.5
+
+
+def merged(parts: list[Observation]) -> Observation:
+    """One observation that holds all that each of `parts` does."""
+    if len(parts) <= 1:
+        return parts[0] if parts else Observation()
+    discs = united([each.discs for each in parts])
+    outlooks = [each.seen for each in parts if each.seen is not None]
+    return Observation(
+        fixed=np.concatenate([each.fixed for each in parts]),
+        discs=discs,
+        suspects=np.concatenate([each.suspects for each in parts]),
+        walls=outside(np.concatenate([each.walls for each in parts]), discs),
+        seen=np.logical_or.reduce(outlooks) if outlooks else None,
+        clings=any(each.clings for each in parts),
+        movers=np.concatenate([each.movers for each in parts]),
+        possible_people=np.concatenate([each.possible_people for each in parts]),
+        barred=np.concatenate([each.barred for each in parts]),
+    )
 
 
 def united(sources: list[Floats]) -> Floats:

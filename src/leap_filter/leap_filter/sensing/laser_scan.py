@@ -1,4 +1,4 @@
-"""A LaserScan topic: its returns, those that it remembers, its movers and its blind sectors."""
+"""One planar lidar: its returns, those that it remembers, its movers and its blind sectors."""
 
 import cmath
 import math
@@ -18,6 +18,7 @@ from leap_filter.sensing.lidar.carried import CarriedReturns
 from leap_filter.sensing.lidar.memory import ScanMemory
 from leap_filter.sensing.lidar.timing import ScanTimingEstimator
 from leap_filter.sensing.memory_limits import DEEPEST
+from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
 from leap_filter.sensing.source import Jump, Observation
@@ -31,8 +32,8 @@ _DEAD = "Its returns vanished all at once, and none has come since: the lidar ha
 class LaserScanSource(RangingSource[Beams]):
     message_type = "sensor_msgs/LaserScan"
 
-    def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
-        super().__init__(topic, robot, settings)
+    def __init__(self, topic: str, robot: Robot, body: OwnBody, settings: NodeSettings) -> None:
+        super().__init__(topic, robot, body, settings)
         self.timing = ScanTimingEstimator()
         self._blind_spots = BlindSpots(self.own_body, settings.empty_scan)
         self._blank, self._memory = BlankSectors(), ScanMemory(robot)

@@ -1,4 +1,4 @@
-"""A PointCloud2 topic, of a 3-D lidar or a depth camera."""
+"""One 3-D lidar or depth camera, which sends PointCloud2."""
 
 import bisect
 import math
@@ -22,6 +22,7 @@ from leap_filter.sensing.cloud.silence import MANY_RETURNS, Silence
 from leap_filter.sensing.cloud.sparse_tracker import SparseTracker
 from leap_filter.sensing.cloud.view import GATHER_TIME, CloudView
 from leap_filter.sensing.frames import Frames, Transform
+from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.source import Jump, Observation
 from leap_filter.settings import NodeSettings
@@ -39,8 +40,8 @@ TimedCloud = tuple[Cloud, Coordinates | None]
 class PointCloudSource(RangingSource[TimedCloud]):
     message_type = "sensor_msgs/PointCloud2"
 
-    def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
-        super().__init__(topic, robot, settings)
+    def __init__(self, topic: str, robot: Robot, body: OwnBody, settings: NodeSettings) -> None:
+        super().__init__(topic, robot, body, settings)
         self._min_height = -math.inf if settings.min_height is None else settings.min_height
         self._max_height = settings.max_height
         self._range = max(_LEAST_RANGE_HEEDED, 2 * (robot.stopping_distance + self.own_body.reach))

@@ -41,20 +41,21 @@ class Movers(Protocol):
 
 
 class RangingSource(Source[Reading]):
-    """A reading waits for the next tick, when the robot's pose is sure to exist.
+    """One sensor. A reading waits for the next tick, when the robot's pose is sure to exist.
 
     A subclass's `digest` calls `track` or `follow`, may ask what is `moving`, and returns an
     `observation`.
     """
 
-    def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
+    def __init__(self, topic: str, robot: Robot, body: OwnBody, settings: NodeSettings) -> None:
         super().__init__(topic, settings.timeout_of(topic))
-        self.robot, self.own_body = robot, OwnBody(robot.footprint, settings.exclusion_zones)
+        self.robot, self.own_body = robot, body
         self._personal_space = settings.personal_space
         self._tracker, self._age = Tracker(), 0.0
         self._movers: Movers | None = None
         self._company, self._tracked_stamp = 0.0, math.inf
-        self.frame = ""
+        self.frame, self.heard_at = "", -math.inf
+        """That of the latest message, and when it came on the steady clock."""
         self._digested: Reading | None = None
         self._observation = Observation()
 
@@ -66,8 +67,12 @@ class RangingSource(Source[Reading]):
     def digest(self, reading: Reading, placement: Transform, frames: Frames) -> Observation:
         """Called at most once for each reading, with where the sensor was. It may refuse too."""
 
+    @property
+    def has_observed(self) -> bool:
+        return self._digested is not None
+
     def receive(self, message: Any, now: Instant) -> None:
-        self.frame = frame_of(message)
+        self.frame, self.heard_at = frame_of(message), now.steady
         try:
             self.put(self.read(message), seconds(message.header.stamp), now)
         except InputError as error:

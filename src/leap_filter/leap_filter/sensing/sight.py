@@ -13,9 +13,9 @@ CONE = np.radians(np.arange(-_CONE_DEGREES, _CONE_DEGREES + 1))
 _SIDES = np.rint(np.degrees(CONE) + np.array([[0], [90], [180], [270]])).astype(np.intp) % 360
 
 
-def sight_of(outlooks: list[Mask]) -> Sight:
-    """From each sensor's `Observation.seen`."""
-    return Sight(*is_watched(np.any(outlooks, 0)[_SIDES]).tolist())
+def sight_of(seen: Mask) -> Sight:
+    """From all sensors' merged `Observation.seen`."""
+    return Sight(*is_watched(seen[_SIDES]).tolist())
 
 
 def is_watched(seen: Mask) -> Mask:

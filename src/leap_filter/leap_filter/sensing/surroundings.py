@@ -3,22 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from leap_filter.errors import InputError
 from leap_filter.plane import Mask
 from leap_filter.robot import Robot
 from leap_filter.sensing.fence_source import FenceSource
 from leap_filter.sensing.frames import Frames, Lookup
-from leap_filter.sensing.fusion import outside, united
+from leap_filter.sensing.fusion import merged
 from leap_filter.sensing.inputs import Input, Instant
-from leap_filter.sensing.laser_scan import LaserScanSource
 from leap_filter.sensing.obstacle_array import ObstacleArraySource
 from leap_filter.sensing.odometry import RobotOdometry
-from leap_filter.sensing.point_cloud import PointCloudSource
 from leap_filter.sensing.range_cone import RangeSource
+from leap_filter.sensing.ranging_topic import CloudTopic, ScanTopic
 from leap_filter.sensing.sight import sight_of
-from leap_filter.sensing.source import Jump, Observation, Source
+from leap_filter.sensing.source import Jump, Source
 from leap_filter.sensing.tracked_odometry import TrackedOdometrySource
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_ROWS, Sight, Snapshot
@@ -46,8 +43,8 @@ class Surroundings:
         kinds: list[tuple[Kind, tuple[str, ...]]] = [
             (TrackedOdometrySource, settings.tracked_odom_topics),
             (ObstacleArraySource, settings.obstacle_topics),
-            (LaserScanSource, settings.scan_topics),
-            (PointCloudSource, settings.cloud_topics),
+            (ScanTopic, settings.scan_topics),
+            (CloudTopic, settings.cloud_topics),
             (RangeSource, settings.range_topics),
         ]
         self._sources = [kind(name, robot, settings) for kind, names in kinds for name in names]
@@ -56,7 +53,7 @@ class Surroundings:
         if settings.geofence:
             self.fence = FenceSource(settings.geofence, settings.geofence_frame)
         self._world_restarts = False
-        self._outlooks = b""
+        self._outlook = b""
         self._sight = Sight()
 
     @property
@@ -88,27 +85,21 @@ class Surroundings:
             raise InputError(problem)
         frames = self._frames
         self._follow_jumps()
-        seen = [source.observe(frames, now) for source in self._sources] or [Observation()]
-        fixed, discs, suspects, walls, *_ = seen[0]
-        if len(seen) > 1:
-            fixed = np.concatenate([each.fixed for each in seen])
-            discs = united([each.discs for each in seen])
-            suspects = np.concatenate([each.suspects for each in seen])
-            walls = outside(np.concatenate([each.walls for each in seen]), discs)
+        seen = merged([source.observe(frames, now) for source in self._sources])
         return Snapshot(
             now.clock,
             frames.path[-1],
             frames.pose_at(now.clock),
-            fixed,
-            discs,
-            suspects,
-            walls,
+            seen.fixed,
+            seen.discs,
+            seen.suspects,
+            seen.walls,
             self.fence.observe(frames, now.clock) if self.fence else NO_ROWS,
-            self._sight_of([each.seen for each in seen if each.seen is not None]),
-            any(each.clings for each in seen),
-            np.concatenate([each.movers for each in seen]),
-            np.concatenate([each.possible_people for each in seen]),
-            np.concatenate([each.barred for each in seen]),
+            self._sight_of(seen.seen),
+            seen.clings,
+            seen.movers,
+            seen.possible_people,
+            seen.barred,
         )
 
     def _follow_jumps(self) -> None:
@@ -120,7 +111,7 @@ class Surroundings:
         self._odometry.jumps.clear()
         self._world_restarts = False
 
-    def _sight_of(self, outlooks: list[Mask]) -> Sight:
-        if (key := b"".join(each.tobytes() for each in outlooks)) != self._outlooks:
-            self._outlooks, self._sight = key, sight_of(outlooks)
+    def _sight_of(self, seen: Mask | None) -> Sight:
+        if (key := b"" if seen is None else seen.tobytes()) != self._outlook:
+            self._outlook, self._sight = key, Sight() if seen is None else sight_of(seen)
         return self._sight
