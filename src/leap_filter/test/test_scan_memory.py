@@ -65,12 +65,14 @@ def test_what_has_come_inside_range_min_is_remembered_even_across_a_reset(silenc
     assert bench.stay(1, 0.485, 0, post, asked=0.5).command == (0, 0, 0)
 
 
-def test_a_point_is_forgotten_once_a_beam_sees_past_it():
+@pytest.mark.parametrize(("seen_for", "outlives", "gone_after"), [(0.1, 0, 1), (10, 5, 10)])
+def test_the_more_often_a_point_was_seen_the_more_scans_must_see_past_it(
+    seen_for, outlives, gone_after
+):
     bench = Bench()
-    bench.see(0, 0, [(0.7, 0.1)])
-    assert bench.knows(0.6)
-    bench.see(0)
-    assert not bench.knows(0.6)
+    bench.stay(seen_for, 0, 0, [(0.7, 0.1)])
+    known = [bench.knows(0.6)] + [bench.see(0) and bench.knows(0.6) for _ in range(gone_after)]
+    assert known[outlives] and not known[gone_after]
 
 
 @pytest.mark.parametrize("silence", [math.inf, math.nan, 0.0])
@@ -113,7 +115,7 @@ def test_minus_infinity_stops_the_robot_unless_it_can_only_be_the_robot_itself(r
 def test_what_was_inside_range_min_is_forgotten_once_beams_return_from_beyond_it():
     bench = Bench(range_min=0.3)
     assert bench.stay(0.3, 0, 0, [(0.43, 0.1)], asked=0.5).command[0] < 0.4
-    assert bench.stay(0.2, 0, 0, asked=0.5).command[0] == 0.5
+    assert bench.stay(0.5, 0, 0, asked=0.5).command[0] == 0.5
 
 
 def test_a_fast_lidars_every_scan_reaches_the_brakes():

@@ -12,7 +12,7 @@ from leap_filter.snapshot import Snapshot
 from leap_filter.verdict import ZERO, Command
 
 _NOT_FINITE = "the proposed command is not finite"
-_BARRED = "a sensor has gone blank in that direction"
+_BARRED = "a sensor has gone blank that way: if it is clear, call the enable service with true"
 
 
 class Checked(NamedTuple):

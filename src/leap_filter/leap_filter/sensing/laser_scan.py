@@ -8,7 +8,7 @@ import numpy as np
 
 from leap_filter.errors import InputError
 from leap_filter.obstacles import point_rows
-from leap_filter.plane import Mask, Points
+from leap_filter.plane import Points
 from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames, Mount, Transform, check_level
 from leap_filter.sensing.inputs import Instant
@@ -17,16 +17,19 @@ from leap_filter.sensing.lidar.blind_spots import BlindSpots
 from leap_filter.sensing.lidar.carried import CarriedReturns
 from leap_filter.sensing.lidar.memory import ScanMemory
 from leap_filter.sensing.lidar.timing import ScanTimingEstimator
-from leap_filter.sensing.memory_limits import DEEPEST
+from leap_filter.sensing.memory_limits import DEEPEST, LEAVING_TIME
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
-from leap_filter.sensing.source import Jump, Observation
+from leap_filter.sensing.sight import barred_by
+from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import NO_POINTS
 
 _FASTEST_SCANS = 0.002  # Stamps nearer together than this say nothing of the lidar's rate.
 _DEGREES = np.radians(np.arange(360))
-_DEAD = "Its returns vanished all at once, and none has come since: the lidar has failed."
+_IN_THE_WAY = 0.2  # In metres from the outline. What is further off holds nobody up.
+_DEAD = f"Its returns vanished all at once, as when a lidar fails: {HOW_TO_CLEAR}."
 
 
 class LaserScanSource(RangingSource[Beams]):
@@ -57,6 +60,11 @@ class LaserScanSource(RangingSource[Beams]):
         self._memory.move(jump)
         self._blank.restart()
         self.timing.restart()
+
+    def trust_again(self) -> None:
+        super().trust_again()
+        self._blank = BlankSectors()
+        self._memory.forget_the_silent()
 
     def digest(self, reading: Beams, placement: Transform, frames: Frames) -> Observation:
         check_level(placement, f"its frame '{self.frame}'")
@@ -90,37 +98,44 @@ class LaserScanSource(RangingSource[Beams]):
         tracked = self.track(scan, (origin.real, origin.imag, yaw), age=self.stamp - time)
         view = tracked.view
 
-        blank, lasting = self._blank.update(raw, yaw, tracked)
-        # A scan without even a +inf needs no patience: it says nothing at all.
-        if not len(view.points) and (lasting if np.isinf(raw.ranges).any() else blank).any():
+        blank, cells = self._blank.update(raw, yaw, tracked), raw.cells_toward(_DEGREES)
+        lost = [each[working[cells[each]]] for each in blank.lost]
+        sectors = [np.exp(1j * (mount.yaw + _DEGREES[each])) for each in lost if len(each)]
+        if not len(view.points) and any(map(_surrounds, sectors)):
             raise InputError(_DEAD)
-        cells = raw.cells_toward(_DEGREES)
-        lasting &= working[cells]
-        carried = self._carried.update(raw, mount, position, heading)
-        self.warning = self._warning(beams, mount, lasting, carried)
-        if blank.any():
-            sound = ~blank[whole_degrees(raw.bearings)]
-            working, watched = working & sound, watched & sound
+        failed = blank.silent[whole_degrees(raw.bearings)]
 
-        looked = working[raw.cells_toward(np.angle(self._memory.points - origin) - yaw)]
+        toward = raw.cells_toward(np.angle(self._memory.points - origin) - yaw)
         possible = footprint.gaps(remembered) > -DEEPEST
-        recalled = self._memory.recall(view, looked, beams.range_min, possible)
-        self._memory.add(tracked, position)
-        seen = watched[raw.cells_toward(_DEGREES - mount.yaw)]
-        observation = self.observation(view.points, recalled, seen)
-        if len(bearings := np.concatenate([pressed, _DEGREES[lasting]])):
-            # What may be anywhere along these beams counts as right at the robot's outline.
-            barred = footprint.first_outside(mount.place, np.exp(1j * (mount.yaw + bearings)))
-            rows = np.concatenate([observation.fixed, point_rows(position + facing * barred)])
-            observation = observation._replace(fixed=rows)
-        return observation._replace(clings=len(bearings) + len(carried) > 0)
+        recalled = self._memory.update(
+            tracked, position, beams.range_min, working[toward], failed[toward], possible
+        )
+        carried = self._carried.update(raw, mount, position, heading)
+        silent = (self._memory.silent_since(self.stamp - LEAVING_TIME) - position) / facing
+        self.warning = self._warning(beams, sectors, silent, carried)
 
-    def _warning(self, beams: Beams, mount: Mount, blank: Mask, carried: Points) -> str:
-        if blank.any():
-            middle = np.exp(1j * (mount.yaw + _DEGREES[blank])).sum()
-            side = ("ahead", "on the left", "behind", "on the right")
-            where = side[round(cmath.phase(middle) / (math.pi / 2)) % 4]
-            return f"{self.topic} has gone blank {where}, so the robot may not move that way"
+        seen = (watched & ~failed)[raw.cells_toward(_DEGREES - mount.yaw)]
+        observation = self.observation(view.points, recalled, seen)
+        if len(pressed):
+            # What may be anywhere along these beams counts as right at the robot's outline.
+            edge = footprint.first_outside(mount.place, np.exp(1j * (mount.yaw + pressed)))
+            rows = np.concatenate([observation.fixed, point_rows(position + facing * edge)])
+            observation = observation._replace(fixed=rows)
+        barred = np.concatenate([NO_POINTS, *map(barred_by, sectors)])
+        return observation._replace(clings=len(pressed) + len(carried) > 0, barred=barred)
+
+    def _warning(self, beams: Beams, sectors: list[Points], silent: Points, carried: Points) -> str:
+        """All points are in the robot's frame."""
+        if sectors:
+            return (
+                f"{self.topic} has gone blank {_side(np.concatenate(sectors))}, so the robot may "
+                f"not move that way: {HOW_TO_CLEAR}"
+            )
+        if len(silent := silent[self.robot.footprint.gaps(silent) < _IN_THE_WAY]):
+            return (
+                f"{self.topic} no longer shows something {_side(silent)} that was not seen to "
+                f"leave, so the robot keeps clear of it: {HOW_TO_CLEAR}"
+            )
         if len(carried):
             # Rounded, so that noise does not make each scan's warning a new one.
             x, y = np.round([carried[0].real, carried[0].imag], 1) + 0.0
@@ -131,3 +146,13 @@ class LaserScanSource(RangingSource[Beams]):
         if beams.range_max < self.robot.stopping_distance + self.robot.footprint.reach:
             return f"{self.topic} sees less far than the robot needs to stop from top speed"
         return ""
+
+
+def _surrounds(directions: Points) -> bool:
+    """Whether they span over half a turn, which no one gate does."""
+    return bool(np.ptp(np.angle(directions * directions.sum().conjugate())) > math.pi)
+
+
+def _side(points: Points) -> str:
+    sides = ("ahead", "on the left", "behind", "on the right")
+    return sides[round(cmath.phase(points.sum()) / (math.pi / 2)) % 4]

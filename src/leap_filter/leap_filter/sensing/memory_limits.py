@@ -1,5 +1,8 @@
-"""What every sensor's memory shares: how far it reaches, and how long odometry can place it."""
+"""What every sensor's memory shares: how evidence adds up, and how far odometry can place it."""
 
+import numpy as np
+
+from leap_filter.plane import Floats, Mask
 from leap_filter.robot import Robot
 
 PATIENCE = 0.6
@@ -9,8 +12,24 @@ TRUSTED_TRAVEL = 3.0
 DEEPEST = 0.03
 """A remembered point that lies deeper than this in the robot is not there."""
 
+SEEN_ONCE = 3.0
+"""So many contrary readings in a row forget a place that was seen once."""
+NEARER = 0.02
+"""A sensor that has come this much nearer to a thing, in metres, may have lost it by that."""
+LEAVING_TIME, LEAVING_REACH = 1.5, 0.7
+"""Whoever leaves a place is seen to move within so many seconds and metres of it."""
+
+_SEEN_OFTEN = 8.0  # In readings, as are the next two. Someone who stood is forgotten in a second.
+_FOUND_AGAIN = 6.0  # What has come back once will be missed again, and for longer.
+_MOST_PATIENCE = 24.0  # What answers half the time misses so many once in 16 million readings.
 _SPARE_RANGE = 0.7
 _STEP = 0.1
+
+
+def strengthened(patience: Floats, was_missed: Mask) -> Floats:
+    """How many contrary readings in a row forget each place, now that it has been seen again."""
+    gain = np.where(was_missed, _FOUND_AGAIN, patience < _SEEN_OFTEN)
+    return np.minimum(patience + gain, _MOST_PATIENCE)
 
 
 def remembered_range(robot: Robot) -> float:

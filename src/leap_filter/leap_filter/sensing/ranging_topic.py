@@ -70,6 +70,10 @@ class RangingTopic(Source[None]):
         for each in self.sensors.values():
             each.restart(jump)
 
+    def trust_again(self) -> None:
+        for each in self.sensors.values():
+            each.trust_again()
+
 
 class ScanTopic(RangingTopic):
     message_type, sensor_type = LaserScanSource.message_type, LaserScanSource

@@ -8,6 +8,8 @@ from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.inputs import Input, Instant, Reading
 from leap_filter.snapshot import NO_MOVERS, NO_POINTS, NO_ROWS
 
+HOW_TO_CLEAR = "if the way is clear, call the enable service with true"
+
 
 class Jump(NamedTuple):
     """How the odometry's frame was shifted: a point `p` of the old one is `turn * p + shift`."""
@@ -41,3 +43,6 @@ class Source(Input[Reading]):
 
     def restart(self, jump: Jump) -> None:
         """The pose or the clock has jumped, so no motion can be told from what came before."""
+
+    def trust_again(self) -> None:
+        """An operator has looked, and says that what has stopped answering is gone."""

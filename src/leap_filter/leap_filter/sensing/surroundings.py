@@ -70,6 +70,8 @@ class Surroundings:
 
     def trust_again(self) -> None:
         """An operator has looked, and lifts the stops that would otherwise last for good."""
+        for source in self._sources:
+            source.trust_again()
         if self.fence:
             self.fence.lost = False
 

@@ -3,10 +3,12 @@
 Open space comes gradually, as things slide out of range. Walls do not vanish between two scans.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
-from leap_filter.plane import Mask, Points
+from leap_filter.plane import Indices, Mask, Points
 from leap_filter.sensing.scan import Scan, whole_degrees
 from leap_filter.sensing.tracking.clusters import WIDEST_MOVER
 from leap_filter.sensing.tracking.tracker import Tracked
@@ -22,6 +24,15 @@ _LEAST_LEFT = 3
 _SURE_REACH = 0.9  # Of range_max.
 
 
+class Blank(NamedTuple):
+    """By degree from the scan's zero."""
+
+    silent: Mask
+    """The sectors in which returns have vanished, and none is left."""
+    lost: list[Indices]
+    """For each of those that has been so for `PATIENCE`, the degrees on which they vanished."""
+
+
 class BlankSectors:
     def __init__(self) -> None:
         self._lost_at = np.full(360, np.inf)
@@ -32,8 +43,7 @@ class BlankSectors:
     def restart(self) -> None:
         self._before = None
 
-    def update(self, scan: Scan, yaw: float, tracked: Tracked) -> tuple[Mask, Mask]:
-        """The degrees that are blank, and those of them that have been so for `PATIENCE`."""
+    def update(self, scan: Scan, yaw: float, tracked: Tracked) -> Blank:
         before, self._before, view = self._before, tracked, tracked.view
         had_returned, self._returned = self._returned, np.zeros(360, dtype=bool)
         self._returned[whole_degrees(scan.bearings[view.cells])] = True
@@ -52,17 +62,17 @@ class BlankSectors:
             if lost.sum() >= least and _is_no_person(places[lost], large[lost]):
                 self._lost_at[degrees[lost]] = np.minimum(self._lost_at[degrees[lost]], view.time)
         if not (ever := self._lost_at < np.inf).any():
-            return ever, ever
+            return Blank(ever, [])
         if scan.in_view is not None:
             silent &= scan.in_view[scan.cells_toward(np.radians(np.arange(360)))]
-        return _sectors(silent, ever), _sectors(silent, self._lost_at <= view.time - PATIENCE)
+        runs = np.cumsum(~silent) % max((~silent).sum(), 1)
+        lasting = silent & (self._lost_at <= view.time - PATIENCE)
+        (sectors,) = np.nonzero(np.bincount(runs, lasting) >= _LEAST_LEFT)
+        return Blank(
+            silent & (np.bincount(runs, ever)[runs] >= _LEAST_LEFT),
+            [np.flatnonzero(lasting & (runs == sector)) for sector in sectors],
+        )
 
 
 def _is_no_person(places: Points, large: Mask) -> bool:
     return bool(large.any() or np.abs(places - places[0]).max() > WIDEST_MOVER)
-
-
-def _sectors(silent: Mask, lost: Mask) -> Mask:
-    """The runs of `silent` that hold enough of `lost`."""
-    runs = np.cumsum(~silent) % max((~silent).sum(), 1)
-    return np.asarray(silent & (np.bincount(runs, lost)[runs] >= _LEAST_LEFT))

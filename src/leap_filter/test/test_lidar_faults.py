@@ -1,0 +1,127 @@
+"""What a lidar fails to show, or shows wrongly, is not driven into. All of it is in closed loop."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+from velocity_filter_rig import LIDAR, SHIPPED, STEP, ZERO, Bench, room
+
+from leap_filter.simulation.messages import twist
+
+RADIUS = 0.2
+ROBOT = {"robot_radius": RADIUS, "max_speed": 0.6, "max_reverse_speed": 0.3, "max_accel": 1.0}
+ROBOT |= {"max_decel": 1.0, "max_turn_rate": 1.5, "max_turn_accel": 4.0, "command_delay": 0.08}
+AHEAD, BACK, ROUND = (0.5, 0, 0), (-0.2, 0, 0), (0, 0, 1.0)
+BEAMS = np.exp(1j * np.radians(np.arange(-180, 180)))
+OPEN = np.full(360, math.inf)
+
+
+def disc(pose, centre, radius):
+    along = (centre - complex(*pose[:2])) / (BEAMS * cmath.rect(1, pose[2]))
+    chord = np.sqrt(np.maximum(radius**2 - along.imag**2, 0))
+    return np.where((along.real > 0) & (chord > 0), along.real - chord, math.inf)
+
+
+def panel(pose, x, half_width):
+    """Across the robot's way."""
+    ranges = room(pose, east=x)
+    y = pose[1] + np.minimum(ranges, 99) * (BEAMS * cmath.rect(1, pose[2])).imag
+    return np.where(np.abs(y) < half_width, ranges, math.inf)
+
+
+class Run:
+    """A round robot with a lidar at about 8 Hz. `scene(time, pose)` gives the true ranges."""
+
+    def __init__(self, scene, noise=0.005, **parameters):
+        self.bench = Bench(**SHIPPED | LIDAR | ROBOT | {"authority": "brake"} | parameters)
+        self.scene, self.noise, self.rng = scene, noise, np.random.default_rng(0)
+        self.ticks, self.poses, self.rates, self.verdicts = 0, [ZERO], np.zeros(3), []
+
+    def hold(self, asked, seconds):
+        """Returns the last verdict."""
+        for _ in range(round(seconds / STEP)):
+            time, pose = self.ticks * STEP, self.poses[-1]
+            self.bench.odometry(time, pose, self.rates)
+            if self.ticks % 3 == 0:
+                self.bench.scan(time, self.scene(time, pose) + self.rng.normal(0, self.noise, 360))
+            self.bench.receive(time, "cmd_vel_in", twist(*asked))
+            self.verdicts.append(self.bench.tick(time))
+            most = STEP * np.array([1.0, 1.0, 4.0])
+            self.rates = self.rates + np.clip(self.verdicts[-1].command - self.rates, -most, most)
+            moved = STEP * complex(*self.rates[:2]) * cmath.rect(1, pose[2])
+            heading = pose[2] + STEP * self.rates[2]
+            self.poses.append((pose[0] + moved.real, pose[1] + moved.imag, heading))
+            self.ticks += 1
+        return self.verdicts[-1]
+
+    @property
+    def nose(self):
+        """The furthest east that the robot has reached."""
+        return max(pose[0] for pose in self.poses) + RADIUS
+
+
+@pytest.mark.parametrize("share", [0.9, 0.5])
+@pytest.mark.parametrize("behind", [3.0, math.inf], ids=["a wall behind", "open space"])
+@pytest.mark.parametrize(
+    "thing", [lambda p: disc(p, 1.512, 0.012), lambda p: panel(p, 1.5, 0.5)], ids=["leg", "pane"]
+)
+def test_what_answers_in_only_some_scans_is_never_hit(thing, behind, share):
+    rng = np.random.default_rng(1)
+
+    def scene(time, pose):
+        walls = room(pose, west=-2, east=behind)
+        return np.minimum(walls, thing(pose)) if rng.random() < share else walls
+
+    run = Run(scene)
+    run.hold(AHEAD, 15)
+    assert 1.2 < run.nose < 1.5
+
+
+@pytest.mark.parametrize("speed", [0.1, 0.5])
+@pytest.mark.parametrize("within", [0.6, 2.0])
+@pytest.mark.parametrize("half_width", [0.25, 3.0], ids=["box", "wall"])
+def test_what_stops_answering_as_the_robot_nears_it_is_remembered(half_width, within, speed):
+    def scene(time, pose):
+        ranges = panel(pose, within + 0.5, half_width)
+        return np.minimum(np.where(ranges < within, math.inf, ranges), room(pose, west=-2))
+
+    run = Run(scene)
+    verdict = run.hold((speed, 0, 0), (within + 0.5) / speed + 8)
+    assert run.nose < within + 0.5
+    assert "enable" in " ".join(verdict.warnings)
+    assert run.hold(BACK, 0.5).command == BACK
+
+
+@pytest.mark.parametrize("behind", [4.0, math.inf], ids=["a wall behind", "open space"])
+@pytest.mark.parametrize("sets_off", [1.5, 5.0], ids=["as the robot comes", "while it waits"])
+@pytest.mark.parametrize("velocity", [1.2j, 0.4j, 0.7 + 0.7j])
+def test_someone_who_stood_and_walked_away_is_soon_forgotten(velocity, sets_off, behind):
+    def scene(time, pose):
+        person = disc(pose, 1.5 + velocity * max(time - sets_off, 0), 0.18)
+        return np.minimum(person, room(pose, west=-2, east=behind))
+
+    run = Run(scene)
+    run.hold(AHEAD, sets_off + 3)
+    assert run.hold(AHEAD, 0.5).command == AHEAD
+
+
+@pytest.mark.parametrize("west", [-2.0, -math.inf], ids=["in a bay", "its only return"])
+@pytest.mark.parametrize("askew", [0.0, 0.4])
+def test_after_a_gate_lifts_the_robot_can_turn_and_back_away_until_an_operator_clears_it(
+    west, askew
+):
+    def scene(time, pose):
+        return np.minimum(room(pose, west=west), panel(pose, 1.0, 1.5) if time < 4 else OPEN)
+
+    run = Run(scene)
+    run.poses = [(0, 0, askew)]
+    run.hold(AHEAD, 4)
+    verdict = run.hold(AHEAD, 5)
+    assert run.nose < 1.0 and "enable" in verdict.reason and "blank ahead" in verdict.warnings[0]
+    assert run.hold(BACK, 1).command == BACK
+    assert run.hold(ROUND, 0.3).command == ROUND
+    run.hold(AHEAD, 4)
+    assert run.nose < 1.0
+    run.bench.guard.enabled = True
+    assert not run.hold(AHEAD, 4).warnings and run.nose > 1.5
