@@ -182,7 +182,8 @@ def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: M
             if not len(braking):
                 steps = stopping_path(paths[1], start, sent, (0.0, 0.0, 0.0), hold, base, swing)
                 braking = paths[1, :steps]
-            if not len(braking) or slack < _slack(kind, braking, row, shape, way) - _NOISE:
+            noise = 0.0 if kind == _MOVER else _NOISE
+            if not len(braking) or slack < _slack(kind, braking, row, shape, way) - noise:
                 return kind
     return _CLEAR
 

@@ -107,30 +107,30 @@ def straying(bounds: MoverBounds, time: float) -> float:
 
 @jit()
 def mover_slack(path: Floats, row: Floats, shape: Shape) -> float:
-    """At most 0. Only the moments count at which the robot is closing on the mover."""
+    """At most 0: less the way that the robot drives at a mover, while that may be in touch."""
     corners, radius, swing, margin, _, bounds = shape
     velocity, slack, room, measured_at = complex(row[2], row[3]), 0.0, -math.inf, 0.0
     start = complex(row[0], row[1]) - row[AGE] * velocity
-    for pose in path:
-        time = row[AGE] + pose[TIME]
+    for step in range(len(path) - 1):
+        pose, time = path[step], row[AGE] + path[step + 1, TIME]
         strayed = straying(bounds, time)
         neared = pose[TRAVEL] + length(velocity) * time + strayed
-        if room - (neared - measured_at) >= slack:
+        if room > neared - measured_at:
             continue
         expected = start + time * velocity
         place, measured_at = _seen_from(pose, expected.real, expected.imag), neared
         gap, normal = gap_and_normal(corners, radius, place)
         room = gap - row[4] - margin - strayed
-        if room >= slack:
+        if room > 0:
             continue
-        walked = _gained(
-            length(velocity) + bounds.velocity_error, bounds.acceleration, bounds.pace, time
-        )
+        first_speed = length(velocity) + bounds.velocity_error
+        walked = _gained(first_speed, bounds.acceleration, bounds.pace, time)
         from_start = gap_and_normal(corners, radius, _seen_from(pose, start.real, start.imag))[0]
-        least = max(room, from_start - row[4] - margin - walked)
+        if from_start - row[4] - margin > walked:
+            continue
         # Where on the robot a contact would come is as unsure as where the mover is.
         doubt = (_PLACE_DOUBT + strayed) / (length(place) + 1e-9)
         speed = length(complex(pose[FORWARD], pose[LEFT])) + swing * abs(pose[TURN])
-        if min(_closing(pose, place, gap, normal) + doubt * speed, speed) > CREEP:
-            slack = min(slack, least)
+        closing = min(_closing(pose, place, gap, normal) + doubt * speed, speed)
+        slack -= max(closing - CREEP, 0.0) * (path[step + 1, TIME] - pose[TIME])
     return slack
