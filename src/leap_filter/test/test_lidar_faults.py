@@ -8,6 +8,7 @@ import pytest
 from velocity_filter_rig import LIDAR, SHIPPED, STEP, ZERO, Bench, room
 
 from leap_filter.simulation.messages import twist
+from leap_filter.snapshot import AGE
 
 RADIUS = 0.2
 ROBOT = {"robot_radius": RADIUS, "max_speed": 0.6, "max_reverse_speed": 0.3, "max_accel": 1.0}
@@ -125,3 +126,95 @@ def test_after_a_gate_lifts_the_robot_can_turn_and_back_away_until_an_operator_c
     assert run.nose < 1.0
     run.bench.guard.enabled = True
     assert not run.hold(AHEAD, 4).warnings and run.nose > 1.5
+
+
+@pytest.mark.parametrize("pace", [0.1, 0.6, 1.5])
+def test_someone_who_steps_inside_the_footprint_is_no_part_of_the_robot(pace):
+    def scene(time, pose):
+        legs = [disc(pose, max(1.5 - pace * time, 0.3) + 1j * y, 0.05) for y in (-0.1, 0.1)]
+        mast = disc(ZERO, -0.2, 0.02)
+        return np.min([*legs, mast, room(pose, -2, 4, -2, 2)], 0)
+
+    run = Run(scene, robot_radius=0.4)
+    run.hold(ZERO, 1.2 / pace + 12)
+    run.hold(AHEAD, 2)
+    assert run.poses[-1][0] < 0.005
+    run.hold(BACK, 2)
+    assert run.poses[-1][0] < -0.05
+
+
+def test_a_mast_stays_a_part_of_the_robot_beside_a_wall():
+    def scene(time, pose):
+        mast = disc(ZERO, 0.12 + 0.08j, 0.01) if time % 1 < 0.5 else OPEN
+        return np.minimum(mast, room(pose, -2, 9, -2, 0.27))
+
+    run = Run(scene)
+    run.hold((0.3, 0, 0), 4)
+    assert {verdict.command for verdict in run.verdicts} == {(0.3, 0, 0)}
+
+
+def late(run, steps, scene):
+    return lambda time, pose: scene(run.poses[max(len(run.poses) - 1 - steps, 0)])
+
+
+@pytest.mark.parametrize("lag", [0.16, 0.32, 0.48])
+@pytest.mark.parametrize(
+    "scene",
+    [lambda p: room(p, -2, 0.8, -2, 2), lambda p: room(p, east=3), lambda p: disc(p, 2.05, 0.05)],
+    ids=["near wall", "far wall", "lone post"],
+)
+def test_late_stamps_cause_no_hit_though_the_robot_has_never_turned(scene, lag):
+    run = Run(None)
+    run.scene = late(run, round(lag / STEP), scene)
+    run.hold((0.6, 0, 0), 10)
+    assert 0 < scene(run.poses[-1]).min() - RADIUS < 0.25
+    assert run.nose < scene(ZERO).min() - 0.01
+
+
+@pytest.mark.parametrize("lag", [0, 0.32])
+def test_the_doubt_about_the_stamps_adds_to_a_movers_age_until_driving_has_settled_it(lag):
+    def scene(pose):
+        walker = disc(pose, -1.5 + 2j + 0.5 * STEP * run.ticks, 0.18)
+        return np.minimum(walker, room(pose, -3, 6, -2, 3))
+
+    run = Run(None)
+    run.scene = late(run, round(lag / STEP), scene)
+    run.hold(ZERO, 1.5)
+    assert run.bench.guard.snapshot.movers[:, AGE].min() >= 0.5
+    for asked in AHEAD, ZERO, AHEAD:
+        run.hold(asked, 1.2)
+    assert lag <= run.bench.guard.snapshot.movers[:, AGE].min() < lag + 0.25
+
+
+@pytest.mark.parametrize("asked", [AHEAD, (0.05, 0, 0), ROUND])
+@pytest.mark.parametrize("east", [0.6, 1.5, 7.0])
+def test_a_frozen_lidar_stops_the_robot_and_says_why_until_it_thaws(asked, east):
+    run = Run(lambda time, pose: room(ZERO, -7, east, -1, 1), noise=0)
+    verdict = run.hold(asked, 7)
+    assert verdict.action == "stop" and "the very same reading" in verdict.reason
+    assert run.nose < min(east, 1.0)
+    run.scene = lambda time, pose: room(pose, -7, east, -1, 1)
+    assert run.hold(ROUND, 0.5).command == ROUND
+
+
+@pytest.mark.parametrize(
+    ("walls", "asked"),
+    [
+        ({"west": -2, "east": 1, "south": -1, "north": 1}, ZERO),
+        ({"south": -0.4, "north": 1}, AHEAD),
+        ({}, (0.3, 0, 1.0)),
+    ],
+    ids=["at rest", "endless corridor", "open space"],
+)
+def test_a_scan_that_has_no_reason_to_change_is_believed(walls, asked):
+    run = Run(lambda time, pose: room(pose, **walls), noise=0)
+    run.hold(asked, 10)
+    assert {verdict.command for verdict in run.verdicts} == {asked}
+
+
+def test_odometry_that_drifts_at_rest_makes_no_frozen_lidar():
+    bench = Bench(**LIDAR)
+    for time in np.arange(0, 60, 0.4).tolist():
+        bench.odometry(time, (0, 0, 0.003 * time))
+        bench.scan(time, room(ZERO, -2, 1, -1, 1))
+        assert bench.tick(time) and bench.guard.snapshot

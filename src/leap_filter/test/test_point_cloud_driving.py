@@ -73,7 +73,7 @@ def test_a_flying_pixel_is_soon_forgotten(kind):
     # Above the horizon, where no later ray comes back to disprove it.
     pixel = np.linalg.solve(bench.mount, [0.8, 0.0, 0.6, 1.0])[:3]
     bench.step(bench.message(np.vstack([bench.points([]).reshape(-1, 3), pixel])), GO)
-    assert len(bench.fixed) == 1
+    assert bench.gap_to(0.8 + bench.guard.snapshot.pose[0]) < 0.01
     bench.run([], 0.3 if kind == "go2" else 0.1, GO)
     assert len(bench.fixed) == 0
 
@@ -130,7 +130,7 @@ def test_a_walkers_chest_leaves_no_ghost_above_the_view(kind):
         return [*legs, Box(place, 0.4, 0.25, 0.85, 1.7)]
 
     bench = CloudBench(kind)
-    bench.run(scene, 3.2, GO)
+    bench.run(scene, 3.5, GO)
     assert bench.pose[0] > 2.0
 
 

@@ -49,6 +49,9 @@ class LaserScanSource(RangingSource[Beams]):
             raise InputError(f"The scan's ranges have shape {beams.ranges.shape}, and are no list.")
         return beams
 
+    def content(self, reading: Beams) -> bytes:
+        return reading.ranges.tobytes()
+
     def put(self, reading: Beams, stamp: float, now: Instant) -> bool:
         if kept := super().put(reading, stamp, now):
             self.timing.note(reading, self.stamp, now.clock)
@@ -83,7 +86,7 @@ class LaserScanSource(RangingSource[Beams]):
         return self._whole
 
     def _returns(self, beams: Beams, mount: Mount, frames: Frames) -> Points:
-        scan = self._blind_spots.returns(beams, mount)[0]
+        scan = self._blind_spots.returns(beams, mount)
         scan, origin, yaw, _ = self.timing.place(scan, beams.span, mount, self.stamp, frames)
         hit = scan.ranges < np.inf
         return np.asarray(origin + scan.ranges[hit] * np.exp(1j * (yaw + scan.bearings[hit])))

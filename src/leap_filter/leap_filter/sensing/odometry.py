@@ -119,6 +119,5 @@ class RobotOdometry(Input[RobotReading]):
 
 
 def _jump(last: RobotReading, reading: RobotReading) -> Jump:
-    x, y, heading = last.advanced(last.stamp + min(max(reading.stamp - last.stamp, 0), _WINDOW))
-    turn = cmath.rect(1, reading.pose[2] - heading)
-    return Jump(turn, complex(*reading.pose[:2]) - turn * complex(x, y))
+    expected = last.advanced(last.stamp + min(max(reading.stamp - last.stamp, 0), _WINDOW))
+    return Jump.between(expected, reading.pose)

@@ -10,6 +10,9 @@ from leap_filter.jit import jit
 from leap_filter.plane import Indices, Mask, Points
 from leap_filter.polygon import simple_polygon
 
+CARRIED_REACH = 0.2
+"""A part that the footprint leaves out sticks out by at most this, in metres."""
+
 Shape = tuple[Points, Indices, float, float]
 """The footprint's corners and then each zone's, where each ends, the radius, and the reach."""
 SHAPE = "Tuple((c16[::1], i8[::1], f8, f8))"

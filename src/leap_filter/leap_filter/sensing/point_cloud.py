@@ -25,6 +25,7 @@ from leap_filter.sensing.frames import Frames, Transform
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.source import Jump, Observation
+from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_POINTS
 
@@ -33,6 +34,7 @@ _HIGHEST_FLOOR = 0.05  # Above the robot's origin, which a mount that is a littl
 _LOWEST_SENSOR = 0.03
 _NOT_METRES = 100.0
 _MOST_GATHERED = 64
+_COMPARED = 4096  # So many points, from all over a cloud, tell it from the one before.
 
 TimedCloud = tuple[Cloud, Coordinates | None]
 
@@ -59,6 +61,10 @@ class PointCloudSource(RangingSource[TimedCloud]):
     def read(self, message: Any) -> TimedCloud:
         return read_cloud(message), read_times(message)
 
+    def content(self, reading: TimedCloud) -> bytes:
+        cloud = reading[0]
+        return b"".join(each[:: len(each) // _COMPARED | 1].tobytes() for each in cloud)
+
     def restart(self, jump: Jump) -> None:
         super().restart(jump)
         self._memory.move(jump)
@@ -83,6 +89,8 @@ class PointCloudSource(RangingSource[TimedCloud]):
         if cloud.floor is not None and self._sees_only_shins(cloud, cloud.floor):
             tracker = self._sparse_tracker = self._sparse_tracker or SparseTracker()
             tracker.update(cloud, cloud.floor, self.stamp)
+            scan = view.scan(cloud.from_sensor(returns), self._range)
+            self.view = View(scan, cloud.origin, cloud.heading, self.stamp)
             self.follow(tracker)
             memory.note_trails(tracker.are_on_a_trail)
             tops = possible_tops(

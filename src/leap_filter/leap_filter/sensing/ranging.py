@@ -13,13 +13,17 @@ from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames, Transform
 from leap_filter.sensing.fusion import are_outside
 from leap_filter.sensing.inputs import Instant, Reading
+from leap_filter.sensing.lag_bound import LONGEST_LAG, LagBound
+from leap_filter.sensing.memory_limits import remembered_range
 from leap_filter.sensing.messages import frame_of, seconds
-from leap_filter.sensing.own_body import OwnBody
+from leap_filter.sensing.own_body import CARRIED_REACH, OwnBody
+from leap_filter.sensing.repeats import Repeats
 from leap_filter.sensing.scan import Scan
 from leap_filter.sensing.source import Jump, Observation, Source
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
+from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
-from leap_filter.snapshot import NO_ROWS
+from leap_filter.snapshot import AGE, NO_ROWS
 
 TRACKING_PERIOD = 0.09
 """Readings that come faster than this need not all be tracked."""
@@ -27,6 +31,12 @@ COMPANY_TIME = 30.0
 """Where people walk, what stands still may be a person too. That lasts at most this long."""
 _COMPANY_PER_SECOND = 4.0  # For each second of each walker: one passer-by is no crowd.
 _BYSTANDER_GRID = 0.1
+_LAG_STEP = 0.125  # In seconds, between the lags that are tried. Each costs a row per near return.
+_LEAST_SHIFT = 0.01  # In metres. A return is no better placed than this anyway.
+_FROZEN = (
+    "It repeats the very same reading with fresh stamps, though the robot has moved: its driver "
+    "is frozen, or the wheels slip."
+)
 
 
 class Movers(Protocol):
@@ -43,8 +53,8 @@ class Movers(Protocol):
 class RangingSource(Source[Reading]):
     """One sensor. A reading waits for the next tick, when the robot's pose is sure to exist.
 
-    A subclass's `digest` calls `track` or `follow`, may ask what is `moving`, and returns an
-    `observation`.
+    A subclass's `digest` calls `track`, or else sets `view` and calls `follow`. It may ask what is
+    `moving`, and returns an `observation`.
     """
 
     def __init__(self, topic: str, robot: Robot, body: OwnBody, settings: NodeSettings) -> None:
@@ -58,10 +68,18 @@ class RangingSource(Source[Reading]):
         """That of the latest message, and when it came on the steady clock."""
         self._digested: Reading | None = None
         self._observation = Observation()
+        self.view: View | None = None
+        """The latest returns as a planar scan, placed in the world."""
+        self.lag_bound, self._repeats = LagBound(), Repeats(body.reach + CARRIED_REACH)
+        self._near = remembered_range(robot)
 
     @abstractmethod
     def read(self, message: Any) -> Reading:
         """Keep what `digest` needs, quickly. An `InputError` refuses the message, and says why."""
+
+    @abstractmethod
+    def content(self, reading: Reading) -> bytes:
+        """What two readings share only if they are the very same, stamps apart."""
 
     @abstractmethod
     def digest(self, reading: Reading, placement: Transform, frames: Frames) -> Observation:
@@ -83,7 +101,7 @@ class RangingSource(Source[Reading]):
         if reading is not self._digested:
             placement = frames.locate_sensor(self.frame, self.stamp, self.topic)
             try:
-                self._observation = self.digest(reading, placement, frames)
+                self._take_in(reading, placement, frames)
             except InputError as error:
                 self.refuse(f"is unusable: {error}")
                 raise InputError(self.problem(now)) from error
@@ -97,11 +115,52 @@ class RangingSource(Source[Reading]):
         if len(bystanders := self._observation.suspects):
             aged = np.pad(bystanders, ((0, 0), (0, 1)), constant_values=time - self.stamp)
             movers = np.concatenate([movers, aged])
+        # In the open the doubt would never end, and would hold the robot up in any crowd.
+        if not self.lag_bound.is_out_of_reach:
+            movers[:, AGE] += self._lag_doubt
         return seen._replace(discs=self._movers.discs(time), movers=movers)
+
+    def _take_in(self, reading: Reading, placement: Transform, frames: Frames) -> None:
+        """Digest a reading, and leave room for its being older than its stamp says."""
+        self._repeats.note(self.content(reading), self.stamp, frames, self.view)
+        if (frozen_for := self.stamp - self._repeats.frozen_at) >= 0:
+            # A late sensor is not frozen, though it may still show the robot at rest.
+            if frozen_for > LONGEST_LAG:
+                raise InputError(_FROZEN)
+            return
+        seen = self.digest(reading, placement, frames)
+        assert self.view
+        landmarks = self.view.points[~self.moving(self.view.points)]
+        self.lag_bound.learn(self.view, landmarks, self._age, frames)
+        doubted = point_rows(self._misplaced(self.view, frames))
+        self._observation = seen._replace(fixed=np.concatenate([seen.fixed, doubted]))
+
+    @property
+    def _lag_doubt(self) -> float:
+        """How much older the reading may be than it is taken to be, in seconds."""
+        return max(self.lag_bound.seconds - self._age, 0.0)
+
+    def _misplaced(self, view: View, frames: Frames) -> Points:
+        """Where the near returns are if the reading is late, or a copy of an earlier one.
+
+        That is back along the robot's path, so no door narrows.
+        """
+        time = view.time - self._age
+        pose = x, y, heading = frames.pose_at(time)
+        near = view.points[np.abs(view.points - complex(x, y)) < self._near]
+        lags = np.arange(self._lag_doubt, _LAG_STEP / 2, -_LAG_STEP).tolist()
+        poses = [frames.pose_at(time - lag) for lag in lags] + self._repeats.first_pose
+        places = np.array([Jump.between(pose, each).apply(near) for each in [pose, *poses]])
+        places = places[np.abs(places - near) > _LEAST_SHIFT]
+        # Nothing can have been where the robot is.
+        return places[
+            self.robot.footprint.gaps((places - complex(x, y)) / np.exp(1j * heading)) > 0
+        ]
 
     def restart(self, jump: Jump) -> None:
         """A subclass also moves what it remembers."""
-        self._tracker, self._movers = Tracker(), None
+        self._tracker, self._movers, self.view = Tracker(), None, None
+        self.lag_bound.restart()
         # Placed afresh by the new pose, the same reading would be off by the motion since.
         old = self._observation
         fixed = old.fixed.copy()
@@ -119,6 +178,7 @@ class RangingSource(Source[Reading]):
         The reading is `age` seconds older than its stamp.
         """
         tracked, self._age = self._tracker.update(scan, pose, self.stamp), age
+        self.view = tracked.view
         self.follow(self._tracker)
         return tracked
 

@@ -1,5 +1,6 @@
 """The one interface behind which every kind of obstacle source sits."""
 
+import cmath
 from abc import abstractmethod
 from typing import NamedTuple
 
@@ -16,6 +17,12 @@ class Jump(NamedTuple):
 
     turn: complex = 1
     shift: complex = 0
+
+    @classmethod
+    def between(cls, old: tuple[float, float, float], new: tuple[float, float, float]) -> "Jump":
+        """The shift that takes one pose to another, and all that is fixed to it."""
+        turn = cmath.rect(1, new[2] - old[2])
+        return cls(turn, complex(*new[:2]) - turn * complex(*old[:2]))
 
     def apply(self, points: Points) -> Points:
         return self.turn * points + self.shift

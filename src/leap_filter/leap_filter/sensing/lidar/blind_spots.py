@@ -9,6 +9,7 @@ from scipy import ndimage
 from leap_filter.errors import InputError
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.sensing.frames import Mount
+from leap_filter.sensing.intruders import Intruders
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.scan import Beams, Scan, whole_degrees, wide_runs
 
@@ -24,7 +25,7 @@ _AMBIGUOUS = "If the robot stands in the open, set empty_scan to clear."
 
 class Visibility(NamedTuple):
     scan: Scan
-    """Only returns from outside the robot. The cells that it blocks are not in view."""
+    """Only returns that are not the robot's own. The cells that it blocks are not in view."""
     working: Mask
     """The cells in which a beam could have seen something."""
     watched: Mask
@@ -40,26 +41,34 @@ class BlindSpots:
         self._body, self._empty_scan = body, empty_scan
         # By degree. A beam that has never answered may be masked, however its silence is spelt.
         self._has_answered, self._has_returned = np.zeros((2, 360), dtype=bool)
-        self._sends_infinity = False
+        self._sends_infinity, self._intruders = False, Intruders(body.reach)
         self._streaks = np.zeros(0, dtype=np.intp)
 
-    def returns(self, beams: Beams, mount: Mount) -> tuple[Scan, Mask, Mask]:
-        """The scan less the robot's own returns; their cells; and those in no exclusion zone."""
+    def returns(self, beams: Beams, mount: Mount) -> Scan:
+        """The scan less all returns from within the robot."""
+        scan, _, within = self._placed(beams, mount)
+        scan.ranges[within] = np.nan
+        return scan
+
+    def _placed(self, beams: Beams, mount: Mount) -> tuple[Scan, Points, Mask]:
+        """The scan; its near returns on the robot, NaN for others; and which lie within it."""
         silence = np.where(beams.ranges == np.inf, np.inf, np.nan)
         scan = beams.in_cells(np.where(beams.returned, beams.ranges, silence))
-        own = scan.ranges < self._body.reach + abs(mount.place)
-        unexpected = own.copy()
-        if own.any():
-            rays = np.exp(1j * (mount.yaw + scan.bearings[own]))
-            near, places = np.flatnonzero(own), mount.place + scan.ranges[own] * rays
-            own[near] = self._body.holds(places)
-            unexpected[near] = own[near] & ~self._body.zones_hold(places)
-            scan.ranges[own] = np.nan
-        return scan, own, unexpected
+        near = scan.ranges < self._intruders.reach + abs(mount.place)
+        places, within = np.full(len(near), complex(math.nan)), near.copy()
+        rays = np.exp(1j * (mount.yaw + scan.bearings[near]))
+        places[near] = mount.place + scan.ranges[near] * rays
+        within[near] = self._body.holds(places[near])
+        return scan, places, within
 
     def visibility(self, beams: Beams, mount: Mount, unseen: Points) -> Visibility:
         """`unseen` is what is remembered, in the robot's frame."""
-        scan, own, unexpected = self.returns(beams, mount)
+        scan, places, own = self._placed(beams, mount)
+        unexpected = own.copy()
+        unexpected[own] = ~self._body.zones_hold(places[own])
+        own[unexpected] = ~self._intruders.update(places[unexpected], places[~own])
+        unexpected &= own
+        scan.ranges[own] = np.nan
         assert scan.in_view is not None
         degree = whole_degrees(scan.bearings)
         returned, infinite = scan.ranges < np.inf, scan.ranges == np.inf

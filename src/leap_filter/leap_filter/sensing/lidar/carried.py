@@ -8,9 +8,9 @@ from scipy import ndimage
 from leap_filter.footprint import Footprint
 from leap_filter.plane import Points
 from leap_filter.sensing.frames import Mount
+from leap_filter.sensing.own_body import CARRIED_REACH
 from leap_filter.sensing.scan import Scan, whole_degrees
 
-_NEAR = 0.2  # Beyond the robot's reach, in metres.
 _SAME_RANGE = 0.04
 _TURN, _ON_THE_SPOT = 0.8, 0.05
 """On a curve, a pillar too can keep its beam and range. In a turn on the spot, it cannot."""
@@ -20,7 +20,7 @@ _AROUND = 91  # In degrees. What fills half of that is a wall.
 
 class CarriedReturns:
     def __init__(self, footprint: Footprint) -> None:
-        self._reach = footprint.reach + _NEAR
+        self._reach = footprint.reach + CARRIED_REACH
         # By degree: the range that it has kept, the robot's pose since when, and for how long not.
         self._ranges, self._headings = np.full((2, 360), np.nan)
         self._places = np.zeros(360, dtype=np.complex128)

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from leap_filter.sensing.frames import Frames, Mount
+from leap_filter.sensing.lag_bound import LONGEST_LAG
 from leap_filter.sensing.scan import Beams, Scan
 from leap_filter.sensing.tracking.alignment import best_match
 from leap_filter.sensing.tracking.view import View
-
-LONGEST_LAG = 0.5
 
 _LONGEST_SCAN = 0.5
 _DIRECTIONS = (0, 1, -1)  # All beams at once, first to last, or last to first.
