@@ -3,15 +3,33 @@
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(r"^from leap_filter\.([\w.]+) import (\w*)", re.MULTILINE)
+
+
+class _Cache(FunctionCache):
+    """numba's own ends the program over a file that a power cut or a full disk has spoilt."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # Saving reads the index too, which may be beyond mending.
+            super().save_overload(signature, compiled)
 
 
 @cache
@@ -38,9 +56,12 @@ def jit(
 
     def compiled(function: Function) -> Function:
         function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}"
-        try:
-            return cast(Function, numba.njit(signature, cache=True, **options)(function))
-        except RuntimeError:  # There is no folder to keep a cache in.
-            return cast(Function, numba.njit(signature, **options)(function))
+        dispatcher = numba.njit(**options)(function)
+        with suppress(RuntimeError):  # There is no folder to keep a cache in.
+            dispatcher._cache = _Cache(function)
+        if signature and not numba.config.DISABLE_JIT:
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
+        return cast(Function, dispatcher)
 
     return compiled
