@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import yaml
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     ValidationError,
@@ -61,6 +62,19 @@ class StrictModel(BaseModel):
         if isinstance(value, bool) and expected in (int, float, float | None, int | None):
             raise ValueError("a number is needed")
         return value
+
+
+def in_unit(unit: str, most: float, least: float | None = None) -> AfterValidator:
+    """Refuses a figure, or a list with one, whose size says that it is not in `unit`."""
+    bounds = f"at most {most:g}" if least is None else f"from {least:g} to {most:g}"
+
+    def check(value: Any) -> Any:
+        sizes = map(abs, value if isinstance(value, tuple) else [value])
+        if not all((least or 0) <= size <= most for size in sizes):
+            raise ValueError(f"must be in {unit}, and {bounds} in size")
+        return value
+
+    return AfterValidator(check)
 
 
 @cache

@@ -1,5 +1,6 @@
 """Completes what a user's parameters say of the robot, and tells them what had to be guessed."""
 
+import math
 from dataclasses import fields
 
 from leap_filter.certificate import FilterDefaults
@@ -31,6 +32,13 @@ def completed(
         own["alpha"] = min(own["alpha"], _ALPHA_WITHOUT_FORESIGHT)
     if settings.footprint:
         own["robot_radius"] = Footprint.polygon(settings.footprint).reach
+    # A base backs up no faster than it drives, and brakes no harder than it starts. In a turn the
+    # same wheels brake it, and they are within its outline.
+    own["max_reverse_speed"] = min(own["max_reverse_speed"], settings.max_speed or math.inf)
+    own["max_decel"] = min(own["max_decel"], settings.max_accel or math.inf)
+    if braking := settings.max_decel or settings.max_accel:
+        reach = max(own["robot_radius"], settings.robot_radius or 0)
+        own["max_turn_accel"] = min(own["max_turn_accel"], braking / reach)
     return settings.model_copy(
         update={name: own[name] for name, value in settings if value is None}
     )

@@ -1,13 +1,13 @@
 """The parameters of `VelocityFilter` and of its node: defaults, ranges and meanings."""
 
 import ast
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 from typing_extensions import Self
 
-from leap_filter.config import StrictModel
-from leap_filter.obstacles import SMALLEST_WALL_RADIUS
+from leap_filter.config import StrictModel, in_unit
 from leap_filter.verdict import Authority, Mode
 
 DEAD_BAND = 0.05
@@ -16,6 +16,22 @@ STATE_NOISE = 0.01
 """The default standard deviation of each measured state: 1 cm, 0.01 rad, 1 cm/s."""
 CHANGEABLE = ("budget", "alpha", "mode", "idle", "shadow")
 """The parameters that can be set while the node runs."""
+
+# Each bound is above what real robots have, and below what a slip of the unit makes of a usual one.
+LONGEST_REACH = 5.0
+"""From a robot's origin to any part of it, in metres. A TurtleBot 3 reaches 10 cm."""
+MOST_SPEED = 10.0
+"""In m/s. A TurtleBot 3 drives at 22 cm/s."""
+MOST_TURN_RATE = 15.0
+"""In rad/s. A Husky turns at 57°/s."""
+MOST_ACCEL = 30.0
+"""In m/s². Published configs give up to 20, and a loaded cart brakes at 50 cm/s²."""
+MOST_TURN_ACCEL = 50.0
+"""In rad/s². A Husky's is 57°/s²."""
+LONGEST_TIME = 10.0
+"""Of a delay or a time-out, in seconds. One tick lasts 20 ms."""
+_WIDEST_FENCE = 2000.0  # In metres. A small room is 3,000 mm wide.
+_OVERHANG = 0.75  # How far a sensor may be outside the outline, in metres. `0,1` for 0.1 is more.
 
 
 def _not_a_truth_value(value: object) -> object:
@@ -66,10 +82,21 @@ def _polygons(value: object) -> object:
     return given if isinstance(first, list | tuple) and len(first) != 2 else [given]
 
 
+def _is_base(frame: str) -> bool:
+    """Whether a parent is the robot itself: by default, or by its names in REP 105 and REP 120."""
+    return frame.rpartition("/")[2] in ("", "base", "base_link", "base_footprint")
+
+
 Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
 Unsigned = Annotated[Number, BeforeValidator(_unsigned)]
 Corners = Annotated[tuple[Number, ...], BeforeValidator(_flat_corners)]
 Topics = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Length = Annotated[Number, in_unit("metres", LONGEST_REACH)]
+Outline = Annotated[Corners, in_unit("metres", LONGEST_REACH)]
+Speed = Annotated[Number, in_unit("m/s", MOST_SPEED)]
+UnsignedSpeed = Annotated[Speed, BeforeValidator(_unsigned)]
+Seconds = Annotated[Number, in_unit("seconds", LONGEST_TIME)]
+Angle = Annotated[Number, in_unit("radians", 6.3)]  # A whole turn, rounded up.
 
 
 class FramePose(StrictModel):
@@ -77,7 +104,7 @@ class FramePose(StrictModel):
     """The frame that this one is fixed to; empty for the odometry's child frame."""
     xyz: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)
     """Its origin in the parent frame, in metres."""
-    rpy: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)
+    rpy: tuple[Angle, Angle, Angle] = (0.0, 0.0, 0.0)
     """Its roll, pitch and yaw in the parent frame, in radians, as in URDF."""
 
 
@@ -100,38 +127,40 @@ class NodeSettings(StrictModel):
     """Add no turn to a command. For a robot that can sidestep, and is blind behind."""
     idle: Literal["hold", "evade", "evade_always"] = "hold"
     """On a zero command `hold` stands and `evade` dodges. `evade_always` needs no command."""
-    dead_band: Number = Field(DEAD_BAND, ge=0, lt=1)
+    dead_band: Annotated[Number, in_unit("shares of 1", 0.99)] = Field(DEAD_BAND, ge=0)
     """A command within this share of every limit counts as zero for `idle: hold`."""
     shadow: bool = False
     """Pass commands through, and only report what the filter would have done."""
 
-    footprint: Corners = ()
+    footprint: Outline = ()
     """The robot's outline about its odometry's origin: `[[x0, y0], [x1, y1], ...]` in metres."""
-    robot_radius: Number | None = Field(None, gt=0)
+    robot_radius: Length | None = Field(None, gt=0)
     """With no `footprint`, the radius of a circle round the whole robot, in metres."""
-    max_speed: Number | None = Field(None, gt=0)
+    max_speed: Speed | None = Field(None, gt=0)
     """The robot's forward speed limit, in m/s."""
-    max_reverse_speed: Unsigned | None = None
+    max_reverse_speed: UnsignedSpeed | None = None
     """The robot's backward speed limit, in m/s."""
-    max_side_speed: Unsigned = 0.0
+    max_side_speed: UnsignedSpeed = 0.0
     """The robot's sideways speed limit, in m/s."""
-    max_blind_speed: Unsigned = 0.3
+    max_blind_speed: UnsignedSpeed = 0.3
     """The speed limit toward a side that no sensor watches, in m/s."""
-    max_turn_rate: Number | None = Field(None, gt=0)
+    max_turn_rate: Annotated[Number, in_unit("rad/s", MOST_TURN_RATE)] | None = Field(None, gt=0)
     """The robot's turn rate limit, in rad/s."""
-    max_accel: Number | None = Field(None, gt=0)
+    max_accel: Annotated[Number, in_unit("m/s²", MOST_ACCEL)] | None = Field(None, gt=0)
     """How hard the base really speeds up, in m/s²."""
-    max_decel: Unsigned | None = Field(None, gt=0)
+    max_decel: Annotated[Unsigned, in_unit("m/s²", MOST_ACCEL)] | None = Field(None, gt=0)
     """How hard the base really brakes, in m/s²."""
-    max_turn_accel: Unsigned | None = Field(None, gt=0)
+    max_turn_accel: Annotated[Unsigned, in_unit("rad/s²", MOST_TURN_ACCEL)] | None = Field(
+        None, gt=0
+    )
     """How hard the base really starts and stops a turn, in rad/s²."""
-    command_delay: Number | None = Field(None, ge=0, le=10)
+    command_delay: Seconds | None = Field(None, ge=0)
     """From a command to the base's response, lag included, in seconds."""
-    margin: Number = Field(0.02, ge=0.005)
+    margin: Annotated[Number, in_unit("metres", 1.5)] = Field(0.02, ge=0.005)
     """The least room that the braking check leaves round the footprint, in metres."""
-    personal_space: Number = Field(0.08, ge=0)
+    personal_space: Annotated[Number, in_unit("metres", 3)] = Field(0.08, ge=0)
     """More room in the direction of travel from all that could be a person, in metres."""
-    pose_noise: Number = Field(STATE_NOISE, ge=0)
+    pose_noise: Annotated[Number, in_unit("metres and radians", 0.5)] = Field(STATE_NOISE, ge=0)
     """The odometry's standard deviation, in metres and radians. `budget_qp` discounts it."""
 
     scan_topics: Topics = ()
@@ -140,11 +169,11 @@ class NodeSettings(StrictModel):
     """PointCloud2 topics, of 3-D lidars and depth cameras."""
     range_topics: Topics = ()
     """Range topics, of sonar and infrared."""
-    min_height: Number | None = None
+    min_height: Annotated[Number, in_unit("metres", 3)] | None = None
     """Points lower than this, in metres above the odometry's child frame, are no obstacles."""
-    max_height: Number = 2.0
+    max_height: Annotated[Number, in_unit("metres", 10)] = 2.0
     """Nor are points higher than this. Set it a little above the robot's top."""
-    exclusion_zones: Annotated[tuple[Corners, ...], BeforeValidator(_polygons)] = ()
+    exclusion_zones: Annotated[tuple[Outline, ...], BeforeValidator(_polygons)] = ()
     """Polygons on the robot, each written as `footprint` is, whose returns are its own."""
     empty_scan: Literal["by_spelling", "clear", "fault"] = "by_spelling"
     """How to read a sensor that has never had a return. By spelling, only +∞ is clear."""
@@ -154,7 +183,7 @@ class NodeSettings(StrictModel):
     """ObstacleArray topics."""
     tracked_odom_topics: Topics = ()
     """Odometry topics, each of one moving obstacle."""
-    tracked_radius: Number | None = Field(None, ge=0, lt=SMALLEST_WALL_RADIUS)
+    tracked_radius: Length | None = Field(None, ge=0)
     """The radius of each of those obstacles, in metres."""
     geofence: Corners = ()
     """A polygon that the robot's centre must stay in: `x0, y0, x1, y1, ...` in metres."""
@@ -163,17 +192,17 @@ class NodeSettings(StrictModel):
     frames: dict[str, FramePose] = Field(default_factory=dict)
     """Fixed frames by name, for those that tf2 does not supply."""
 
-    rate: Number = Field(50.0, ge=5, le=1000)
+    rate: Annotated[Number, in_unit("Hz", 1000, least=5)] = Field(50.0, gt=0)
     """How often the certificate is evaluated and the command checked again, in Hz."""
     compile: bool = True
     """Run the certificate as machine code. If false torch runs it, which is slower."""
-    source_timeout: Number = Field(0.5, gt=0, le=10)
+    source_timeout: Seconds = Field(0.5, gt=0)
     """Odometry or obstacles older than this stop the robot, in seconds."""
-    source_timeouts: dict[str, Annotated[Number, Field(gt=0, le=10)]] = Field(default_factory=dict)
+    source_timeouts: dict[str, Annotated[Seconds, Field(gt=0)]] = Field(default_factory=dict)
     """Another time-out for `odom` or for one source, by its name in these parameters."""
     follow_clock_offset: bool = False
     """Run on stamps that are steadily ahead of or behind this node's clock."""
-    command_timeout: Number = Field(0.5, gt=0, le=10)
+    command_timeout: Seconds = Field(0.5, gt=0)
     """A command is held no longer than this, in seconds."""
     enable_stamped_cmd_vel: bool = False
     """Use TwistStamped in place of Twist, for both input and output."""
@@ -220,6 +249,34 @@ class NodeSettings(StrictModel):
                 raise ValueError(f"source_timeouts names '{topic}', not one of {', '.join(topics)}")
             if self.rate * timeout < 2:
                 raise ValueError(f"source_timeouts.{topic} must be at least 2 / rate")
+        return self
+
+    @model_validator(mode="after")
+    def _the_fence_is_in_metres(self) -> Self:
+        for along in (self.geofence[::2], self.geofence[1::2]):
+            if along and (width := max(along) - min(along)) > _WIDEST_FENCE:
+                raise ValueError(
+                    f"'geofence' is {width:g} wide: it must be in metres, "
+                    f"and at most {_WIDEST_FENCE:g} wide"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _mounts_are_on_the_robot(self) -> Self:
+        """Only a frame that is fixed in the world may be far from its parent."""
+        corners = map(math.hypot, self.footprint[::2], self.footprint[1::2])
+        reach = max(corners, default=self.robot_radius or math.inf)
+        parents = {name.lstrip("/"): pose.parent.lstrip("/") for name, pose in self.frames.items()}
+        for name, pose in self.frames.items():
+            root = parent = pose.parent.lstrip("/")
+            for _ in parents:
+                root = parents.get(root, root)
+            outside = _is_base(parent) and math.hypot(*pose.xyz[:2]) > reach + _OVERHANG
+            if _is_base(root) and (outside or math.hypot(*pose.xyz) >= LONGEST_REACH):
+                raise ValueError(
+                    f"'frames.{name}.xyz' is {list(pose.xyz)}, which is off the robot: it must be "
+                    "in metres, with decimal points. A frame in the world needs a parent there"
+                )
         return self
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from filter_examples import Formula
-from velocity_filter_rig import CHARGING, ZERO, Bench
+from velocity_filter_rig import CHARGING, CLEAR, LIDAR, ZERO, Bench
 
 from leap_filter import VelocityFilter
 from leap_filter.description import CAUTIOUS
@@ -47,6 +47,91 @@ def test_a_certificate_for_something_other_than_a_unicycle_is_refused():
 def test_bad_parameters_are_named(given, complaint):
     with pytest.raises(ConfigError, match=re.escape(complaint)):
         Bench(**given)
+
+
+@pytest.mark.parametrize(
+    ("given", "unit"),
+    [
+        ({"robot_radius": 17.5}, "metres"),
+        ({"footprint": "[[254, 216], [-254, 216], [-254, -216], [254, -216]]"}, "metres"),
+        ({"footprint": [3.8, 8.9, -10.2, 8.9, -10.2, -8.9, 3.8, -8.9]}, "metres"),
+        ({"exclusion_zones": ["[[30, 28], [-45, 28], [-45, -28]]"]}, "metres"),
+        ({"geofence": [-2500, -2500, 2500, -2500, 0, 2500]}, "metres"),
+        ({"margin": 2}, "metres"),
+        ({"personal_space": 8}, "metres"),
+        ({"pose_noise": 1}, "metres and radians"),
+        ({"min_height": -17}, "metres"),
+        ({"max_height": 60}, "metres"),
+        ({"tracked_radius": 10}, "metres"),
+        ({"max_speed": 22}, "m/s"),
+        ({"max_reverse_speed": -30}, "m/s"),
+        ({"max_side_speed": 500}, "m/s"),
+        ({"max_blind_speed": 30}, "m/s"),
+        ({"max_turn_rate": 57}, "rad/s"),
+        ({"max_accel": 50}, "m/s²"),
+        ({"max_decel": 900}, "m/s²"),
+        ({"max_decel": [-900, 0, -3.2]}, "m/s²"),
+        ({"max_turn_accel": 183}, "rad/s²"),
+        ({"command_delay": 150}, "seconds"),
+        ({"command_timeout": 500}, "seconds"),
+        ({"source_timeout": 500}, "seconds"),
+        ({"source_timeouts.odom": 200}, "seconds"),
+        ({"rate": 0.02}, "Hz"),
+        ({"dead_band": 5}, "shares of 1"),
+        ({"frames.laser.rpy": [0, 0, 180]}, "radians"),
+        ({"frames.laser.xyz": [0, 25, 0]}, "metres"),
+        ({"frames.laser.xyz": [0, 0, 20]}, "metres"),
+        ({"frames.laser.xyz": [0, 1, 0], "robot_radius": 0.175}, "metres"),
+        ({"frames.laser.xyz": [120, 0, 0], "frames.laser.parent": "r1/base_link"}, "metres"),
+        ({"frames.a.xyz": [0, 0, 45], "frames.a.parent": "b", "frames.b.parent": ""}, "metres"),
+    ],
+    ids=str,
+)
+def test_a_figure_in_the_wrong_unit_is_refused_and_the_unit_named(given, unit):
+    with pytest.raises(ConfigError, match=f"'{next(iter(given))}.* must be in {unit},"):
+        Bench(**given)
+
+
+def test_large_figures_that_real_robots_have_are_taken():
+    east, north = 500_000, 4_649_776
+    given = {
+        "max_accel": 20,
+        "max_decel": 20,
+        "max_turn_accel": 25,
+        "footprint": (3.2, 0.9, -0.8, 0.9, -0.8, -0.9, 3.2, -0.9),
+        "geofence": (east, north, east + 800, north, east, north + 800),
+        "frames": {
+            "nose": FramePose(xyz=(3.3, 0, 2.5), rpy=(0, 0, 6.2832)),
+            "field": FramePose(parent="utm", xyz=(east, north, 0)),
+            "pole": FramePose(parent="field", xyz=(250, 0, 12)),
+        },
+    }
+    settings = NodeSettings(**given)
+    assert {name: getattr(settings, name) for name in given} == given
+
+
+def test_a_mount_far_from_a_base_with_an_unusual_name_is_a_stop():
+    bench = Bench(**LIDAR, frames={"laser": {"parent": "chassis", "xyz": [0, 25, 0]}})
+    bench.odometry(0, child="chassis")
+    bench.scan(0, CLEAR, frame="laser")
+    verdict = bench.command(0, 0.4)
+    assert verdict.command == ZERO and "must be in metres" in verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("given", "guessed"),
+    [
+        ({"max_speed": 0.22}, {"max_reverse_speed": 0.22, "max_side_speed": 0}),
+        ({"max_speed": 0.22, "max_decel": 1}, {"max_reverse_speed": 0.22}),
+        ({"max_speed": 0.22, "max_reverse_speed": 0.25}, {"max_reverse_speed": 0.25}),
+        ({"max_speed": 2, "max_decel": 1}, {"max_reverse_speed": 0.3, "max_turn_accel": 2}),
+        ({"max_accel": 0.3}, {"max_decel": 0.3}),
+        ({"max_decel": 0.4, "robot_radius": 0.8}, {"max_turn_accel": 0.5, "max_accel": 2.5}),
+    ],
+)
+def test_a_guess_promises_no_more_than_the_figures_that_are_given(given, guessed):
+    robot = Bench(**given).guard.robot
+    assert {name: getattr(robot, name) for name in guessed} == guessed
 
 
 @pytest.mark.parametrize(

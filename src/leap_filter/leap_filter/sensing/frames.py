@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from leap_filter.errors import InputError
-from leap_filter.settings import FramePose
+from leap_filter.settings import LONGEST_REACH, FramePose
 from leap_filter.snapshot import RobotReading
 
 Transform = NDArray[np.float64]
@@ -132,9 +132,14 @@ class Frames:
             if name not in self._fixed:
                 break
             parent, placement = self._fixed[name]
-            if not parent:
-                return self.body_at(time) @ placement @ chain
             name, chain = parent, placement @ chain
+            if parent in ("", body):
+                if (distance := math.hypot(*chain[:3, 3])) > LONGEST_REACH:
+                    raise InputError(
+                        f"the parameter 'frames' puts '{frame}' of {user} {distance:g} m from the "
+                        "robot: its xyz must be in metres"
+                    )
+                return self.body_at(time) @ chain
         remedy = "tf2 has no recent transform" if self._lookup else "tf2 is not installed"
         raise InputError(
             f"cannot relate the frame '{frame}' of {user} to the odometry's frame '{world}': "
