@@ -4,10 +4,17 @@ import math
 
 import numpy as np
 import pytest
-from velocity_filter_rig import CLEAR, LIDAR, QUARTER, ZERO, Bench, stoppable_speed
+from velocity_filter_rig import CHARGING, CLEAR, LIDAR, QUARTER, ZERO, Bench, stoppable_speed
 
 from leap_filter.errors import InputError
-from leap_filter.simulation.messages import CLOCK_START, Message, laser_scan, odometry, twist
+from leap_filter.simulation.messages import (
+    CLOCK_START,
+    Message,
+    header,
+    laser_scan,
+    odometry,
+    twist,
+)
 
 TOPICS = ["cmd_vel_in", "odom", "people", "scan", "drone"]
 
@@ -32,6 +39,55 @@ def test_a_command_between_ticks_is_not_passed_on_data_that_has_gone_bad():
     bench.tick(0.09)
     assert bench.command(0.099, 0.4).action == "pass"
     assert bench.command(0.101, 0.4).command == ZERO
+
+
+def stamped(time, forward):
+    return Message(header=header(CLOCK_START + time, ""), twist=twist(forward, 0.0, 0.0))
+
+
+@pytest.mark.parametrize(
+    "command", [twist(0.4, 0.0, 0.0), stamped(-1, 0.4)], ids=["bare", "stamped"]
+)
+def test_a_command_that_waited_too_long_has_expired_and_is_no_fault(command):
+    bench = Bench().among([])
+    bench.guard.receive("cmd_vel_in", command, CLOCK_START, waited=1.0)
+    verdict = bench.tick(0)
+    assert (verdict.action, verdict.sent) == ("idle", (0,) * 6)
+
+
+def test_a_short_wait_counts_toward_the_commands_time_out():
+    bench = Bench().among([])
+    bench.guard.receive("cmd_vel_in", twist(0.4, 0.0, 0.0), CLOCK_START, waited=0.3)
+    assert [bench.tick(time).action for time in (0.19, 0.21)] == ["pass", "idle"]
+
+
+@pytest.mark.parametrize("follow", [False, True])
+@pytest.mark.parametrize("ramp", [0.0, 0.9], ids=["zeros", "slowing"])
+@pytest.mark.parametrize("idle", ["hold", "evade_always"])
+def test_a_smoother_that_repeats_its_last_stamp_is_no_clock_fault(idle, ramp, follow):
+    bench = Bench(idle=idle, follow_clock_offset=follow)
+    for time in np.arange(0, 1.5, 0.05).tolist():
+        bench.among([CHARGING] * (time > 0.52), time)
+        if time < 1:
+            bench.receive(time, "cmd_vel_in", stamped(0, 0.4 * max(ramp - time, 0)))
+        verdict = bench.tick(time)
+        assert verdict.action != "stop"
+        if time > 0.52:
+            assert verdict.filtered[0] == (-0.3 if idle == "evade_always" else 0)
+
+
+def test_a_stamp_that_stays_stuck_is_a_clock_fault_after_all():
+    bench = Bench()
+    for time, action in ((0, "pass"), (1, "idle"), (4, "stop")):
+        bench.among([], time).receive(time, "cmd_vel_in", stamped(0, 0.4))
+        assert bench.tick(time).action == action
+
+
+def test_a_command_to_move_that_was_never_fresh_stays_a_clock_fault():
+    bench = Bench().among([])
+    for _ in range(2):
+        bench.receive(0, "cmd_vel_in", stamped(-5, 0.4))
+        assert "5.00 s behind" in bench.tick(0).reason
 
 
 def test_a_stamp_from_the_near_future_buys_no_extra_life():
@@ -105,6 +161,25 @@ def test_what_is_no_message_of_the_topics_type_is_a_stop_until_a_good_one(bench,
     assert verdict.reason.startswith(f"{topic} is no {bench.guard.inputs[topic].message_type}")
     feed_all(bench, 0.02)
     assert bench.tick(0.02).action == "pass"
+
+
+def test_a_field_of_the_wrong_type_is_named(bench):
+    bench.receive(0.01, "odom", odometry(CLOCK_START, "odom", "base", (0, None, 0), ZERO))
+    assert "message.pose.pose.position.y" in bench.tick(0.01).reason
+
+
+@pytest.mark.parametrize("topic", TOPICS)
+@pytest.mark.parametrize("error", [TypeError, ValueError, AttributeError, KeyError])
+def test_an_error_of_our_own_is_raised_and_not_blamed_on_the_message(bench, topic, error):
+    def broken(message, now):
+        raise error("ours")
+
+    bench.guard.inputs[topic].receive = broken
+    with pytest.raises(error, match="ours"):
+        feed_all(bench, 0.01)
+    verdict = bench.tick(0.01)
+    assert (verdict.action, verdict.command) == ("stop", ZERO)
+    assert verdict.reason.startswith(f"{topic} was lost to an internal error")
 
 
 @pytest.mark.parametrize(

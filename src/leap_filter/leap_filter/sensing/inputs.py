@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from leap_filter.errors import InputError
 from leap_filter.sensing.clock_offset import ClockOffset
+from leap_filter.sensing.messages import misfit
 
 Reading = TypeVar("Reading")
 
@@ -40,11 +41,15 @@ class Input(ABC, Generic[Reading]):
         """Take in any object that has the fields of `message_type`."""
 
     def accept(self, message: Any, now: Instant, waited: float) -> None:
-        """As `receive`, but a message of the wrong shape is refused."""
+        """As `receive`, but a message of the wrong shape is refused. Any other error is ours."""
         try:
             self.receive(message, now)
-        except (AttributeError, TypeError, ValueError) as error:
-            self.refuse(f"is no {self.message_type}: {error}")
+        except Exception as error:
+            if problem := misfit(message, self.message_type):
+                self.refuse(f"is no {self.message_type}: {problem}")
+                return
+            self.refuse(f"was lost to an internal error: {error!r}")
+            raise
 
     def put(self, reading: Reading, stamp: float, now: Instant) -> bool:
         """Keep the reading, unless its stamp is too far from the present."""

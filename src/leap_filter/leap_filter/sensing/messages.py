@@ -4,6 +4,53 @@ import math
 from typing import Any
 
 
+def _numbers(names: str) -> dict[str, Any]:
+    return dict.fromkeys(names.split(), math.isfinite)
+
+
+# The fields that the filter reads: a dict has fields, a list has items, a function tries a value.
+_VECTOR = _numbers("x y z")
+_HEADER = {"header": {"stamp": _numbers("sec nanosec"), "frame_id": str}}
+_TWIST = {"linear": _VECTOR, "angular": _VECTOR}
+_POSE = {"position": _VECTOR, "orientation": _numbers("x y z w")}
+_FIELDS = {
+    "geometry_msgs/Twist": _TWIST,
+    "geometry_msgs/TwistStamped": _HEADER | {"twist": _TWIST},
+    "leap_msgs/ObstacleArray": _HEADER
+    | {"obstacles": [{"position": _VECTOR, "velocity": _VECTOR} | _numbers("radius")]},
+    "nav_msgs/Odometry": _HEADER
+    | {"pose": {"pose": _POSE}, "twist": {"twist": _TWIST}, "child_frame_id": str},
+    "sensor_msgs/LaserScan": _HEADER
+    | _numbers("angle_min angle_increment time_increment range_min range_max")
+    | {"ranges": [math.isfinite]},
+    "sensor_msgs/PointCloud2": _HEADER
+    | _numbers("height width point_step row_step is_bigendian")
+    | {"fields": [{"name": str} | _numbers("offset datatype count")], "data": len},
+    "sensor_msgs/Range": _HEADER | _numbers("field_of_view min_range max_range range"),
+}
+
+
+def misfit(message: Any, message_type: str) -> str:
+    """The field that a message lacks or holds in the wrong type; empty if there is none."""
+    if message_type == "geometry_msgs/Twist" and hasattr(message, "twist"):
+        message_type += "Stamped"
+    return _misfit(message, _FIELDS[message_type], "message")
+
+
+def _misfit(value: Any, shape: Any, path: str) -> str:
+    try:
+        if callable(shape):
+            shape(value)
+            return ""
+        if isinstance(shape, list):
+            parts = (_misfit(value[at], shape[0], f"{path}[{at}]") for at in range(len(value)))
+        else:
+            parts = (_misfit(getattr(value, key), shape[key], f"{path}.{key}") for key in shape)
+        return next(filter(None, parts), "")
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
+        return f"{path}: {error}"
+
+
 def seconds(stamp: Any) -> float:
     return float(stamp.sec + 1e-9 * stamp.nanosec)
 
