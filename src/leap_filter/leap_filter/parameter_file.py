@@ -13,6 +13,7 @@ from leap_filter.resources import config_path
 SECTION_KEY = "ros__parameters"
 
 _NODE = "safety_filter"
+_PACKAGE = re.compile(r"leap(_?cbf)?(_?safety)?(_?filter)?(_?node)?", re.IGNORECASE)
 _MISSPELT_LIKENESS = 0.88
 # Endings that tell two nodes of one kind apart, as in safety_filter2 or safety_filter_b.
 _SIBLING = re.compile(r"(\d|_\w{1,3})$")
@@ -80,11 +81,12 @@ def parameters_of(node: str, sections: Iterable[Section]) -> dict[str, Any]:
 
 
 def sections_naming(name: str, sections: list[Section], path: Path) -> list[Section]:
-    """The sections for nodes called `name`. If there is only a misspelt one, that is refused."""
+    """The sections for nodes called `name`. If there is only a misnamed one, that is refused."""
     own = [section for section in sections if section.node == name]
     for other in () if own else (section.node for section in sections):
         alike = SequenceMatcher(None, name.lower(), other.lower()).ratio() >= _MISSPELT_LIKENESS
-        if alike and not any(map(_SIBLING.search, (name, other))):
+        misspelt = alike and not any(map(_SIBLING.search, (name, other)))
+        if misspelt or (name == _NODE and _PACKAGE.fullmatch(other)):
             raise ConfigError(f"{path} has parameters for '{other}': did you mean '{name}'?")
     return own
 

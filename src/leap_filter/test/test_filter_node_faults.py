@@ -110,6 +110,35 @@ def test_commands_stop_while_the_robot_should_dodge(rig):
     peer.until(lambda: peer.sent()[-1] == ZERO)
 
 
+def test_a_command_waits_while_the_node_stalls(rig):
+    peer = rig.start(source_timeout=10.0)
+    peer.expect_cruise()
+    del peer.feeds["cmd_vel_in"]
+
+    def stall():
+        timer.cancel()
+        peer.publish("cmd_vel_in", twist(0.2, 0.0))
+        time.sleep(1.0)
+
+    timer = rig.node.create_timer(0.01, stall)
+    peer.until(timer.is_canceled)
+    peer.wait_ticks(40)
+    assert (0.2, 0.0) not in peer.sent() and peer.sent()[-1] == ZERO
+    peer.feeds["cmd_vel_in"] = lambda: twist(*CRUISE)
+    peer.expect_cruise()
+
+
+def test_a_smoother_repeats_an_old_stamp(rig):
+    peer = rig.start(enable_stamped_cmd_vel=True, idle="evade_always")
+    zero = TwistStamped()
+    zero.header.stamp = stamp_at(peer.now() - 0.9)
+    peer.feeds["cmd_vel_in"] = lambda: zero
+    peer.feeds["obstacles"] = lambda: peer.obstacles([CHARGING])
+    peer.expect("fallback", sent=FALLBACK)
+    peer.wait_ticks(30)
+    assert not peer.logged("cmd_vel_in is stamped")
+
+
 def test_stamps_from_another_clock(rig):
     peer = rig.start()
     for age in (time.time() - 12.0, -30.0, 30.0):

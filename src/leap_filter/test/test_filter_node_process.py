@@ -3,19 +3,23 @@
 import codecs
 import importlib.util
 import math
+import os
+import pty
 import shutil
 import signal
+import string
 import subprocess
 import sys
+import termios
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 
 pytest.importorskip("leap_msgs.msg", reason="needs ROS 2 and a built leap_msgs")
 
 import rclpy
-from filter_node_rig import DEADLINE, ZERO, contexts, rig  # noqa: F401
+from filter_node_rig import CRUISE, DEADLINE, ZERO, contexts, rig  # noqa: F401
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -23,7 +27,7 @@ from rclpy.parameter import Parameter
 from leap_filter import Certificate
 from leap_filter.errors import ConfigError
 from leap_filter.nodes.messages import twist
-from leap_filter.nodes.parameter_files import check_sections_apply
+from leap_filter.nodes.parameter_files import check_sections_apply, unread_files
 from leap_filter.nodes.parameters import declare_settings, follow_changes, read_settings
 from leap_filter.nodes.running import ros_session, run_node, spin
 from leap_filter.parameter_file import read_parameters, robot_names, robot_path
@@ -147,6 +151,7 @@ def test_the_shipped_file_reads_with_and_without_its_examples(tmp_path):
         ("robot/safety_filter: {ros__parameters: {rate: 20}}", "this node is /safety_filter"),
         ("saftey_filter: {ros__parameters: {rate: 20}}", "did you mean 'safety_filter'"),
         ("/**/SafetyFilter: {ros__parameters: {rate: 20}}", "did you mean 'safety_filter'"),
+        ("leap_filter: {ros__parameters: {rate: 20}}", "'leap_filter': did you mean"),
         ("safety_filter: {ros__parameters: }", "the section 'safety_filter' must hold"),
     ],
 )
@@ -187,6 +192,23 @@ def test_a_section_that_misses_the_nodes_namespace_is_refused(tmp_path, section,
         assert applies
 
 
+@pytest.mark.parametrize(
+    ("sections", "node", "ignored"),
+    [
+        (["my_filter"], "/safety_filter", "/my_filter"),
+        (["/**", "a/**"], "/safety_filter", "/a/**"),
+        (["/**/safety_filter"], "/renamed", "/**/safety_filter"),
+        (["amcl", "safety_filter"], "/safety_filter", None),
+        (["/**"], "/safety_filter", None),
+    ],
+)
+def test_a_file_with_no_section_for_the_node_is_named(tmp_path, sections, node, ignored):
+    file = tmp_path / "robot.yaml"
+    file.write_text("\n".join(f"{name}: {{ros__parameters: {{rate: 20}}}}" for name in sections))
+    notes = [note.partition(". If")[0] for note in unread_files(["--params-file", str(file)], node)]
+    assert notes == [f"{file} has no section for {node}, which ignores {ignored}"] * bool(ignored)
+
+
 def test_a_node_that_refuses_to_start_is_not_asked_to_stop_its_robot(capsys):
     class Refusing(Node):
         def __init__(self):
@@ -216,12 +238,13 @@ def test_a_node_that_is_never_idle_can_still_be_stopped(contexts):
 
 
 @contextmanager
-def running(command):
-    with subprocess.Popen(command) as process:
+def running(command, **options):
+    with subprocess.Popen(command, **options) as process:
         try:
             yield process
         finally:
             process.send_signal(signal.SIGINT)
+            process.send_signal(signal.SIGCONT)
             try:
                 process.wait(DEADLINE)
             finally:
@@ -238,12 +261,63 @@ def drive_in_the_open(rig):
     return peer
 
 
-def test_leap_node_defaults_to_diff_drive_logs_its_audit_and_stops_on_a_signal(rig, tmp_path):
-    (file := tmp_path / "my robot.yaml").write_bytes(ENCODINGS["notepad"])
+def leap_node(rig, folder, *more):
+    (file := folder / "my robot.yaml").write_bytes(ENCODINGS["notepad"])
     leap = [sys.executable, "-c", "from leap_filter.cli import main; main()"]
-    arguments = ["--params-file", file, "-p", "shadow:=false", "-r", "cmd_vel_in:=drive"]
-    with running([*leap, "node", "--ros-args", *arguments, "-r", f"__ns:={rig.namespace}"]) as node:
+    arguments = ["--params-file", file, "-p", "shadow:=false", "-r", "cmd_vel_in:=drive", *more]
+    return [*leap, "node", "--ros-args", *arguments, "-r", f"__ns:={rig.namespace}"]
+
+
+def is_stopped(process):
+    return os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WNOHANG)
+
+
+@pytest.mark.parametrize("blocked", ["ctrl_s", "full_pipe"])
+def test_a_log_that_nobody_reads_does_not_stop_the_ticks(rig, tmp_path, blocked):
+    reader, log = pty.openpty() if blocked == "ctrl_s" else os.pipe()
+    if blocked == "ctrl_s":
+        termios.tcflow(log, termios.TCOOFF)
+    else:
+        os.set_blocking(log, False)
+        with suppress(BlockingIOError):
+            while True:
+                os.write(log, bytes(4096))
+        os.set_blocking(log, True)
+    with running(leap_node(rig, tmp_path), stdout=log, stderr=log) as node:
         peer = drive_in_the_open(rig)
+        # Each reason names the frame, so that the log outgrows every buffer on its way.
+        for letter in string.ascii_letters:
+            peer.feeds["scan"] = lambda frame=letter * 8000: peer.scan([2.0] * 360, frame=frame)
+            peer.expect_stop(letter * 8000)
+    assert node.returncode == 0 and os.get_blocking(log)
+    os.close(reader)
+    os.close(log)
+
+
+def test_a_suspended_node_sends_zero_first_and_obeys_no_command_that_waited(rig, tmp_path):
+    with running(leap_node(rig, tmp_path)) as node:
+        peer = drive_in_the_open(rig)
+        node.send_signal(signal.SIGTSTP)
+        peer.until(lambda: is_stopped(node))
+        peer.until(lambda: peer.sent()[-1] == ZERO)
+
+        del peer.feeds["drive"]
+        peer.publish("drive", twist(0.2, 0.0))
+        later = time.monotonic() + 1.0
+        peer.until(lambda: time.monotonic() > later)
+        peer.outputs.clear()
+        node.send_signal(signal.SIGCONT)
+        peer.wait_ticks(30)
+        assert set(peer.sent()) == {ZERO}
+        peer.feeds["drive"] = lambda: twist(*CRUISE)
+        peer.expect_cruise()
+
+
+def test_leap_node_defaults_to_diff_drive_logs_its_audit_and_stops_on_a_signal(rig, tmp_path):
+    (other := tmp_path / "other.yaml").write_text("my_filter: {ros__parameters: {rate: 20}}")
+    with running(leap_node(rig, tmp_path, "--params-file", other)) as node:
+        peer = drive_in_the_open(rig)
+        assert peer.logged(f"{other} has no section")
         assert peer.logged("'diff_drive'")
         assert peer.logged(Certificate.load("diff_drive").manifest.audit.summary())
         peer.feeds["drive"] = lambda: twist(0.2, 0.0)

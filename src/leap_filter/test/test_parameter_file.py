@@ -46,6 +46,7 @@ def test_a_later_section_wins_key_by_key(tmp_path):
         ({"/**/safety_filter": "rate: 9", "/b/**": "rate: 8"}, "more than one namespace"),
         ({"/**": "use_sim_time: true", "amcl": "rate: 9"}, "no parameters for safety_filter"),
         ({"/**": "rate: 9", "saftey_filter": "rate: 9"}, "did you mean 'safety_filter'"),
+        ({"/**": "rate: 9", "leap_filter": "rate: 9"}, "'leap_filter': did you mean"),
         ({"safety_filter": "rate: "}, "'rate' has no value"),
     ],
 )

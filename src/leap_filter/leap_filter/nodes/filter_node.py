@@ -1,5 +1,6 @@
 """The `safety_filter` node: a lifecycle shell round `VelocityFilter`."""
 
+import sys
 import time
 import traceback
 from collections.abc import Callable, Sequence
@@ -23,8 +24,10 @@ from leap_filter.certificate import Bundle, Certificate
 from leap_filter.errors import ConfigError
 from leap_filter.nodes.filter_reports import Reports, fill_twist
 from leap_filter.nodes.messages import LATEST, stamp_at
+from leap_filter.nodes.parameter_files import unread_files
 from leap_filter.nodes.parameters import declare, follow_changes, read_settings
 from leap_filter.nodes.running import run_node, send_last
+from leap_filter.nodes.stalls import StallWatch
 from leap_filter.nodes.transforms import Transforms
 from leap_filter.nodes.wiring import wiring_problems
 from leap_filter.sensing.inputs import Instant
@@ -42,8 +45,8 @@ _MESSAGE_TYPES = {
     "sensor_msgs/PointCloud2": PointCloud2,
     "sensor_msgs/Range": Range,
 }
-# Several rangers may share a topic, and publish all at once.
-_RECENT = QoSProfile(depth=MOST_WAITING, reliability=LATEST.reliability)
+# Several sensors may share a topic, and publish all at once. Clouds are slow to unpack.
+_QUEUE_DEPTHS = {Range: MOST_WAITING, LaserScan: 16, PointCloud2: 4}
 # Each obstacle is seven doubles; the rest is room for the header.
 _LARGEST_ARRAY_BYTES = 56 * MAX_MESSAGE_OBSTACLES + 1024
 
@@ -72,13 +75,14 @@ class SafetyFilterNode(LifecycleNode):
         self._connect_topics()
         self._wiring: list[str] = []
         self._said_sideways = False
+        self._stalls = StallWatch(settings.rate)
 
         self.create_service(SetBool, "~/enable", self._switch("enabled"))
         self.create_service(SetBool, "~/bypass", self._switch("bypassed"))
         self._refuse_invalid_transitions()
         # On the node's own clock, a pause or a step back would stop the ticks that stop the robot.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(1 / settings.rate, self._guarded(self._tick), clock=steady)
+        self.create_timer(1 / settings.rate, self._guarded(self._on_timer), clock=steady)
         self.create_timer(_WIRING_PERIOD, self._guarded(self._check_wiring), clock=steady)
         self._introduce()
 
@@ -104,7 +108,7 @@ class SafetyFilterNode(LifecycleNode):
         for topic, kind in self._input_types.items():
             receive = self._on_command if topic == self._source else partial(self._on_input, topic)
             handler = self._guarded(receive)
-            qos = _RECENT if kind is Range else LATEST
+            qos = QoSProfile(depth=_QUEUE_DEPTHS.get(kind, 1), reliability=LATEST.reliability)
             self.create_subscription(kind, topic, handler, qos, raw=kind is ObstacleArray)
 
     # From message to command.
@@ -123,7 +127,7 @@ class SafetyFilterNode(LifecycleNode):
             return
         if self._stamped:
             self._outgoing.header.frame_id = message.header.frame_id
-        self._filter.receive(self._source, message, now)
+        self._filter.receive(self._source, message, now, self._stalls.waited(now.steady))
         verdict = self._filter.answer(now)
         self._send(verdict.sent, now)
         _, sideways, *off_the_plane, _ = verdict.asked
@@ -134,6 +138,10 @@ class SafetyFilterNode(LifecycleNode):
                 "A command has vertical speed, roll or pitch, or sideways speed while "
                 "max_side_speed is 0. The filter sets those to zero."
             )
+
+    def _on_timer(self, _: None, now: Instant) -> None:
+        self._stalls.tick(now.steady)
+        self._tick(None, now)
 
     def _tick(self, _: None, now: Instant) -> None:
         if not self._active:
@@ -195,6 +203,12 @@ class SafetyFilterNode(LifecycleNode):
             self._active = False
             send_last(self, lambda: self._send(STILL, self._now()))
 
+    def stop_robot(self) -> None:
+        """Before the node falls silent: send zero, and drop the command in force."""
+        if self._active:
+            self._filter.start()
+            send_last(self, lambda: self._send(STILL, self._now()))
+
     def _check_wiring(self, _: None, now: Instant) -> None:
         self._wiring = wiring_problems(self, self._input_types, self._target, type(self._outgoing))
 
@@ -245,5 +259,11 @@ class SafetyFilterNode(LifecycleNode):
 
 
 def main(args: Sequence[str] | None = None) -> None:
+    def build() -> SafetyFilterNode:
+        node = SafetyFilterNode()
+        for note in unread_files(args or sys.argv, node.get_fully_qualified_name()):
+            node.get_logger().warning(note)
+        return node
+
     torch.set_num_threads(1)
-    run_node(SafetyFilterNode, args)
+    run_node(build, args, before_suspending=SafetyFilterNode.stop_robot)

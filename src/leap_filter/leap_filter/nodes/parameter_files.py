@@ -40,6 +40,22 @@ def check_sections_apply(arguments: Sequence[str], node: str) -> None:
             )
 
 
+def unread_files(arguments: Sequence[str], node: str) -> Iterator[str]:
+    """A sentence on each file that has sections for other nodes, and none by this one's name.
+
+    Launch files give one file to several nodes, so that is no reason to refuse it.
+    """
+    name = node.rpartition("/")[2]
+    for _, path in _files(arguments):
+        sections = read_sections(path)
+        others = [section.name for section in sections if not section.applies_to(node)]
+        if others and all(section.node != name for section in sections):
+            yield (
+                f"{path} has no section for {node}, which ignores {', '.join(others)}. "
+                f"If one is meant for it, call that '/**/{name}'."
+            )
+
+
 def ros_value(value: object) -> object:
     """`value` in a type that a ROS parameter can have."""
     if not isinstance(value, list):

@@ -1,13 +1,16 @@
 """Starts ROS, spins nodes until a signal comes, and shuts down with time for a last message."""
 
 import gc
+import os
 import signal
+import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 import rclpy
 from geometry_msgs.msg import Twist, TwistStamped
@@ -20,33 +23,95 @@ from rclpy.signals import SignalHandlerOptions
 from leap_filter.errors import ConfigError, LeapError
 from leap_filter.nodes.parameter_files import check_sections_apply, with_clean_parameter_files
 
+AnyNode = TypeVar("AnyNode", bound=Node)
+
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL_PERIOD = 0.1
 _LAST_REPEATS = 5
 _REPEAT_PERIOD = 0.02
 _ACKNOWLEDGEMENT_PATIENCE = 0.5
+_LOG_PATIENCE = 1.0  # For the log's last lines at the end, in seconds. Its reader may be stuck.
 
 
-def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> None:
+def run_node(
+    build: Callable[[], AnyNode],
+    args: Sequence[str] | None = None,
+    before_suspending: Callable[[AnyNode], None] = lambda node: None,
+) -> None:
     """The whole `main` of a node. A `LeapError` ends it with one line and exit code 2.
 
     ROS is still up when `destroy_node` is called, so a node can publish a stop from there.
+    On Ctrl-Z it can do so from `before_suspending`.
     """
     args = sys.argv if args is None else args
     try:
-        with ros_session(args) as interrupted:
+        with _never_blocking(1), _never_blocking(2), ros_session(args) as interrupted:
             node = build()
             try:
                 check_sections_apply(args, node.get_fully_qualified_name())
                 # A full collection would walk all of torch's objects, and miss several ticks.
                 gc.freeze()
                 gc.enable()
-                spin([node], until=interrupted)
+                with _deferred_suspension(lambda: before_suspending(node)) as suspend_if_asked:
+
+                    def between_callbacks() -> bool:
+                        suspend_if_asked()
+                        return interrupted()
+
+                    spin([node], until=between_callbacks)
             finally:
                 node.destroy_node()
     except LeapError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
+
+
+@contextmanager
+def _never_blocking(descriptor: int) -> Iterator[None]:
+    """Drop output that nobody reads, as after Ctrl-S, where a write would freeze the node.
+
+    The descriptor is shared with the shell, so it must go on blocking. `cat` waits on it in our
+    place, and in a session of its own it also delivers the last words after Ctrl-C or a crash.
+    """
+    original = os.dup(descriptor)
+    source, sink = os.pipe()
+    relay = subprocess.Popen(
+        ["cat"], stdin=source, stdout=original, stderr=subprocess.DEVNULL, start_new_session=True
+    )
+    os.set_blocking(sink, False)
+    os.dup2(sink, descriptor)
+    os.close(source)
+    os.close(sink)
+    try:
+        yield
+    finally:
+        os.dup2(original, descriptor)
+        os.close(original)
+        with suppress(subprocess.TimeoutExpired):
+            relay.wait(_LOG_PATIENCE)
+
+
+@contextmanager
+def _deferred_suspension(prepare: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """Put off a Ctrl-Z until the yielded function is called, which will first `prepare` for it."""
+    latest = signal.SIGCONT.value
+
+    def note(number: int, _: object) -> None:
+        nonlocal latest
+        latest = number
+
+    def suspend_if_asked() -> None:
+        if latest == signal.SIGTSTP:
+            prepare()
+            if latest != signal.SIGCONT:  # `fg` may have come meanwhile.
+                signal.raise_signal(signal.SIGSTOP)
+
+    previous = {number: signal.signal(number, note) for number in (signal.SIGTSTP, signal.SIGCONT)}
+    try:
+        yield suspend_if_asked
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def send_last(node: Node, send: Callable[[], object]) -> None:
