@@ -66,6 +66,11 @@ def read_parameters(file_or_robot: str | Path) -> dict[str, Any]:
     return parameters
 
 
+def is_shipped(file_or_robot: str | Path) -> bool:
+    """Whether `read_parameters` would read a shipped robot's file."""
+    return _file_or_robot(file_or_robot).resolve().parent == config_path("robots").resolve()
+
+
 def read_sections(path: Path) -> list[Section]:
     """A parameter file's sections, in its order."""
     return list(_sections(read_yaml(path), path))

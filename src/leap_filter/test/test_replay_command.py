@@ -3,6 +3,7 @@
 import cmath
 import html
 import io
+import os
 import shlex
 import subprocess
 import sys
@@ -144,6 +145,8 @@ def test_the_parameter_file_loads_with_ros_and_without_and_replays_alike(leap, t
         node.destroy_node()
     assert settings == NodeSettings(**parameters) and not settings.shadow
     assert (settings.max_speed, settings.enable_stamped_cmd_vel) == (0.25, True)
+    assert "max_reverse_speed" not in parameters
+    assert "# max_reverse_speed: 0.25\n" in Path(arguments["params_file"]).read_text()
     assert settings.source_timeouts == {"/r/sonar": 1.2}
     assert settings.frames["r/laser"].xyz == (0, 0, 0.25)
     assert settings.frames["r/laser"].rpy == pytest.approx((0, 0.01, 0))
@@ -193,8 +196,12 @@ def test_nothing_is_replaced_or_written_in_the_bag_unasked(leap, tmp_path, monke
     (mine := tmp_path / "run-replay.yaml").write_text("mine")
     assert leap(bag)[0] == 0 and Path("run-replay-2.html").exists()
     assert "run-replay.yaml exists" in leap(bag, "--out", "run-replay.html")[2]
-    assert mine.read_text() == "mine"
-    assert leap(bag, "--force")[0] == 0 and "ros__parameters" in mine.read_text()
+    assert "not written by a replay" in leap(bag, "--out", "run-replay.html", "--force")[2]
+    (page := Path("site.html")).write_text("mine")
+    assert "not written by a replay" in leap(bag, "--out", page, "--force")[2]
+    assert leap(bag, "--force", "--budget", "0.123")[0] == 0
+    assert read_parameters("run-replay-2.yaml")["budget"] == 0.123
+    assert mine.read_text() == page.read_text() == "mine"
 
     own = figures_file(tmp_path)
     assert "is an input" in leap(bag, "--params", own, "--out", "mine.html", "--force")[2]
@@ -204,6 +211,17 @@ def test_nothing_is_replaced_or_written_in_the_bag_unasked(leap, tmp_path, monke
     monkeypatch.chdir(bag)
     assert "--out" in leap(".")[2]
     assert sorted(bag.parent.rglob("*")) == before
+
+
+@pytest.mark.parametrize("folder", ["results_2026.12.31/", "results_2026.12.31", "robot.old/"])
+def test_a_new_folder_may_have_dots_in_its_name(leap, tmp_path, folder):
+    assert leap(write_bag(tmp_path / "run", BRIEF), "--out", folder)[0] == 0
+    assert sorted(os.listdir(folder)) == ["run-replay.html", "run-replay.yaml"]
+
+
+def test_a_mount_in_degrees_is_refused(leap, tmp_path):
+    code, _, error = leap(write_bag(tmp_path / "run", BRIEF), "--mount", "laser=0,0,0.2,180")
+    assert code == 2 and "must be in radians" in error
 
 
 def test_a_cut_bag_is_replayed_with_a_warning(leap, tmp_path):

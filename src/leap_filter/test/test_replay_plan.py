@@ -18,6 +18,14 @@ from replay_rig import (
 )
 
 from leap_filter.errors import LeapError
+from leap_filter.footprint import Footprint
+from leap_filter.replay.bag import Bag
+from leap_filter.replay.options import ReplayOptions
+from leap_filter.replay.plan import Plan
+from leap_filter.robot import Robot
+from leap_filter.simulation.bag import save_room
+from leap_filter.simulation.rooms.body import Pose
+from leap_filter.simulation.rooms.layouts import Layout, rectangle
 
 DRIVE = Drive(0.5, speed=0.0)
 USUAL = DRIVE.entries()
@@ -169,9 +177,9 @@ def test_a_broken_description_is_only_noted(tmp_path, body):
 def test_the_users_parameters_beat_the_bag_and_find_their_topics_in_a_namespace(tmp_path):
     drive = Drive(3.0, speed=0.1)
     entries = [*drive.entries("/r"), *drive.scans("/r/rear", mount=-0.3)]
-    found = plan_of(tmp_path, entries).parameters
+    plan = plan_of(tmp_path, entries)
     # It never reversed, and may not be made to do so faster than it went forward.
-    assert (found["max_speed"], found["max_reverse_speed"]) == (0.1, 0.1)
+    assert plan.parameters["max_speed"] == plan.new_filter().robot.max_reverse_speed == 0.1
     own = figures_file(tmp_path, "scan_topics: [rear], source_timeouts: {rear: 0.9}")
     found = plan_of(tmp_path, entries, params=own).parameters
     assert (found["max_speed"], found["scan_topics"]) == (0.6, ["/r/rear"])
@@ -188,3 +196,23 @@ def test_a_slow_sensor_gets_a_time_out_of_its_own(tmp_path):
 def test_messages_that_cannot_be_decoded_are_counted(tmp_path):
     junk = [Entry(t, "/scan", "sensor_msgs/msg/LaserScan", b"\0\1\0\0??") for t in every(0.1, 0.3)]
     assert said(plan_of(tmp_path, USUAL + junk), "/scan") == "3 messages could not be decoded."
+
+
+@pytest.mark.parametrize("option", ["robot", "params"])
+def test_the_more_careful_of_a_shipped_figure_and_the_bags_wins(tmp_path, option):
+    loaded = Robot(Footprint.circle(0.175), 0.46, 0.3, 0.0, 1.9, 0.45, 0.45, 3.0, 0.3)
+    room = Layout(Pose(0j, 0.0), 8.0, rectangle(-2 - 2j, 7 + 2j))
+    save_room(tmp_path / "bag", loaded, room, lambda time, _: (0.46 * (1 <= time < 4), 0.0, 0.0))
+
+    bag = Bag([tmp_path / "bag"], tmp_path)
+
+    def robot(**options):
+        given = ReplayOptions([tmp_path / "bag"], **options)
+        plan = Plan(bag, given, given.parameters(), lambda _, wanted, __: bag.messages(wanted))
+        return plan.new_filter().robot
+
+    found = robot(**{option: "turtlebot4"})
+    assert 0.35 < found.max_decel <= 0.45 and found.command_delay >= 0.3
+    assert (found.max_accel, found.max_turn_accel) == (0.9, 7.7)
+    (mine := tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {max_decel: 0.8}}")
+    assert robot(robot="turtlebot4", params=str(mine)).max_decel == 0.8

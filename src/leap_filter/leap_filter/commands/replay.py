@@ -64,8 +64,11 @@ def replay(
         ),
     ] = None,
     out: Annotated[
-        Path | None,
-        typer.Option(help="A folder, or the page's name. The parameter file goes beside the page."),
+        str | None,  # A Path would lose the slash that marks a folder.
+        typer.Option(
+            metavar="PATH",
+            help="A folder, or the page's name. The parameter file goes beside the page.",
+        ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace earlier results.")] = False,
 ) -> None:
@@ -96,7 +99,7 @@ def replay(
                 "range_topics": range or [],
             },
             mounts=mount or [],
-            out=out and out.expanduser(),
+            out=out,
             force=force,
         )
         try:

@@ -13,7 +13,14 @@ from leap_filter.replay.estimate import MotionLog, ParameterEstimate
 from leap_filter.replay.findings import Finding
 from leap_filter.replay.mounts import SensorRig
 from leap_filter.sensing.messages import planar_pose, seconds
-from leap_filter.settings import NodeSettings
+from leap_filter.settings import (
+    LONGEST_TIME,
+    MOST_ACCEL,
+    MOST_SPEED,
+    MOST_TURN_ACCEL,
+    MOST_TURN_RATE,
+    NodeSettings,
+)
 
 
 class Figure(NamedTuple):
@@ -28,12 +35,19 @@ FIGURES = {
     "max_reverse_speed": Figure("Top speed backward", "m/s"),
     "max_side_speed": Figure("Top speed sideways", "m/s"),
     "max_turn_rate": Figure("Top turn rate", "rad/s"),
-    "max_accel": Figure("Acceleration", "m/s²"),
+    "max_accel": Figure("Acceleration", "m/s²", 1),
     "max_decel": Figure("Braking", "m/s²", -1),
     "max_turn_accel": Figure("Turn acceleration", "rad/s²", -1),
     "command_delay": Figure("Delay of a command", "s", 1),
 }
 _DISAGREES = 1.25
+_MOST = {
+    "m/s": MOST_SPEED,
+    "rad/s": MOST_TURN_RATE,
+    "m/s²": MOST_ACCEL,
+    "rad/s²": MOST_TURN_ACCEL,
+    "s": LONGEST_TIME,
+}
 
 
 def estimates_from(messages: Iterable[Message], clock: Clock) -> dict[str, ParameterEstimate]:
@@ -47,7 +61,22 @@ def estimates_from(messages: Iterable[Message], clock: Clock) -> dict[str, Param
             )
         else:
             log.command(clock.at(received), kinds.velocity_of(message))
-    return log.estimates()
+    # A simulated base may stop at once, which is more than a parameter can say.
+    return {
+        name: ParameterEstimate(value and min(value, _MOST[FIGURES[name].unit]), basis)
+        for name, (value, basis) in log.estimates().items()
+    }
+
+
+def more_careful(parameters: dict[str, Any], estimates: dict[str, ParameterEstimate]) -> set[str]:
+    """The figures in `parameters` for which the bag's make for a longer stop."""
+    return {
+        name
+        for name, (shown, _) in estimates.items()
+        if shown is not None
+        and name in parameters
+        and FIGURES[name].safer * (shown - parameters[name]) > 0
+    }
 
 
 def bolder_than_shown(

@@ -179,7 +179,8 @@ class InputHealth:
         if timing.backward:
             text = f"Its stamps step back {times(timing.backward)}."
             say("warning", text, "Check that only one node publishes it, and that no clock is set.")
-        if (share := timing.repeated / max(timing.count, 1)) > 0.02:
+        share = timing.repeated / max(timing.count, 1)
+        if share > 0.02 and self.stream.type not in kinds.COMMANDS:  # Nav2's smoother does that.
             say("warning", f"{percent(share)} of its messages repeat the stamp before.")
         is_news = abs(timing.least_age - offset) > _OFFSET
         if is_news and timing.least_age < -_OFFSET:

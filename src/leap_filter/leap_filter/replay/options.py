@@ -7,7 +7,7 @@ from typing import Any
 
 from leap_filter.config import dotted, nested, validate
 from leap_filter.errors import ConfigError
-from leap_filter.parameter_file import read_parameters, robot_path
+from leap_filter.parameter_file import is_shipped, read_parameters, robot_path
 from leap_filter.sensing.frames import plain
 from leap_filter.settings import FramePose, NodeSettings
 
@@ -28,7 +28,7 @@ class ReplayOptions:
     sources: dict[str, list[str]] = field(default_factory=dict)
     """Topics, by the parameter that lists them, such as `scan_topics`."""
     mounts: list[str] = field(default_factory=list)
-    out: Path | None = None
+    out: str | Path | None = None
     force: bool = False
 
     def parameters(self) -> dict[str, Any]:
@@ -44,21 +44,28 @@ class ReplayOptions:
         validate(NodeSettings, parameters, self.params or "Options")
         return parameters
 
+    def users_own(self) -> set[str]:
+        """The names that the user's file gives, as opposed to a shipped robot's."""
+        if not self.params or is_shipped(self.params):
+            return set()
+        return set(read_parameters(self.params))
+
     def mounted_frames(self) -> dict[str, FramePose]:
-        return dict(map(_mount, self.mounts))
+        frames = dict(map(_mount, self.mounts))
+        return validate(NodeSettings, {"frames": frames}, "--mount").frames
 
 
-def _mount(text: str) -> tuple[str, FramePose]:
+def _mount(text: str) -> tuple[str, dict[str, Any]]:
     frame, _, place = text.rpartition("=")
     try:
         numbers = [float(word) for word in place.split(",")]
     except ValueError:
         numbers = []
-    if not frame or len(numbers) not in (4, 6) or not math.hypot(*numbers) < 1e3:
+    if not frame or len(numbers) not in (4, 6) or not all(map(math.isfinite, numbers)):
         raise ConfigError(
             f"--mount '{text}' must be FRAME=x,y,z,yaw or FRAME=x,y,z,roll,pitch,yaw, "
             "in metres and radians."
         )
     x, y, z, *tilt, yaw = numbers
     roll, pitch = tilt or (0.0, 0.0)
-    return plain(frame), FramePose(xyz=(x, y, z), rpy=(roll, pitch, yaw))
+    return plain(frame), {"xyz": (x, y, z), "rpy": (roll, pitch, yaw)}

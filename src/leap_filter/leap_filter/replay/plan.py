@@ -1,6 +1,5 @@
 """Turns what a bag holds, and what the user gave, into the parameters of a filter."""
 
-import math
 from collections.abc import Callable, Iterator
 from copy import copy
 from typing import Any
@@ -10,7 +9,7 @@ from leap_filter.replay import kinds
 from leap_filter.replay.bag import Bag, BagError, Message
 from leap_filter.replay.bag.records import Wanted
 from leap_filter.replay.clocks import Clock, timing_needs
-from leap_filter.replay.figures import bolder_than_shown, estimates_from, outline_from
+from leap_filter.replay.figures import bolder_than_shown, estimates_from, more_careful, outline_from
 from leap_filter.replay.findings import Finding
 from leap_filter.replay.mounts import SensorRig
 from leap_filter.replay.options import ReplayOptions
@@ -31,8 +30,7 @@ class Plan:
         self, bag: Bag, options: ReplayOptions, own: dict[str, Any], read: ReadBag
     ) -> None:
         """`own` are the user's parameters."""
-        self.own = own
-        self.given = given = validate(NodeSettings, own, "Parameters")
+        given = validate(NodeSettings, own, "Parameters")
         mounted = options.mounted_frames()
         self.survey = survey = Survey(read("Reading the bag", Survey.wants, None))
         self.findings = [Finding("warning", "The bag", text) for text in bag.warnings]
@@ -67,6 +65,14 @@ class Plan:
         self.end = max(stream.timing.last for stream in self.inputs)
         motion = read("Estimating the robot", among(driving), total(driving))
         self.estimates = estimates_from(motion, copy(self.clock))
+        # A shipped file describes the model, and the bag this very robot with its load.
+        shipped = {name: own[name] for name in own.keys() - options.users_own()}
+        beaten = more_careful(shipped, self.estimates)
+        self.own = {name: value for name, value in own.items() if name not in beaten}
+        self.given = given = validate(NodeSettings, self.own, "Parameters")
+        for name in sorted(beaten):
+            text = f"The bag shows a more careful figure than the shipped {own[name]:g}, and wins."
+            self.findings.append(Finding("note", name, text))
         self.findings += bolder_than_shown(given, self.estimates)
 
         self.parameters = self._with_figures(given) | self._wiring(given)
@@ -89,14 +95,10 @@ class Plan:
 
     def _with_figures(self, given: NodeSettings) -> dict[str, Any]:
         shown = {name: value for name, (value, _) in self.estimates.items() if value is not None}
-        guesses = VelocityFilter(given.model_dump(include={"certificate", "compile"})).robot
-        forward = given.max_speed or shown.get("max_speed", math.inf)
-        if "max_reverse_speed" not in shown and forward < guesses.max_reverse_speed:
-            # Or a dodge could reverse faster than this robot has ever been seen to drive.
-            shown["max_reverse_speed"] = forward
         outline: dict[str, Any] = {}
         self.outline_basis = ""
         if not given.footprint and given.robot_radius is None:
+            guesses = VelocityFilter(given.model_dump(include={"certificate", "compile"})).robot
             outline, self.outline_basis = outline_from(self.rig, guesses.footprint.reach)
         # Not `own`, since Nav2's triples give the turn's acceleration without naming it.
         named = given.model_fields_set

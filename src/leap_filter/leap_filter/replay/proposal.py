@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from leap_filter.config import dotted
 from leap_filter.parameter_file import SECTION_KEY
 from leap_filter.replay.figures import FIGURES
+from leap_filter.replay.outputs import WRITTEN_BY
 from leap_filter.replay.plan import Plan
 from leap_filter.replay.playback import Playback
 from leap_filter.replay.text import printable, shell
@@ -29,7 +30,7 @@ _WIRING = {
 
 def parameter_text(playback: Playback, bag: str) -> str:
     head = _comment(
-        f"Written by leap replay from {bag}. The figures are only what that recording shows: "
+        f"{WRITTEN_BY} from {bag}. The figures are only what that recording shows: "
         "read each one, and try the filter in shadow mode before it drives."
     )
     body = (line and f"    {line}" for line in _lines(playback))

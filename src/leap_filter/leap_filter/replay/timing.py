@@ -54,8 +54,9 @@ class TopicTiming:
             self.repeated += stamp == self.last_stamp
             self.backward += stamp < self.last_stamp
             self.first_stamp = self.first_stamp if self.ages.count else stamp
+            if stamp != self.last_stamp:  # A repeat says nothing of the clocks.
+                self.ages.add(received - stamp)
             self.last_stamp = stamp
-            self.ages.add(received - stamp)
 
     @property
     def rate(self) -> float:
