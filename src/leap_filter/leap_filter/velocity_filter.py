@@ -250,7 +250,7 @@ class VelocityFilter:
         if not isinstance(changes, NodeSettings):
             if fixed := sorted(set(changes) - set(CHANGEABLE)):
                 raise ConfigError(f"Only {', '.join(CHANGEABLE)} can change, not {fixed[0]}.")
-            changes = _read(self.settings.model_dump() | dict(changes))
+            changes = _read(self.settings.model_dump(include=set(CHANGEABLE)) | dict(changes))
         live = {name: getattr(changes, name) for name in CHANGEABLE}
         settings = self.settings.model_copy(update={k: v for k, v in live.items() if v is not None})
         authority = self._given_authority or implied_authority(settings.idle)

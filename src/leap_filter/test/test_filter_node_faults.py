@@ -19,6 +19,7 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
+from sensor_msgs.msg import LaserScan
 from std_srvs.srv import SetBool
 from velocity_filter_rig import CHARGING, CLEAR, returns, stoppable_speed
 
@@ -270,6 +271,25 @@ def test_a_lidar_that_dies_or_goes_blank(rig):
             peer.until(lambda: peer.logged("/scan has gone blank ahead"))
         else:
             peer.expect_stop("/scan", "vanished")
+
+
+def test_two_lidars_on_one_topic(rig):
+    mounts = {"frames.front.xyz": [0.0, 0.0, 0.2], "frames.rear.rpy": [0.0, 0.0, math.pi]}
+    peer = rig.start(**BRAKING, **mounts)
+
+    def half(frame, ranges):
+        return peer.scan(ranges[90:270], frame=frame, start=-math.pi / 2, span=math.pi)
+
+    # Published from the node's own thread, both scans are in its queue before it can take one.
+    def publish_both():
+        scans.publish(half("front", returns({0: 0.5})))
+        scans.publish(half("rear", CLEAR))
+
+    scans = rig.node.create_publisher(LaserScan, "scan", 10)
+    rig.node.create_timer(0.05, publish_both)
+    peer.expect("brake", "could not stop clear")
+    peer.feeds["cmd_vel_in"] = lambda: twist(-0.2, 0.0)
+    peer.expect("pass", sent=(-0.2, 0.0))
 
 
 def test_reversed_scans(rig):

@@ -13,18 +13,21 @@ import sys
 import termios
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import pytest
 
 pytest.importorskip("leap_msgs.msg", reason="needs ROS 2 and a built leap_msgs")
 
 import rclpy
+import yaml
 from filter_node_rig import CRUISE, DEADLINE, ZERO, contexts, rig  # noqa: F401
-from rcl_interfaces.srv import GetParameters
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.node import Node
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 
 from leap_filter import Certificate
+from leap_filter.config import nested
 from leap_filter.errors import ConfigError
 from leap_filter.nodes.messages import twist
 from leap_filter.nodes.parameter_files import check_sections_apply, unread_files
@@ -129,6 +132,22 @@ def test_words_are_read_in_any_case_at_the_start_and_while_running():
         node.destroy_node()
     assert settings.idle == "evade"
     assert (changes[-1].idle, changes[-1].mode, changes[-1].budget) == ("hold", "switch", 0.5)
+
+
+@pytest.mark.parametrize("given", [{}, {"authority": "steer"}], ids=["implied", "given"])
+def test_the_authority_shown_is_the_one_in_force_and_a_dump_loads_again(rig, tmp_path, given):
+    peer = rig.start(**given, footprint="[[1, 1], [-1, 1], [0, -1]]", **{"frames.a.xyz": [1, 0, 0]})
+    names = peer.call(ListParameters, "list_parameters").result.names
+    for idle, implied in (("evade", "evade"), ("hold", "dodge")):
+        change = Parameter("idle", value=idle).to_parameter_msg()
+        assert peer.call(SetParameters, "set_parameters", parameters=[change]).results[0].successful
+        values = peer.call(GetParameters, "get_parameters", names=names).values
+        dump = nested(dict(zip(names, map(parameter_value_to_python, values), strict=True)))
+        file = tmp_path / "dump.yaml"
+        file.write_text(yaml.dump({"/safety_filter": {"ros__parameters": dump}}))
+        loaded = settings_from("--params-file", file)
+        assert loaded.authority == given.get("authority", implied)
+        assert loaded == rig.node._filter.settings
 
 
 def test_the_shipped_file_reads_with_and_without_its_examples(tmp_path):
@@ -283,11 +302,15 @@ def test_a_log_that_nobody_reads_does_not_stop_the_ticks(rig, tmp_path, blocked)
             while True:
                 os.write(log, bytes(4096))
         os.set_blocking(log, True)
-    with running(leap_node(rig, tmp_path), stdout=log, stderr=log) as node:
-        peer = drive_in_the_open(rig)
+    command = leap_node(
+        rig, tmp_path, "-p", "scan_topics:=[]", "-p", "obstacle_topics:=[obstacles]"
+    )
+    with running(command, stdout=log, stderr=log) as node:
+        peer = rig.peer()
+        peer.feeds["drive"] = peer.feeds.pop("cmd_vel_in")
         # Each reason names the frame, so that the log outgrows every buffer on its way.
         for letter in string.ascii_letters:
-            peer.feeds["scan"] = lambda frame=letter * 8000: peer.scan([2.0] * 360, frame=frame)
+            peer.feeds["obstacles"] = partial(peer.obstacles, [(5, 0, 0, 0, 0.3)], letter * 8000)
             peer.expect_stop(letter * 8000)
     assert node.returncode == 0 and os.get_blocking(log)
     os.close(reader)

@@ -212,6 +212,12 @@ def test_configure_takes_effect_at_once():
     assert speed_after(mode="switch") == 0.4
 
 
+def test_configure_does_not_hold_a_guess_against_the_user():
+    guard = Bench(frames={"laser": {"xyz": [1.5, 0, 0]}}).guard
+    guard.configure({"budget": 1})
+    assert guard.settings.budget == 1
+
+
 def test_configure_changes_idle_and_keeps_the_rest():
     bench = Bench(
         footprint="[[0.2, 0.2], [-0.2, 0.2], [0, -0.2]]", frames={"laser": {"parent": "a"}}

@@ -25,7 +25,7 @@ from leap_filter.errors import ConfigError
 from leap_filter.nodes.filter_reports import Reports, fill_twist
 from leap_filter.nodes.messages import LATEST, stamp_at
 from leap_filter.nodes.parameter_files import unread_files
-from leap_filter.nodes.parameters import declare, follow_changes, read_settings
+from leap_filter.nodes.parameters import declare, follow_changes, read_settings, show
 from leap_filter.nodes.running import run_node, send_last
 from leap_filter.nodes.stalls import StallWatch
 from leap_filter.nodes.transforms import Transforms
@@ -71,7 +71,7 @@ class SafetyFilterNode(LifecycleNode):
         lookup = Transforms(self, settings.source_timeout).lookup if Transforms.installed else None
         self._filter = VelocityFilter(settings, certificate, resolve=self._resolve, lookup=lookup)
         declare(self, self._filter.settings, CHANGEABLE)
-        follow_changes(self, self._filter.settings, self._filter.configure)
+        follow_changes(self, settings, self._configure)
         self._connect_topics()
         self._wiring: list[str] = []
         self._said_sideways = False
@@ -208,6 +208,10 @@ class SafetyFilterNode(LifecycleNode):
         if self._active:
             self._filter.start()
             send_last(self, lambda: self._send(STILL, self._now()))
+
+    def _configure(self, settings: NodeSettings) -> None:
+        self._filter.configure(settings)
+        show(self, "authority", self._filter.settings.authority)
 
     def _check_wiring(self, _: None, now: Instant) -> None:
         self._wiring = wiring_problems(self, self._input_types, self._target, type(self._outgoing))

@@ -61,6 +61,11 @@ def follow_changes(node: Node, settings: Model, on_change: Callable[[Model], Non
     node.add_on_set_parameters_callback(change)
 
 
+def show(node: Node, name: str, value: object) -> None:
+    """Update a read-only parameter that follows from others. rclpy has no public way to."""
+    node._parameters[name] = Parameter(name, value=value)
+
+
 def _given(parameter: Parameter) -> object:
     # An empty list reaches a node as a parameter without a value.
     value = parameter.value
