@@ -21,7 +21,7 @@ from leap_filter.sensing.memory_limits import DEEPEST, LEAVING_TIME
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
-from leap_filter.sensing.sight import barred_by
+from leap_filter.sensing.sight import barred_by, surround
 from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_POINTS
@@ -104,7 +104,7 @@ class LaserScanSource(RangingSource[Beams]):
         blank, cells = self._blank.update(raw, yaw, tracked), raw.cells_toward(_DEGREES)
         lost = [each[working[cells[each]]] for each in blank.lost]
         sectors = [np.exp(1j * (mount.yaw + _DEGREES[each])) for each in lost if len(each)]
-        if not len(view.points) and any(map(_surrounds, sectors)):
+        if not len(view.points) and any(map(surround, sectors)):
             raise InputError(_DEAD)
         failed = blank.silent[whole_degrees(raw.bearings)]
 
@@ -149,11 +149,6 @@ class LaserScanSource(RangingSource[Beams]):
         if beams.range_max < self.robot.stopping_distance + self.robot.footprint.reach:
             return f"{self.topic} sees less far than the robot needs to stop from top speed"
         return ""
-
-
-def _surrounds(directions: Points) -> bool:
-    """Whether they span over half a turn, which no one gate does."""
-    return bool(np.ptp(np.angle(directions * directions.sum().conjugate())) > math.pi)
 
 
 def _side(points: Points) -> str:

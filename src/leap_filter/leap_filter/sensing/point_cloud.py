@@ -22,9 +22,11 @@ from leap_filter.sensing.cloud.silence import MANY_RETURNS, Silence
 from leap_filter.sensing.cloud.sparse_tracker import SparseTracker
 from leap_filter.sensing.cloud.view import GATHER_TIME, CloudView
 from leap_filter.sensing.frames import Frames, Transform
+from leap_filter.sensing.intruders import Intruders
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
-from leap_filter.sensing.source import Jump, Observation
+from leap_filter.sensing.scan import MAX_CELLS
+from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation
 from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_POINTS
@@ -52,6 +54,7 @@ class PointCloudSource(RangingSource[TimedCloud]):
         self._floor = Floor(min(given, 0.0) + _HIGHEST_FLOOR)
         self._cropper, self._silence = Cropper(self.own_body), Silence(topic, settings.empty_scan)
         self._view, self._memory = CloudView(), CloudMemory(robot)
+        self._intruders = Intruders(body.reach)
         self._gathered: deque[tuple[float, Points]] = deque(maxlen=_MOST_GATHERED)
         self._sparse_tracker: SparseTracker | None = None  # Its map is large, and seldom needed.
         self._rng = np.random.default_rng(0)
@@ -72,12 +75,18 @@ class PointCloudSource(RangingSource[TimedCloud]):
         self._sparse_tracker = None
         self._tracked_at = -math.inf
 
+    def trust_again(self) -> None:
+        self._silence.trust_again()
+        self._view.trust_again()
+        self._memory.doubt_the_silent()
+
     def digest(self, reading: TimedCloud, placement: Transform, frames: Frames) -> Observation:
         self.warning, view, memory = "", self._view, self._memory
         cloud, cropped = self._level(reading, placement, frames)
         silence = self._silence.judge(
             cropped.returns,
             cropped.invalid,
+            cropped.nearest - cloud.sensor,
             self._floor.in_view,
             lambda: 2 * (memory.shadows(cloud, view) & view.in_view).sum() > view.in_view.sum(),
         )
@@ -101,7 +110,8 @@ class PointCloudSource(RangingSource[TimedCloud]):
         pressed = self._pressed(cloud)
         self.warning = silence or self._doubt(pressed)
         recalled = np.concatenate([memory.recall(cloud, self.moving), pressed, tops])
-        return self.observation(returns, recalled, view.guarded)._replace(clings=len(pressed) > 0)
+        seen = self.observation(returns, recalled, view.guarded & (not len(self._silence.barred)))
+        return seen._replace(clings=len(pressed) > 0, barred=self._silence.barred)
 
     def _level(
         self, reading: TimedCloud, placement: Transform, frames: Frames
@@ -114,11 +124,19 @@ class PointCloudSource(RangingSource[TimedCloud]):
         mount = np.linalg.inv(body).astype(np.float64) @ placement
         tilted, floor = tilt @ mount, self._floor
         points = deskewed(*reading, lambda time: _body_at(frames, self.stamp + time) @ mount)
-        offsets = self._returns_off_the_robot(points, tilted)
+        offsets, inside = self._sample(points, tilted)
         floor.update(offsets, tilted[2, 3], math.acos(min(tilt[2, 2], 1)), self._memory.odometer)
         levelled, levelling = tilted.copy(), floor.levelling
         levelled[:3, :3] = levelling @ tilted[:3, :3]
-        cropped = self._cropper.crop(points, levelled, self._band())
+        band = self._band()
+        cropped = self._cropper.crop(points, levelled, band)
+        # The floor under the robot is neither a part of it nor an intruder.
+        lowest = max(band.lowest[0], (floor.height or 0.0) + _HIGHEST_FLOOR)
+        places = (inside[0] + 1j * inside[1])[(lowest < inside[2]) & (inside[2] < band.highest)]
+        places = places[:: len(places) // MAX_CELLS + 1]
+        places = places[~self.own_body.zones_hold(np.ascontiguousarray(places))]
+        intruders = places[self._intruders.update(places, cropped.nearest)]
+        cropped = cropped._replace(nearest=np.concatenate([cropped.nearest, intruders]))
 
         elapsed = min(max(self.stamp - self._last_stamp, 1e-3), self.timeout)
         self._time, self._last_stamp = self._time + elapsed, self.stamp
@@ -137,13 +155,13 @@ class PointCloudSource(RangingSource[TimedCloud]):
             floor=floor.height,
         ), cropped
 
-    def _returns_off_the_robot(self, cloud: Cloud, mount: Transform) -> Floats:
-        """A sample (3, n), from the sensor on the robot's axes."""
+    def _sample(self, cloud: Cloud, mount: Transform) -> tuple[Floats, Floats]:
+        """Returns (3, n) on the robot's axes: off it from the sensor, and on it from its origin."""
         offsets = mount[:3, :3] @ sample_returns(cloud, self._rng)
         if offsets.shape[1] >= MANY_RETURNS and np.abs(offsets).max(0).min() > _NOT_METRES:
             raise InputError(f"Every return is over {_NOT_METRES:g} m away: are they in metres?")
         own = self.own_body.holds(offsets[0] + mount[0, 3] + 1j * (offsets[1] + mount[1, 3]))
-        return offsets.compress(~own, 1)
+        return offsets.compress(~own, 1), offsets.compress(own, 1) + mount[:3, 3:]
 
     def _band(self) -> Band:
         lowest = np.full(len(DISTANCES), max(self._min_height, -self._range))
@@ -184,7 +202,10 @@ class PointCloudSource(RangingSource[TimedCloud]):
 
     def _doubt(self, pressed: Points) -> str:
         if len(pressed):
-            return f"part of {self.topic} has gone blank, so the robot may not move that way"
+            return (
+                f"part of {self.topic} has gone blank, so the robot may not move that way: "
+                f"{HOW_TO_CLEAR}"
+            )
         if self._memory.is_cramped:
             return f"{self.topic} shows more things near the robot than can be remembered"
         return ""

@@ -34,6 +34,11 @@ def barred_by(lost: Points) -> Points:
     return np.asarray(np.exp(1j * (middle + edges)))
 
 
+def surround(directions: Points) -> bool:
+    """Whether they span over half a turn, which no one gate does."""
+    return bool(np.ptp(np.angle(directions * directions.sum().conjugate())) > math.pi)
+
+
 def is_watched(seen: Mask) -> Mask:
     """Whether a direction is not blind, given which bearings (..., `CONE`) round it are seen."""
     return np.asarray(sliding_window_view(seen, _NARROWEST_BLIND_DEGREES, -1).any(-1).all(-1))

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
+from scipy.spatial import KDTree
 
-from leap_filter.plane import Floats, Indices, Mask, Points
+from leap_filter.plane import Floats, Indices, Mask, Points, as_pairs
 from leap_filter.robot import Robot
 from leap_filter.sensing.cloud import stixels as table
 from leap_filter.sensing.cloud.clearing import pass_rays
@@ -18,7 +19,17 @@ from leap_filter.sensing.cloud.rays import Rays
 from leap_filter.sensing.cloud.remnants import clear_remnants
 from leap_filter.sensing.cloud.view import CloudView, degree_of
 from leap_filter.sensing.frames import Transform
-from leap_filter.sensing.memory_limits import DEEPEST, PATIENCE, TravelCounter, trusted_travel
+from leap_filter.sensing.memory_limits import (
+    DEEPEST,
+    LEAVING_REACH,
+    LEAVING_TIME,
+    NEARER,
+    PATIENCE,
+    SEEN_ONCE,
+    TravelCounter,
+    strengthened,
+    trusted_travel,
+)
 from leap_filter.sensing.source import Jump
 
 _MOST_STIXELS = 12_000
@@ -31,6 +42,8 @@ _CLOSER = 0.002
 _SHADOW_DEGREES = 41
 _SHAPING_TIME = 2.0
 _SPARSE_PATIENCE = 2.0  # A sparse lidar's rays come back to a place only now and then.
+_SPARSE_DENIAL = 4  # In clouds: it takes a sparse lidar's rays so many to show a place empty once.
+_SAME_THING = 0.1  # In metres. A new return this near an old one is noise, or the next beam's.
 _SETTLING_TIME = 0.3
 _STILL_SHIFT, _STILL_TURN = 0.0005, 0.003
 _LONGEST_PASSING = 1.0  # A column that has answered for longer than this holds no walker.
@@ -124,7 +137,10 @@ class CloudMemory:
         )
         stixels, distances = self._stixels, np.abs(self._places - origin)
         last_seen = stixels[:, table.LAST_SEEN].copy()
-        stixels[last_seen == time, table.ODOMETER] = self.odometer
+        (seen,) = np.nonzero(last_seen == time)
+        patience = strengthened(stixels[seen, table.PATIENCE], stixels[seen, table.DENIALS] > 0)
+        stixels[seen, table.PATIENCE] = np.maximum(patience, SEEN_ONCE)
+        stixels[seen, table.ODOMETER], stixels[seen, table.DENIALS] = self.odometer, 0
 
         # A thing's shape matters once it is missed, and shows only over several clouds.
         due = (time - last_seen < _SHAPING_TIME) & (view.sparse | (last_seen < time))
@@ -132,11 +148,16 @@ class CloudMemory:
         table.look_around(stixels, self._some(due, distances), grid, view.sparse, self._time)
         self._time = time
 
-        missed = self._some(last_seen < time, distances)
+        missed = self._some((last_seen < time) & (stixels[:, table.GONE] == 0), distances)
         self._count_silence(missed, cloud, view)
         sensor = origin, cloud.height, cloud.heading, view.too_near
         pass_rays(stixels, missed, (*cloud.rays, view.in_view), sensor, cloud.true_rays)
+        self._count_denials(missed, view.sparse)
         self._drop_what_has_lapsed(cloud, view, distances)
+
+    def doubt_the_silent(self) -> None:
+        """An operator has seen that what is in full view, and no longer answers, is gone."""
+        self._stixels[:, table.DESERTED] = True
 
     def flat_things(self) -> Points:
         """Such as table tops, which one cloud shows and the next does not."""
@@ -166,6 +187,8 @@ class CloudMemory:
         passing &= stixels[:, table.UPRIGHT_HIGH] - stixels[:, table.UPRIGHT_LOW] >= table.TALL
         stixels[np.flatnonzero(passing)[moving(places[passing])], table.MOVER] = True
         counts = (stixels[:, table.MOVER] == 0) & (stixels[:, table.CONFIRMED] > 0)
+        # What was seen once and then seen through is likely a stray, unless it comes again.
+        counts &= (stixels[:, table.PATIENCE] > SEEN_ONCE) | (stixels[:, table.DENIALS] == 0)
         return self._outlines(places[counts])
 
     def shadows(self, cloud: LevelledCloud, view: CloudView) -> Mask:
@@ -196,13 +219,37 @@ class CloudMemory:
         others = _MOST_AT_ONCE + spread_out(len(order) - _MOST_AT_ONCE, _MOST_AT_ONCE, self._rng)
         return chosen.take(np.concatenate([order[:_MOST_AT_ONCE], order[others]]))
 
+    def _count_denials(self, missed: Indices, sparse: bool) -> None:
+        """What rays have shown gone stays until they have done so as often as its patience asks."""
+        stixels = self._stixels
+        denied = missed[(stixels[missed, table.GONE] > 0) & (stixels[missed, table.MOVER] == 0)]
+        stixels[denied, table.DENIALS] += _SPARSE_DENIAL if sparse else 1
+        spared = denied[stixels[denied, table.DENIALS] < stixels[denied, table.PATIENCE]]
+        stixels[spared, table.ABOVE : table.RIGHT + 1] = table.FAR
+        stixels[spared, table.GONE] = stixels[spared, table.CROSSED] = 0
+
+    def _note_departures(self, missed: Indices) -> None:
+        """What has just ceased to answer has left, if something has appeared beside it."""
+        stixels, places = self._stixels, self._places
+        lost = missed[self._time - stixels[missed, table.LAST_SEEN] < LEAVING_TIME]
+        fresh = places[stixels[:, table.FIRST_SEEN] == self._time]
+        old = places[self._time - stixels[:, table.FIRST_SEEN] > table.BRIEF]
+        if len(lost) and len(fresh):
+            appeared = fresh[~_are_near(fresh, old, _SAME_THING)]
+            stixels[lost[_are_near(places[lost], appeared, LEAVING_REACH)], table.DESERTED] = True
+
     def _count_silence(self, missed: Indices, cloud: LevelledCloud, view: CloudView) -> None:
         """Where no ray comes back, that counts only against what would surely have answered."""
         stixels, offsets = self._stixels, cloud.from_sensor(self._places[missed])
         expected = stixels[missed, table.LAST_SEEN] > self._resting_since + _SETTLING_TIME
         if cloud.floor is None or not cloud.true_rays:
             low, high = (stixels[missed, end] for end in (table.UPRIGHT_LOW, table.UPRIGHT_HIGH))
-            expected |= view.overlap(offsets, low - cloud.height, high - cloud.height) > table.TALL
+            in_view = view.overlap(offsets, low - cloud.height, high - cloud.height) > table.TALL
+            self._note_departures(missed)
+            # Anything may stop answering because the sensor has come nearer.
+            stays = np.abs(offsets) < stixels[missed, table.DISTANCE] - NEARER
+            stays &= stixels[missed, table.PATIENCE] > SEEN_ONCE
+            expected |= in_view & ~(stays & (stixels[missed, table.DESERTED] == 0))
         if view.blank.any():
             expected &= ~view.blank[degree_of(offsets)]
         stixels[missed[expected], table.MISSED] += min(cloud.elapsed, PATIENCE / 3)
@@ -222,7 +269,10 @@ class CloudMemory:
         patience = _SPARSE_PATIENCE if view.sparse and cloud.floor is not None else PATIENCE
         keep = (
             (stixels[:, table.GONE] == 0)
-            & (stixels[:, table.MISSED] < patience)
+            & (
+                stixels[:, table.MISSED]
+                < np.maximum(patience, cloud.elapsed * stixels[:, table.PATIENCE])
+            )
             & ~(lone & (unseen_for > patience))
             & (self.odometer - stixels[:, table.ODOMETER] < self._trusted)
             & (distances < self.reach)
@@ -251,3 +301,8 @@ class CloudMemory:
         filled[index] = True
         inner = filled[index - 1] & filled[index + 1] & filled[index - side] & filled[index + side]
         return np.asarray(places[~inner])
+
+
+def _are_near(places: Points, others: Points, reach: float) -> Mask:
+    tree = KDTree(as_pairs(others), balanced_tree=False)
+    return np.asarray(tree.query(as_pairs(places), distance_upper_bound=reach)[0] < reach)

@@ -21,7 +21,9 @@ ABOVE, BELOW, LEFT, RIGHT, CROSSED, MISSED = range(10, 16)
 have crossed its upright, and for how long it has failed to answer."""
 ODOMETER, CONFIRMED, MOVER, GONE, ORPHANED = range(16, 21)
 """`ORPHANED` is the time at which an upright that it may have belonged to was seen to have left."""
-FIELDS = 21
+PATIENCE, DENIALS, DESERTED = range(21, 24)
+"""How many clouds in a row must show it gone, how many have, and whether it was seen to leave."""
+FIELDS = 24
 PASSED, LEFT_WHOLE = 1, 2
 """What `GONE` may be: rays have passed through the stixel, or through its whole upright."""
 
@@ -115,7 +117,7 @@ def absorb(
         if stixels[index, LAST_SEEN] == time and not stixels[index, GONE]:
             stixel = stixels[index]
             stixel[ABOVE] = stixel[BELOW] = stixel[LEFT] = stixel[RIGHT] = FAR
-            stixel[CROSSED] = stixel[MISSED] = 0.0
+            stixel[CROSSED] = stixel[MISSED] = stixel[DESERTED] = 0.0
             stixel[ORPHANED] = -math.inf
             # It may have grown into others of its column.
             gap = max(_LEAST_BREAK, _BREAK_PER_METRE * stixel[DISTANCE])
@@ -129,6 +131,7 @@ def absorb(
                     stixel[HIGH] = max(stixel[HIGH], other[HIGH])
                     stixel[FIRST_SEEN] = min(stixel[FIRST_SEEN], other[FIRST_SEEN])
                     stixel[HITS] += other[HITS]
+                    stixel[PATIENCE] = max(stixel[PATIENCE], other[PATIENCE])
                     if other[LAST_SEEN] == time and other[DISTANCE] < stixel[DISTANCE]:
                         stixel[X], stixel[Y], stixel[DISTANCE] = other[X], other[Y], other[DISTANCE]
                     other[GONE] = PASSED

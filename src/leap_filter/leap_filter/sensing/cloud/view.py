@@ -44,6 +44,10 @@ class CloudView:
         self.blank: Mask = np.zeros(360, dtype=bool)
         """Where even the floor has ceased to answer, as when something is too near to measure."""
 
+    def trust_again(self) -> None:
+        """An operator has seen that nothing stands where the floor has ceased to answer."""
+        self._floor_clouds[self.blank] = 0
+
     @property
     def sparse(self) -> bool:
         return self._density < _DENSE
