@@ -19,10 +19,11 @@ from leap_filter.sensing.tracking.track import (
     ABOVE_LEGS,
     COAST_TIME,
     FASTEST_SPEED,
+    HIDDEN_TIME,
     MOVER_MARGIN,
     SLOWEST_SPEED,
 )
-from leap_filter.sensing.tracking.tracker import HIDDEN_TIME, MAX_TRACKS
+from leap_filter.sensing.tracking.tracker import MAX_TRACKS
 
 _STRIDE = 0.5  # Returns this near each other, or a track, may be one person's.
 _USUAL_SPEED = 1.5

@@ -33,6 +33,12 @@ def best_match(view: View, landmarks: Points) -> Match:
     return Match(*_best_match(view.depths, view.sensor, few))
 
 
+@jit()
+def match_tolerance(distance: float) -> float:
+    """In metres. A point fits a return at this range if noise could have put them so far apart."""
+    return 0.05 + 0.015 * distance
+
+
 @jit(f"UniTuple(f8, 3)(f8[::1], {SENSOR}, c16[::1])", allocates=True)
 def _best_match(depths: Floats, sensor: Sensor, landmarks: Points) -> tuple[float, float, float]:
     origin, first_ray, _, _ = sensor
@@ -43,7 +49,7 @@ def _best_match(depths: Floats, sensor: Sensor, landmarks: Points) -> tuple[floa
         if math.isnan(depths[ray % RAYS]):
             continue
         # A return stands for more surface the further it is.
-        weight, sharpness = min(distance, _LONGEST_LEVER), 1 / (0.05 + 0.015 * distance)
+        weight, sharpness = min(distance, _LONGEST_LEVER), 1 / match_tolerance(distance)
         total, middle = total + weight, middle + weight * offset
         squares += weight * distance**2
         ray = (ray - _FURTHEST_TURN) % RAYS

@@ -12,6 +12,7 @@ from leap_filter.sensing.tracking.view import View
 
 TRACKING_RANGE = 6.0
 WIDEST_MOVER = 1.3
+"""In metres. A wider cluster is a wall or a vehicle, and begins no track of a walker."""
 
 _GAP = 0.12
 """Neighbouring returns belong together if they are this near, plus their beams' spacing."""
@@ -30,7 +31,7 @@ class Piece(NamedTuple):
     middle: complex
     width: float
     alone: bool
-    """It is not part of something too large to be a mover."""
+    """It is not part of something wider than `WIDEST_MOVER`."""
     cut_off: tuple[bool, bool]
     """Whether it may go on behind something nearer: clockwise, and counter-clockwise."""
     entered: int
@@ -47,26 +48,35 @@ class Piece(NamedTuple):
         return self.new >= NEW_SHARE * len(self.returns)
 
 
-def pieces_of(view: View, evidence: Evidence, tracks: Points) -> tuple[list[Piece], Mask]:
-    """The pieces that are new or near `tracks`, and which returns are of people's size."""
+def pieces_of(view: View, evidence: Evidence, tracks: Points) -> tuple[list[Piece], Mask, Indices]:
+    """The pieces that are new or near `tracks`, and which returns are of people's size.
+
+    Last comes a number for each return's cluster, or -1 if it is no wider than a body.
+    """
     flags = evidence.entered, evidence.appeared, evidence.familiar, tracks
-    order, small, table, middles = _pieces(view.points, view.ranges, view.cells, view.beam, *flags)
+    order, small, wide, table, middles = _pieces(
+        view.points, view.ranges, view.cells, view.beam, *flags
+    )
     if len(middles) > _MOST_PIECES:
         nearest = np.argsort(np.abs(middles - view.origin))[:_MOST_PIECES]
         table, middles = table[nearest], middles[nearest]
-    return [
-        Piece(
-            order[int(first) : int(end)],
-            middle,
-            width,
-            alone > 0,
-            _SIDES[int(cut)],
-            *map(int, counts),
-        )
-        for (first, end, width, alone, cut, *counts), middle in zip(
-            table.tolist(), middles.tolist(), strict=True
-        )
-    ], small
+    return (
+        [
+            Piece(
+                order[int(first) : int(end)],
+                middle,
+                width,
+                alone > 0,
+                _SIDES[int(cut)],
+                *map(int, counts),
+            )
+            for (first, end, width, alone, cut, *counts), middle in zip(
+                table.tolist(), middles.tolist(), strict=True
+            )
+        ],
+        small,
+        wide,
+    )
 
 
 @jit()
@@ -90,7 +100,7 @@ def _hides(ranges: Floats, cells: Indices, beam: float, before: int, after: int,
 
 
 @jit(
-    "Tuple((i8[::1], b1[::1], f8[:, ::1], c16[::1]))"
+    "Tuple((i8[::1], b1[::1], i8[::1], f8[:, ::1], c16[::1]))"
     "(c16[::1], f8[::1], i8[::1], f8, b1[::1], b1[::1], b1[::1], c16[::1])",
     allocates=True,
 )
@@ -103,9 +113,10 @@ def _pieces(
     appeared: Mask,
     familiar: Mask,
     tracks: Points,
-) -> tuple[Indices, Mask, Floats, Points]:
+) -> tuple[Indices, Mask, Indices, Floats, Points]:
     count, start, found = len(points), 0, 0
     order, small = np.empty(count, np.int64), np.zeros(count, np.bool_)
+    wide = np.empty(count, np.int64)
     table, middles = np.zeros((count, 10)), np.zeros(count, np.complex128)
     # Begin between two things, so that none is cut where the scan starts.
     while start < count and _joined(points, ranges, cells, beam, start):
@@ -120,8 +131,9 @@ def _pieces(
             new += entered[order[end]] or not familiar[order[end]]
             end += 1
         alone, at = width <= WIDEST_MOVER, first
-        for place in range(first, end):
-            small[order[place]] = alone and ranges[order[place]] < TRACKING_RANGE
+        for index in order[first:end]:
+            small[index] = alone and ranges[index] < TRACKING_RANGE
+            wide[index] = first if width > _WIDEST_BODY else -1
         wanted = new >= NEW_SHARE * (end - first) or not alone
         for track in tracks:
             wanted |= width < _WIDEST_BODY and length(points[order[first]] - track) < _WIDEST_BODY
@@ -148,4 +160,4 @@ def _pieces(
                 found += 1
             at = max(until, at + 1)
         first = end
-    return order, small, table[:found], middles[:found]
+    return order, small, wide, table[:found], middles[:found]

@@ -104,6 +104,10 @@ class ScanHistory:
         passed, silent, hits, regained, at_first = counts
         return Evidence(passed > 0, passed + silent > 0, hits > 1, at_first > 0, regained > 0)
 
+    def views(self, time: float) -> list[View]:
+        """Those that a view at `time` is compared with, newest first."""
+        return [past.view for past in self._chosen(time)]
+
     def add(self, view: View, movers: Mask, landmarks: Mask) -> None:
         views = self._views
         if not views or view.time - views[-1].view.time >= _SPACING:

@@ -25,6 +25,8 @@ COAST_TIME = 0.6
 """How long something counts as moving once it is out of sight, in seconds."""
 PAUSE_TIME = 1.0
 """The same for someone who is known to walk, and has stopped."""
+HIDDEN_TIME = 1.5
+"""How long a mover's track outlives its being hidden, in seconds."""
 LEG = 0.24
 """Nothing narrower is a whole body."""
 ABOVE_LEGS = 0.3

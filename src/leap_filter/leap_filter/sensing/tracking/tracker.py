@@ -8,18 +8,18 @@ from leap_filter.obstacles import COLUMNS
 from leap_filter.plane import Floats, Mask, Points
 from leap_filter.sensing.scan import Scan
 from leap_filter.sensing.tracking.clusters import Piece, pieces_of
+from leap_filter.sensing.tracking.fronts import moving_clusters
 from leap_filter.sensing.tracking.history import Evidence, ScanHistory
 from leap_filter.sensing.tracking.sightings import AT_REST, ON_THE_MOVE
-from leap_filter.sensing.tracking.track import COAST_TIME, LEG, SLOWEST_SPEED, Track
+from leap_filter.sensing.tracking.track import COAST_TIME, HIDDEN_TIME, LEG, SLOWEST_SPEED, Track
+from leap_filter.sensing.tracking.vehicles import Vehicles
 from leap_filter.sensing.tracking.view import PASSED, SILENT, View
 from leap_filter.snapshot import AGE, NO_MOVERS, NO_ROWS
 
 MAX_TRACKS = 48
 """For each sensor. The nearest things get them; any others count as standing still."""
-HIDDEN_TIME = 1.5
-"""How long a mover's track outlives its being hidden, in seconds."""
 STANDING_TIME = 10.0
-"""And its standing still."""
+"""How long a mover's track outlives its standing still, in seconds."""
 
 _LONGEST_PAUSE = 1.5
 _MISSING_TIME = 0.35
@@ -45,7 +45,7 @@ class Tracked(NamedTuple):
 
 class Tracker:
     def __init__(self) -> None:
-        self._history, self._tracks = ScanHistory(), list[Track]()
+        self._history, self._tracks, self._vehicles = ScanHistory(), list[Track](), Vehicles()
         self._discs = self._suspects = NO_ROWS
         self._movers = NO_MOVERS
         self.latest: Tracked | None = None
@@ -53,16 +53,17 @@ class Tracker:
     def update(self, scan: Scan, pose: tuple[float, float, float], time: float) -> Tracked:
         """`pose` is the sensor's. A time before the last, or long after it, starts afresh."""
         if self.latest and not 0 <= time - self.latest.view.time < _LONGEST_PAUSE:
-            self._history, self._tracks = ScanHistory(), []
+            self._history, self._tracks, self._vehicles = ScanHistory(), [], Vehicles()
         view = View(scan, complex(*pose[:2]), pose[2], time)
         turn, trusted, at_rest, swing = self._history.align(view)
         for track in self._tracks:
             track.predict(time)
             if turn:
                 track.turn(turn, view.origin)
+        self._vehicles.predict(view, turn)
         evidence = self._history.evidence(view)
         centres = np.array([each.centre for each in self._tracks if each.is_bodily], dtype=complex)
-        pieces, small = pieces_of(view, evidence, centres)
+        pieces, small, wide = pieces_of(view, evidence, centres)
         standard = AT_REST if at_rest else ON_THE_MOVE._replace(swing=swing)
         for track, own in self._assign(pieces, view).items():
             track.correct(own, view, standard, trusted)
@@ -71,11 +72,19 @@ class Tracker:
         followed, moving = np.zeros((2, len(view.points)), dtype=bool)
         for track in self._tracks:
             followed[track.returns], moving[track.returns] = track.proven, track.moving
+        if trusted:
+            pasts = self._history.views(time)
+            measured = moving_clusters(
+                view, pasts, wide, followed, swing, self._vehicles.velocity_at
+            )
+            driven = self._vehicles.correct(view, pasts, measured)
+            followed, moving = followed | driven, moving | driven
         self._history.add(view, followed, evidence.steady & ~followed)
         self._discs = _rows([each for each in self._tracks if each.moving])
         self._suspects = _rows([each for each in self._tracks if _is_suspect(each)])
         may_move = [each for each in self._tracks if each.proven or _is_suspect(each)]
         self._movers = np.c_[_rows(may_move), [time - each.seen_at for each in may_move]]
+        self._add_vehicles(time)
         self.latest = Tracked(view, evidence, ~moving, small)
         return self.latest
 
@@ -116,6 +125,18 @@ class Tracker:
             rows[:, :2] += rows[:, 2:4] * age
             rows[:, 4] += _STRAYING * min(max(age - _FRESH, 0), COAST_TIME)
         return rows
+
+    def _add_vehicles(self, time: float) -> None:
+        """Add discs for the parts of vehicles that the tracks leave uncovered."""
+        for vehicle in self._vehicles.confirmed:
+            if vehicle.is_moving(time):
+                rows = vehicle.rows(self._discs)
+                self._discs = np.concatenate([self._discs, rows])
+            else:
+                rows = vehicle.rows(np.concatenate([self._discs, self._suspects]))
+                self._suspects = np.concatenate([self._suspects, rows])
+            ages = np.full((len(rows), 1), time - vehicle.seen_at)
+            self._movers = np.concatenate([self._movers, np.hstack([rows, ages])])
 
     def _assign(self, pieces: list[Piece], view: View) -> dict[Track, list[Piece]]:
         """Each piece goes to the nearest track that it fits, or else begins one."""
