@@ -33,6 +33,7 @@ from leap_filter.nodes.wiring import wiring_problems
 from leap_filter.sensing.inputs import Instant
 from leap_filter.sensing.obstacle_array import MAX_MESSAGE_OBSTACLES, TOO_MANY_OBSTACLES
 from leap_filter.sensing.range_cone import MOST_WAITING
+from leap_filter.sensing.ranging_topic import MOST_SENSORS
 from leap_filter.settings import CHANGEABLE, NodeSettings
 from leap_filter.velocity_filter import VelocityFilter
 from leap_filter.verdict import STILL, Velocity, Verdict
@@ -46,7 +47,7 @@ _MESSAGE_TYPES = {
     "sensor_msgs/Range": Range,
 }
 # Several sensors may share a topic, and publish all at once. Clouds are slow to unpack.
-_QUEUE_DEPTHS = {Range: MOST_WAITING, LaserScan: 16, PointCloud2: 4}
+_QUEUE_DEPTHS = {Range: MOST_WAITING, LaserScan: MOST_SENSORS, PointCloud2: MOST_SENSORS // 2}
 # Each obstacle is seven doubles; the rest is room for the header.
 _LARGEST_ARRAY_BYTES = 56 * MAX_MESSAGE_OBSTACLES + 1024
 
