@@ -42,7 +42,7 @@ def test_a_wall_that_stops_answering_as_the_robot_nears_it_is_remembered(kind, f
 
 
 def test_with_no_floor_and_nothing_behind_someone_who_walked_away_is_still_forgotten():
-    bench = CloudBench()
+    bench = CloudBench(sensor={"columns": 720})
     bench.step(shown(bench, walls(east=7), floor=False))  # This shows where the sensor looks.
     for _ in range(60):
         scene = [Box(-2, 0.2, 4, 0, 2), *person(complex(2.8, max(bench.time - 1, 0)))]
