@@ -19,6 +19,8 @@ LONGEST_LAG = 0.5
 
 _LAGS = np.linspace(-0.15, LONGEST_LAG, 14)  # A slow scan's middle comes after an honest stamp.
 _PERIOD = 0.18  # In seconds between comparisons, each with the reading of two periods before.
+_SETTLED_PERIOD = 0.5  # Once there is no doubt, the comparisons only watch for a change.
+_RESOLUTION = 0.065  # In seconds. A bound this near the lag in use agrees with it.
 _MOST_LANDMARKS = 120  # This bounds the cost.
 _LEAST_SPREAD = 0.7  # In metres. Returns that are closer together may all be one walker's.
 _TOLERANCE, _TOLERANCE_PER_METRE = 0.05, 0.015  # In metres: the error of a range that still fits.
@@ -49,6 +51,10 @@ class LagBound:
         """Whether nothing fixed is in view by which the bound could ever be lowered."""
         return self._unmatched > _PATIENCE
 
+    def doubt(self, age: float) -> float:
+        """By how many seconds a reading may be older than the `age` that it is taken to have."""
+        return self.seconds - age if self.seconds - age > _RESOLUTION else 0.0
+
     def restart(self) -> None:
         """The pose has jumped, so earlier readings can no longer be compared."""
         self._past.clear()
@@ -58,8 +64,8 @@ class LagBound:
 
         The view's time is its stamp, and it was placed as if it were `age` seconds older.
         """
-        past = self._past
-        if past and 0 <= view.time - past[-1].time < _PERIOD:
+        past, period = self._past, _PERIOD if self.doubt(age) else _SETTLED_PERIOD
+        if past and 0 <= view.time - past[-1].time < period:
             return
         few = landmarks[:: len(landmarks) // _MOST_LANDMARKS + 1]
         past.append(_Placed(view.time, few, frames.pose_at(view.time - age)))

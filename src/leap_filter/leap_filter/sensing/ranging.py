@@ -23,7 +23,7 @@ from leap_filter.sensing.source import Jump, Observation, Source
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
-from leap_filter.snapshot import AGE, NO_ROWS
+from leap_filter.snapshot import AGE, NO_POINTS, NO_ROWS
 
 TRACKING_PERIOD = 0.09
 """Readings that come faster than this need not all be tracked."""
@@ -117,7 +117,7 @@ class RangingSource(Source[Reading]):
             movers = np.concatenate([movers, aged])
         # In the open the doubt would never end, and would hold the robot up in any crowd.
         if not self.lag_bound.is_out_of_reach:
-            movers[:, AGE] += self._lag_doubt
+            movers[:, AGE] += self.lag_bound.doubt(self._age)
         return seen._replace(discs=self._movers.discs(time), movers=movers)
 
     def _take_in(self, reading: Reading, placement: Transform, frames: Frames) -> None:
@@ -135,22 +135,18 @@ class RangingSource(Source[Reading]):
         doubted = point_rows(self._misplaced(self.view, frames))
         self._observation = seen._replace(fixed=np.concatenate([seen.fixed, doubted]))
 
-    @property
-    def _lag_doubt(self) -> float:
-        """How much older the reading may be than it is taken to be, in seconds."""
-        return max(self.lag_bound.seconds - self._age, 0.0)
-
     def _misplaced(self, view: View, frames: Frames) -> Points:
         """Where the near returns are if the reading is late, or a copy of an earlier one.
 
         That is back along the robot's path, so no door narrows.
         """
         time = view.time - self._age
+        lags = np.arange(self.lag_bound.doubt(self._age), 0, -_LAG_STEP).tolist()
+        if not (poses := [frames.pose_at(time - lag) for lag in lags] + self._repeats.first_pose):
+            return NO_POINTS
         pose = x, y, heading = frames.pose_at(time)
         near = view.points[np.abs(view.points - complex(x, y)) < self._near]
-        lags = np.arange(self._lag_doubt, _LAG_STEP / 2, -_LAG_STEP).tolist()
-        poses = [frames.pose_at(time - lag) for lag in lags] + self._repeats.first_pose
-        places = np.array([Jump.between(pose, each).apply(near) for each in [pose, *poses]])
+        places = np.array([Jump.between(pose, each).apply(near) for each in poses])
         places = places[np.abs(places - near) > _LEAST_SHIFT]
         # Nothing can have been where the robot is.
         return places[

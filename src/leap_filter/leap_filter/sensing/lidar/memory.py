@@ -119,7 +119,9 @@ class ScanMemory:
         kept = kept[np.sort(np.unique(np.rint(old["place"][kept] / _GRID), return_index=True)[1])]
         if len(kept) > _MOST_POINTS:
             kept = kept[np.sort(np.argsort(distances[kept])[:_MOST_POINTS])]
-        self._records = np.concatenate([self._new(tracked, inherited, position), old[kept]])
+        self._records = np.concatenate(
+            [self._new(tracked, inherited, position), old.take(kept)], dtype=_RECORD
+        )
         # What was seen once and then seen through is likely a stray, unless it comes again.
         stray = (old["patience"] == SEEN_ONCE) & (fates == _PASSED)
         return np.asarray(old["place"][kept[((distances < self._range) & ~stray)[kept]]])
