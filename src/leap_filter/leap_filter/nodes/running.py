@@ -73,6 +73,12 @@ def _never_blocking(descriptor: int) -> Iterator[None]:
     The descriptor is shared with the shell, so it must go on blocking. `cat` waits on it in our
     place, and in a session of its own it also delivers the last words after Ctrl-C or a crash.
     """
+    target = Path(f"/dev/fd/{descriptor}")
+    if not (os.isatty(descriptor) or target.is_fifo() or target.is_socket()):
+        yield  # A file waits for no reader.
+        return
+    if descriptor == 2 and os.isatty(descriptor):  # ROS would see only the pipe.
+        os.environ.setdefault("RCUTILS_COLORIZED_OUTPUT", "1")
     original = os.dup(descriptor)
     source, sink = os.pipe()
     relay = subprocess.Popen(
