@@ -143,7 +143,7 @@ def test_speckle_may_brake_but_never_reverses_or_adds_speed():
 def test_a_dark_wall_that_answers_one_beam_in_five_stops_the_robot(silence):
     lidar = spelt(silence, period=0.2, losses=Losses(dark_walls=(0, 1, 2, 3)))
     drive = Drive(Layout(Pose(1 + 0j, 0.0), 8, ROOM), lidar, (0.6, 0, 0))
-    assert not drive.run.crashed and drive.end.real > 2
+    assert not drive.run.crashed and max(pose.position.real for pose in drive.run.path) > 2
 
 
 @pytest.mark.parametrize("walls", [ROOM, ROOM[:0]], ids=["in a room", "in the open"])

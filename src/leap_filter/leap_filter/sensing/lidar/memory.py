@@ -42,6 +42,7 @@ _THIN_SHARE = 0.3  # Of the beams that pass within _SAME_SURFACE. What stops few
 _NEAR_WINDOW = math.radians(10)  # How far the pose's error turns a point within range_min.
 _GRID = 0.01  # In metres: half the default margin.
 _MOST_POINTS = 4000  # This bounds the cost of a scan.
+_GATHERING_TIME = 1.0  # In seconds at top speed: evidence must add up before it is time to brake.
 _APPROACH_SCANS = 5  # Over so many scans, even a slow approach exceeds the odometry's noise.
 
 _RECORD = np.dtype(
@@ -62,6 +63,7 @@ _RECORD = np.dtype(
 class ScanMemory:
     def __init__(self, robot: Robot) -> None:
         self._range, self._trusted = remembered_range(robot), trusted_travel(robot)
+        self._gathering_range = self._range + _GATHERING_TIME * robot.top_speed
         self._records = np.zeros(0, _RECORD)
         self._travel = TravelCounter()
         self._origins: deque[complex] = deque(maxlen=_APPROACH_SCANS)
@@ -145,7 +147,7 @@ class ScanMemory:
         neared = np.abs(view.points - self._origins[0]) - view.ranges > NEARER
         stays = evidence.familiar & (neared | ~small)
         taken = still & (
-            np.abs(view.points - position) < np.where(stays, self._trusted, self._range)
+            np.abs(view.points - position) < np.where(stays, self._trusted, self._gathering_range)
         )
         new = np.zeros(taken.sum(), _RECORD)
         new["place"], new["small"], new["seen_at"] = view.points[taken], small[taken], view.time

@@ -41,8 +41,6 @@ class Evidence(NamedTuple):
     """Something that was not moving has been there in several views."""
     steady: Mask
     """It was there a moment ago, too."""
-    flickers: Mask
-    """It has been there before, and been lost since."""
 
 
 class Alignment(NamedTuple):
@@ -95,14 +93,14 @@ class ScanHistory:
         return Alignment(turn, agrees, max(moved, turned) < _REST, swing)
 
     def evidence(self, view: View) -> Evidence:
-        counts = np.zeros((5, len(view.points)), dtype=np.int64)
+        counts = np.zeros((4, len(view.points)), dtype=np.int64)
         for index, (past, movers, _) in enumerate(self._chosen(view.time)):
             recent = view.time - past.time < _RECENT
             _compare(counts, view.points, past.depths, past.sensor, past.owners, movers, recent)
             if index == 0:
-                counts[4] = counts[2]
-        passed, silent, hits, regained, at_first = counts
-        return Evidence(passed > 0, passed + silent > 0, hits > 1, at_first > 0, regained > 0)
+                counts[3] = counts[2]
+        passed, silent, hits, at_first = counts
+        return Evidence(passed > 0, passed + silent > 0, hits > 1, at_first > 0)
 
     def views(self, time: float) -> list[View]:
         """Those that a view at `time` is compared with, newest first."""
@@ -141,7 +139,6 @@ def _compare(
         answer, ray = look(depths, sensor, points[index], True)
         if answer == HIT and not movers[owners[ray]]:
             counts[2, index] += 1
-            counts[3, index] += counts[1, index] > 0
         elif recent and answer == PASSED:
             counts[0, index] += 1
         elif recent and answer == SILENT:
