@@ -20,8 +20,8 @@ _PLACE_DOUBT = 0.1  # In metres: how far a tracked centre may lie from the true 
 class MoverBounds(NamedTuple):
     """How far a mover may depart from its track, from the moment when it was measured."""
 
-    velocity_error: float = 0.3
-    """In m/s: a track trails a turn by a few tenths of a second."""
+    velocity_error: float = 0.1
+    """In m/s: the noise of a tracked velocity."""
     acceleration: float = 1.5
     """In m/s², in any direction: a brisk start, stop or turn."""
     widest_change: float = 1.5

@@ -21,6 +21,7 @@ MAX_TRACKS = 48
 STANDING_TIME = 10.0
 """How long a mover's track outlives its standing still, in seconds."""
 
+_TRAILING_SCANS = 1.5  # In a turn, a tracked velocity is the true one of about so many scans ago.
 _LONGEST_PAUSE = 1.5
 _MISSING_TIME = 0.35
 _WATCHING_TIME = 2.0  # Something that has stopped before it was proven may yet go on.
@@ -82,8 +83,7 @@ class Tracker:
         self._history.add(view, followed, evidence.steady & ~followed)
         self._discs = _rows([each for each in self._tracks if each.moving])
         self._suspects = _rows([each for each in self._tracks if _is_suspect(each)])
-        may_move = [each for each in self._tracks if each.proven or _is_suspect(each)]
-        self._movers = np.c_[_rows(may_move), [time - each.seen_at for each in may_move]]
+        self._movers = self._possible_movers(time)
         self._add_vehicles(time)
         self.latest = Tracked(view, evidence, ~moving, small)
         return self.latest
@@ -117,6 +117,18 @@ class Tracker:
         if returns is view.points:
             return small
         return np.asarray(np.append(small, False)[view.owners[view.rays_toward(returns)]])
+
+    def _possible_movers(self, time: float) -> Floats:
+        # Among walkers, a new track may be one of them whose own track has lost them in a turn.
+        company = any(each.has_walked for each in self._tracks)
+        tracks = [
+            each
+            for each in self._tracks
+            if each.proven or _is_suspect(each) or (company and abs(each.velocity) > SLOWEST_SPEED)
+        ]
+        interval = min(time - self.latest.view.time, COAST_TIME) if self.latest else 0.0
+        ages = [time - each.seen_at + _TRAILING_SCANS * interval for each in tracks]
+        return np.asarray(np.c_[_rows(tracks), ages])
 
     def _advanced(self, rows: Floats, time: float) -> Floats:
         if len(rows) and self.latest:
