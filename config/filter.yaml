@@ -23,8 +23,8 @@
     # max_turn_accel: 3.0
     # command_delay: 0.15
 
-    # What the filter may do to a command: brake, steer or evade.
-    # authority: evade
+    # What the filter may do to a command: brake, steer, dodge or evade.
+    # authority: dodge
 
     # Let torch run the certificate in place of machine code. docs/compiler.md gives the cost.
     # compile: false
