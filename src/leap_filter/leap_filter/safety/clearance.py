@@ -67,15 +67,6 @@ def fixed_slack(path: Floats, row: Floats, corners: Points, radius: float, margi
 
 
 @jit()
-def _closing(pose: Floats, place: complex, gap: float, normal: complex) -> float:
-    """How fast the robot nears a place: as a whole, or with its nearest part if that is faster."""
-    velocity = complex(pose[FORWARD], pose[LEFT])
-    nearest_part = velocity + 1j * pose[TURN] * (place - gap * normal)
-    whole: float = (velocity * place.conjugate()).real / (length(place) + 1e-9)
-    return max((nearest_part * normal.conjugate()).real, whole)
-
-
-@jit()
 def person_slack(path: Floats, row: Floats, shape: Shape, way: complex) -> float:
     """At most 0. After its stop, the robot must have room to go `personal_space` further.
 
@@ -106,31 +97,45 @@ def straying(bounds: MoverBounds, time: float) -> float:
 
 
 @jit()
+def _closing(pose: Floats, centre: complex, spread: float, size: float, shape: Shape) -> float:
+    """The most speed at which the robot can meet a disc that is within `spread` of `centre`.
+
+    Where they cannot touch it is negative, and gives the room between them in metres.
+    """
+    place = _seen_from(pose, centre.real, centre.imag)
+    gap, normal = gap_and_normal(shape.corners, shape.radius, place)
+    room = gap - size - shape.margin - spread
+    if room > 0:
+        return -room
+    velocity, distance = complex(pose[FORWARD], pose[LEFT]), length(place) + 1e-9
+    whole = (velocity * place.conjugate()).real / distance
+    nearest_part = ((velocity + 1j * pose[TURN] * (place - gap * normal)) * normal.conjugate()).real
+    # Where on the robot a contact would come is as unsure as where the disc is.
+    speed: float = length(velocity) + shape.swing * abs(pose[TURN])
+    doubt = speed * (_PLACE_DOUBT + spread) / distance
+    return min(max(whole + doubt, nearest_part + doubt, 0.0), speed)
+
+
+@jit()
 def mover_slack(path: Floats, row: Floats, shape: Shape) -> float:
-    """At most 0: less the way that the robot drives at a mover, while that may be in touch."""
-    corners, radius, swing, margin, _, bounds = shape
-    velocity, slack, room, measured_at = complex(row[2], row[3]), 0.0, -math.inf, 0.0
+    """At most 0: less the way that the robot drives at a mover while they may be in touch.
+
+    The mover is both within `strayed` of its track and within `walked` of where it was measured.
+    """
+    velocity, bounds = complex(row[2], row[3]), shape.bounds
     start = complex(row[0], row[1]) - row[AGE] * velocity
+    first_speed, slack, clear_until = length(velocity) + bounds.velocity_error, 0.0, 0.0
     for step in range(len(path) - 1):
         pose, time = path[step], row[AGE] + path[step + 1, TIME]
         strayed = straying(bounds, time)
+        # The room shrinks no faster than this grows, so most steps need no look.
         neared = pose[TRAVEL] + length(velocity) * time + strayed
-        if room > neared - measured_at:
+        if neared < clear_until:
             continue
-        expected = start + time * velocity
-        place, measured_at = _seen_from(pose, expected.real, expected.imag), neared
-        gap, normal = gap_and_normal(corners, radius, place)
-        room = gap - row[4] - margin - strayed
-        if room > 0:
-            continue
-        first_speed = length(velocity) + bounds.velocity_error
-        walked = _gained(first_speed, bounds.acceleration, bounds.pace, time)
-        from_start = gap_and_normal(corners, radius, _seen_from(pose, start.real, start.imag))[0]
-        if from_start - row[4] - margin > walked:
-            continue
-        # Where on the robot a contact would come is as unsure as where the mover is.
-        doubt = (_PLACE_DOUBT + strayed) / (length(place) + 1e-9)
-        speed = length(complex(pose[FORWARD], pose[LEFT])) + swing * abs(pose[TURN])
-        closing = min(_closing(pose, place, gap, normal) + doubt * speed, speed)
-        slack -= max(closing - CREEP, 0.0) * (path[step + 1, TIME] - pose[TIME])
+        closing = _closing(pose, start + time * velocity, strayed, row[4], shape)
+        clear_until = neared - closing
+        if closing > CREEP:
+            walked = _gained(first_speed, bounds.acceleration, bounds.pace, time)
+            closing = min(closing, _closing(pose, start, walked, row[4], shape))
+            slack -= max(closing - CREEP, 0.0) * (path[step + 1, TIME] - pose[TIME])
     return slack
