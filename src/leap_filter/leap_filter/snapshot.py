@@ -4,16 +4,26 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from leap_filter.obstacles import COLUMNS
 from leap_filter.plane import Floats, Points
 
-AGE = COLUMNS
-"""A mover's row is an obstacle row and then this column: the seconds since it was measured."""
+AGE, AGILITY = COLUMNS, COLUMNS + 1
+"""A mover's row is an obstacle row, the seconds since it was measured, and the share of a walker's
+starts and turns to allow for."""
+DOUBTFUL = 0.25
+"""The agility of what is not known to move: clutter often seems to, and a post may be a person."""
 
 NO_ROWS = np.zeros((0, COLUMNS))
-NO_MOVERS = np.zeros((0, AGE + 1))
+NO_MOVERS = np.zeros((0, AGILITY + 1))
 NO_POINTS = np.zeros(0, dtype=np.complex128)
+
+
+def mover_rows(rows: Floats, age: ArrayLike, agility: ArrayLike = 1.0) -> Floats:
+    movers = np.empty((len(rows), AGILITY + 1))
+    movers[:, :AGE], movers[:, AGE], movers[:, AGILITY] = rows, age, agility
+    return movers
 
 
 class RobotReading(NamedTuple):
@@ -67,8 +77,10 @@ class Snapshot(NamedTuple):
     clings: bool = False
     """Some of `fixed` turns with the robot, so steering away from it would never end."""
     movers: Floats = NO_MOVERS
-    """All that moves, seems to move or may set off, each row with its `AGE`."""
+    """All that moves, seems to move or may set off, as `mover_rows`."""
     possible_people: Points = NO_POINTS
     """The returns of things that are no larger than a few people."""
     barred: Points = NO_POINTS
     """Unit vectors in the robot's own frame, toward which a sensor has failed."""
+    faces_ahead: bool = False
+    """A lidar that cannot tell open space from a mask has the way ahead in its field of view."""

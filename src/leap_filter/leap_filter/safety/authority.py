@@ -60,7 +60,9 @@ def allowance(
     """For the driver's `command`, with the `dodge` that the last check left."""
     authority, sight = settings.authority, snapshot.sight
     keeps_path = authority == "brake"
-    forward, left, turn = robot.limited(command, keeps_path, sight, settings.max_blind_speed)
+    # A corridor that outruns such a lidar's range must not slow the driver, as a masked rear does.
+    open_sides = sight._replace(ahead=True) if snapshot.faces_ahead else sight
+    forward, left, turn = robot.limited(command, keeps_path, open_sides, settings.max_blind_speed)
     asked, speed = (forward, left, turn), math.hypot(forward, left)
     goes_nowhere = is_resting(asked[:2], robot.low[:2], robot.high[:2], settings.dead_band)
     turns = not is_resting(asked[2:], robot.low[2:], robot.high[2:], settings.dead_band)

@@ -1,13 +1,12 @@
 """How much room a stopping path leaves to one obstacle row, beyond what it must leave."""
 
-import math
 from typing import NamedTuple
 
 from leap_filter.footprint import gap_and_normal, length
 from leap_filter.jit import jit
 from leap_filter.plane import Floats, Points
 from leap_filter.safety.stopping import COS, FORWARD, LEFT, SIN, TIME, TRAVEL, TURN, X, Y
-from leap_filter.snapshot import AGE
+from leap_filter.snapshot import AGE, AGILITY
 
 MARGIN_GROWTH = 0.04
 """The margin grows by this share of the way to the stop, for errors of heading and of timing."""
@@ -127,7 +126,7 @@ def mover_slack(path: Floats, row: Floats, shape: Shape) -> float:
     first_speed, slack, clear_until = length(velocity) + bounds.velocity_error, 0.0, 0.0
     for step in range(len(path) - 1):
         pose, time = path[step], row[AGE] + path[step + 1, TIME]
-        strayed = straying(bounds, time)
+        strayed = row[AGILITY] * straying(bounds, time)
         # The room shrinks no faster than this grows, so most steps need no look.
         neared = pose[TRAVEL] + length(velocity) * time + strayed
         if neared < clear_until:

@@ -11,6 +11,7 @@ from leap_filter.sensing.frames import Frames
 from leap_filter.sensing.inputs import NOT_FINITE, Instant
 from leap_filter.sensing.source import Observation, Source
 from leap_filter.settings import NodeSettings
+from leap_filter.snapshot import mover_rows
 
 FASTEST_OBSTACLE = 10.0
 """A reported speed above this, in m/s, is taken for a tracker's glitch."""
@@ -59,5 +60,4 @@ class DiscSource(Source[Discs]):
         discs = measured.copy()
         discs[:, 2:4] = table[:, 3:6] @ onto_ground
         discs[:, :2] += discs[:, 2:4] * (now.clock - self.stamp)
-        movers = np.pad(discs, ((0, 0), (0, 1)), constant_values=now.clock - self.stamp)
-        return Observation(measured, discs, movers=movers)
+        return Observation(measured, discs, movers=mover_rows(discs, now.clock - self.stamp))

@@ -21,7 +21,7 @@ from leap_filter.sensing.memory_limits import DEEPEST, LEAVING_TIME
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
-from leap_filter.sensing.sight import barred_by, surround
+from leap_filter.sensing.sight import CONE, barred_by, is_watched, surround
 from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_POINTS
@@ -119,6 +119,9 @@ class LaserScanSource(RangingSource[Beams]):
 
         seen = (watched & ~failed)[raw.cells_toward(_DEGREES - mount.yaw)]
         observation = self.observation(view.points, recalled, seen)
+        if not self._blind_spots.sends_infinity and raw.in_view is not None:
+            ahead = (raw.in_view & ~failed)[raw.cells_toward(CONE - mount.yaw)]
+            observation = observation._replace(faces_ahead=bool(is_watched(ahead)))
         if len(pressed):
             # What may be anywhere along these beams counts as right at the robot's outline.
             edge = footprint.first_outside(mount.place, np.exp(1j * (mount.yaw + pressed)))

@@ -23,7 +23,7 @@ from leap_filter.sensing.source import Jump, Observation, Source
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
-from leap_filter.snapshot import AGE, NO_POINTS, NO_ROWS
+from leap_filter.snapshot import AGE, DOUBTFUL, NO_POINTS, NO_ROWS, mover_rows
 
 TRACKING_PERIOD = 0.09
 """Readings that come faster than this need not all be tracked."""
@@ -113,7 +113,7 @@ class RangingSource(Source[Reading]):
             seen = seen._replace(suspects=np.concatenate([seen.suspects, suspects]))
         movers = self._movers.movers(time)
         if len(bystanders := self._observation.suspects):
-            aged = np.pad(bystanders, ((0, 0), (0, 1)), constant_values=time - self.stamp)
+            aged = mover_rows(bystanders, time - self.stamp, DOUBTFUL)
             movers = np.concatenate([movers, aged])
         # In the open the doubt would never end, and would hold the robot up in any crowd.
         if not self.lag_bound.is_out_of_reach:

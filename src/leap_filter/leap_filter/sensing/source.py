@@ -41,6 +41,7 @@ class Observation(NamedTuple):
     movers: Floats = NO_MOVERS
     possible_people: Points = NO_POINTS
     barred: Points = NO_POINTS
+    faces_ahead: bool = False
 
 
 class Source(Input[Reading]):

@@ -102,6 +102,7 @@ class Surroundings:
             seen.movers,
             seen.possible_people,
             seen.barred,
+            seen.faces_ahead,
         )
 
     def _follow_jumps(self) -> None:

@@ -24,6 +24,7 @@ from leap_filter.sensing.tracking.track import (
     SLOWEST_SPEED,
 )
 from leap_filter.sensing.tracking.tracker import MAX_TRACKS
+from leap_filter.snapshot import DOUBTFUL, mover_rows
 
 _STRIDE = 0.5  # Returns this near each other, or a track, may be one person's.
 _USUAL_SPEED = 1.5
@@ -142,7 +143,10 @@ class SparseTracker:
     def movers(self, time: float) -> Floats:
         tracks = [each for each in self._tracks if each.is_suspect]
         now = self._time + max(time - self._stamp, 0)
-        return np.asarray(np.c_[self._rows(tracks, time), [now - each.seen_at for each in tracks]])
+        agility = [1.0 if each.has_walked else DOUBTFUL for each in tracks]
+        return mover_rows(
+            self._rows(tracks, time), [now - each.seen_at for each in tracks], agility
+        )
 
     @property
     def walkers(self) -> int:

@@ -41,7 +41,7 @@ class BlindSpots:
         self._body, self._empty_scan = body, empty_scan
         # By degree. A beam that has never answered may be masked, however its silence is spelt.
         self._has_answered, self._has_returned = np.zeros((2, 360), dtype=bool)
-        self._sends_infinity, self._intruders = False, Intruders(body.reach)
+        self.sends_infinity, self._intruders = False, Intruders(body.reach)
         self._streaks = np.zeros(0, dtype=np.intp)
 
     def returns(self, beams: Beams, mount: Mount) -> Scan:
@@ -77,12 +77,12 @@ class BlindSpots:
             self._check_empty(beams, own.sum() / scan.in_view.sum(), bool(infinite.any()))
         self._has_answered[degree[returned | infinite]] = True
         self._has_returned[degree[returned]] = True
-        self._sends_infinity = self._sends_infinity or bool(infinite.any())
+        self.sends_infinity = self.sends_infinity or bool(infinite.any())
 
         in_view = scan.in_view & ~own & ~_shadowed(scan, mount, beams.range_min, unseen)
         working = in_view & self._has_answered[degree]
         # A lidar that can say "open" and does not is blind there. Others cannot tell us.
-        watched = working & (returned | infinite) if self._sends_infinity else working
+        watched = working & (returned | infinite) if self.sends_infinity else working
         if len(too_close):
             ends = mount.place + beams.range_min * np.exp(1j * (mount.yaw + too_close))
             too_close = too_close[~self._body.holds(ends)]
@@ -113,7 +113,7 @@ class BlindSpots:
             raise InputError("The scan has no return, and empty_scan is fault.")
         if infinite or self._empty_scan == "clear":
             return
-        if self._sends_infinity or not self._has_returned.any():
+        if self.sends_infinity or not self._has_returned.any():
             raise InputError(f"{beams.no_valid_reading} {_AMBIGUOUS}")
 
 

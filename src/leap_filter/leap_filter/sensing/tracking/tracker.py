@@ -14,7 +14,7 @@ from leap_filter.sensing.tracking.sightings import AT_REST, ON_THE_MOVE
 from leap_filter.sensing.tracking.track import COAST_TIME, HIDDEN_TIME, LEG, SLOWEST_SPEED, Track
 from leap_filter.sensing.tracking.vehicles import Vehicles
 from leap_filter.sensing.tracking.view import PASSED, SILENT, View
-from leap_filter.snapshot import AGE, NO_MOVERS, NO_ROWS
+from leap_filter.snapshot import AGE, DOUBTFUL, NO_MOVERS, NO_ROWS, mover_rows
 
 MAX_TRACKS = 48
 """For each sensor. The nearest things get them; any others count as standing still."""
@@ -97,7 +97,7 @@ class Tracker:
         return self._advanced(self._suspects, time)
 
     def movers(self, time: float) -> Floats:
-        """Both kinds, and whoever has walked and may again, each row with its `AGE`."""
+        """Both kinds, and whoever has walked and may again, as `mover_rows`."""
         rows = self._movers.copy()
         if len(rows) and self.latest:
             age = max(time - self.latest.view.time, 0)
@@ -119,16 +119,21 @@ class Tracker:
         return np.asarray(np.append(small, False)[view.owners[view.rays_toward(returns)]])
 
     def _possible_movers(self, time: float) -> Floats:
-        # Among walkers, a new track may be one of them whose own track has lost them in a turn.
-        company = any(each.has_walked for each in self._tracks)
-        tracks = [
-            each
-            for each in self._tracks
-            if each.proven or _is_suspect(each) or (company and abs(each.velocity) > SLOWEST_SPEED)
-        ]
+        walkers = [each.centre for each in self._tracks if each.has_walked]
         interval = min(time - self.latest.view.time, COAST_TIME) if self.latest else 0.0
-        ages = [time - each.seen_at + _TRAILING_SCANS * interval for each in tracks]
-        return np.asarray(np.c_[_rows(tracks), ages])
+        tracks, ages, agility = [], [], []
+        for track in self._tracks:
+            # A new track near a walker's may be that walker, whose own track lost them in a turn.
+            walks = track.has_walked or (
+                abs(track.velocity) > SLOWEST_SPEED
+                and any(abs(track.centre - place) < _WIDEST_GATE for place in walkers)
+            )
+            if walks or track.moving or _is_suspect(track):
+                tracks.append(track)
+                # What is hidden for longer cannot come out without being seen again.
+                ages.append(min(time - track.seen_at, interval) + _TRAILING_SCANS * interval)
+                agility.append(1.0 if walks else DOUBTFUL)
+        return mover_rows(_rows(tracks), ages, agility)
 
     def _advanced(self, rows: Floats, time: float) -> Floats:
         if len(rows) and self.latest:
@@ -147,8 +152,10 @@ class Tracker:
             else:
                 rows = vehicle.rows(np.concatenate([self._discs, self._suspects]))
                 self._suspects = np.concatenate([self._suspects, rows])
-            ages = np.full((len(rows), 1), time - vehicle.seen_at)
-            self._movers = np.concatenate([self._movers, np.hstack([rows, ages])])
+            movers = mover_rows(
+                rows, time - vehicle.seen_at, 1.0 if vehicle.is_moving(time) else DOUBTFUL
+            )
+            self._movers = np.concatenate([self._movers, movers])
 
     def _assign(self, pieces: list[Piece], view: View) -> dict[Track, list[Piece]]:
         """Each piece goes to the nearest track that it fits, or else begins one."""
