@@ -122,7 +122,7 @@ class NodeSettings(StrictModel):
     foresight: bool = True
     """With `mobile_base`, plan dodges seconds ahead. Without that, `alpha` defaults to 0.5."""
     authority: Authority | None = None
-    """What the filter may add to a command: `brake`, `steer`, `dodge` or `evade`."""
+    """`brake`, `steer`, `dodge` or `evade`. An `idle` that dodges implies `evade`."""
     keep_heading: bool = False
     """Add no turn to a command. For a robot that can sidestep, and is blind behind."""
     idle: Literal["hold", "evade", "evade_always"] = "hold"

@@ -83,4 +83,4 @@ class Snapshot(NamedTuple):
     barred: Points = NO_POINTS
     """Unit vectors in the robot's own frame, toward which a sensor has failed."""
     faces_ahead: bool = False
-    """A lidar that cannot tell open space from a mask has the way ahead in its field of view."""
+    """Some sensor looks ahead, though too few of its beams may answer there for `sight`."""

@@ -15,7 +15,7 @@ from leap_filter.robot import Robot
 from leap_filter.safety.braking import BrakingCheck
 from leap_filter.safety.stopping import MOST_STEPS, TRAVEL, Response, X, stopping_path
 from leap_filter.settings import NodeSettings
-from leap_filter.snapshot import RobotReading, Snapshot
+from leap_filter.snapshot import RobotReading, Snapshot, mover_rows
 
 ROUND = Robot(Footprint.circle(0.2), 1.0, 1.0, 1.0, 2.0, 1.0, 1.0, 4.0, 0.1)
 LONG = Robot(Footprint.polygon([0.2, 0.2, -0.8, 0.2, -0.8, -0.2, 0.2, -0.2]), *[1.0] * 7, 0.1)
@@ -29,7 +29,7 @@ def scene(points=(), movers=(), twist=(0.0, 0.0, 0.0), people=(), age=0.0):
         RobotReading(0.0, "odom", "base", pose, twist),
         pose,
         point_rows(np.concatenate([points, people])),
-        movers=np.reshape([(*row, age) for row in movers], (-1, 6)).astype(float),
+        movers=mover_rows(np.reshape(movers, (-1, 5)), age),
         possible_people=people,
     )
 

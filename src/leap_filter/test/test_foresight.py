@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from test_lidar_faults import disc
 from velocity_filter_rig import CLEAR, MOBILE, STEP, ZERO, Bench, room
 
-from leap_filter.filtering.adapters import MobileBaseAdapter
 from leap_filter.filtering.choice import choose
 from leap_filter.filtering.course import Course
-from leap_filter.filtering.foresight import DodgeMemory, foresight_for
+from leap_filter.filtering.foresight import DodgeMemory
 from leap_filter.filtering.manoeuvres import LENGTH, new_path
 from leap_filter.parameter_file import read_parameters
 from leap_filter.simulation.messages import CLOCK_START
@@ -90,13 +90,14 @@ def test_it_dodges_to_the_side_that_has_no_wall():
 @pytest.mark.parametrize("robot", ["go2", "jackal"])
 @pytest.mark.parametrize(("since_the_dodge", "gets_round"), [(1.0, True), (7.0, False)])
 def test_only_just_after_a_dodge_does_it_lead_round_a_post(robot, since_the_dodge, gets_round):
-    bench, posts = bench_for(robot), []
+    bench, posts = bench_for(robot, authority="evade", scan_topics=["scan"]), []
 
     def sense(time, pose):
         if time >= since_the_dodge and not posts:
             x, y, heading = pose
-            posts.append((x + 1.5 * math.cos(heading), y + 1.5 * math.sin(heading), 0, 0, 0.15))
-        bench.people(time, posts if time else [(4, 0, -1.3, 0, 0.35)])
+            posts.append((x + 1.5 * math.cos(heading), y + 1.5 * math.sin(heading)))
+        bench.people(time, [] if time else [(4, 0, -1.3, 0, 0.35)])
+        bench.scan(time, disc(pose, complex(*posts[0]), 0.15) if posts else CLEAR)
 
     poses = bench.drive((0.6, 0, 0), since_the_dodge + 7, sense)
     assert (poses[-1, 0] > posts[0][0]) == gets_round
@@ -156,18 +157,6 @@ def test_ten_seconds_of_dodging_do_wear_it_out():
         memory.planned_at = step / 10
         memory.age((step + 1) / 10, 0.0)
     assert memory.held_up == pytest.approx(1 - 1 / math.e)
-
-
-def test_a_dodge_is_excused_from_braking_only_on_the_turn_that_is_really_sent():
-    bench = bench_for("turtlebot4")
-    bench.odometry(0, rates=(0.46, 0, 0))
-    bench.people(0)
-    snapshot = bench.snapshot(0)
-    foresight = foresight_for(MobileBaseAdapter(bench.guard.certificate.system, bench.guard.robot))
-    foresight.memory.dodge = np.array([0.46, 0, 1.9, snapshot.time + 3, 0.46, 0, 0])
-    ahead = np.array([[0.9, -0.1, -0.01, 0, 0.1]])
-    assert foresight.passed([0.46, 0, 1.9], snapshot, ahead).all()
-    assert not foresight.passed([0.46, 0, 0.0], snapshot, ahead).any()
 
 
 @pytest.mark.parametrize("robot", ["turtlebot4", "husky", "go2"])

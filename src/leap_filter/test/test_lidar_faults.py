@@ -183,7 +183,8 @@ def test_the_doubt_about_the_stamps_adds_to_a_movers_age_until_driving_has_settl
     assert run.bench.guard.snapshot.movers[:, AGE].min() >= 0.5
     for asked in AHEAD, ZERO, AHEAD:
         run.hold(asked, 1.2)
-    assert lag <= run.bench.guard.snapshot.movers[:, AGE].min() < lag + 0.25
+    trailing = 3 * 0.12 - 0.15  # As docs/safety.md gives it, for the scans that are tracked.
+    assert lag <= run.bench.guard.snapshot.movers[:, AGE].min() - trailing < lag + 0.25
 
 
 @pytest.mark.parametrize("asked", [AHEAD, (0.05, 0, 0), ROUND])

@@ -52,7 +52,7 @@ def test_motion_off_the_plane_is_dropped_and_reported_as_limited(part, axis):
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_sideways_command_is_braked_for_what_lies_on_that_side(side):
-    bench = Bench(**LIDAR, max_side_speed=0.5, authority="brake")
+    bench = Bench(**LIDAR, max_side_speed=0.5, authority="brake", personal_space=0)
     bench.odometry(0)
     bench.scan(0, returns({90 * side: 0.5}))
     toward = bench.command(0, 0.0, 0.5 * side).command
@@ -86,7 +86,7 @@ def test_idle_decides_whether_a_robot_told_to_stand_dodges(idle, action, sent):
     ],
 )
 def test_a_stick_within_the_dead_band_counts_as_zero(stick, rests):
-    verdict = Bench(max_side_speed=0.4).among([CHARGING]).command(0, *stick)
+    verdict = Bench(max_side_speed=0.4, authority="evade").among([CHARGING]).command(0, *stick)
     assert (verdict.action, verdict.command) == (
         ("hold", ZERO) if rests else ("fallback", REVERSING)
     )
@@ -95,8 +95,8 @@ def test_a_stick_within_the_dead_band_counts_as_zero(stick, rests):
 def test_the_dead_band_also_holds_back_a_gentle_dodge():
     # At a gap of 0.8 m it may shrink by 0.3 m/s, and the walker closes at 0.5 m/s.
     walker = (1.4, 0, -0.5, 0, 0.3)
-    assert Bench().among([walker]).command(0, 0.002).command == ZERO
-    dodge = Bench(dead_band=0).among([walker]).command(0, 0.002).command
+    assert Bench(authority="evade").among([walker]).command(0, 0.002).command == ZERO
+    dodge = Bench(authority="evade", dead_band=0).among([walker]).command(0, 0.002).command
     assert dodge == pytest.approx((-0.2, 0, 0), abs=1e-3)
 
 

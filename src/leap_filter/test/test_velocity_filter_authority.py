@@ -18,6 +18,8 @@ from velocity_filter_rig import (
     stoppable_speed,
 )
 
+from leap_filter.filtering.results import Action
+
 CERTIFICATES = pytest.mark.parametrize(
     "certificate", [{}, SHIPPED, MOBILE], ids=["gap", "diff_drive", "mobile_base"]
 )
@@ -68,7 +70,9 @@ def test_brake_keeps_the_path_of_a_command_beyond_the_limits():
 
 @pytest.mark.parametrize(("decel", "delay"), [(0.8, 0.25), (0.3, 0.1), (2.0, 0.5)])
 def test_brake_allows_the_speed_from_which_the_robot_can_stop(decel, delay):
-    bench = Bench(**LIDAR, authority="brake", max_decel=decel, command_delay=delay)
+    bench = Bench(
+        **LIDAR, authority="brake", max_decel=decel, command_delay=delay, personal_space=0
+    )
     bench.odometry(0)
     bench.scan(0, returns({0: 0.5}))
     verdict = bench.command(0, 0.6)
@@ -87,6 +91,55 @@ def test_steer_never_adds_speed_or_reverses(certificate, side_speed):
         max_side_speed=side_speed,
     )
     check_that_no_speed_is_added(encounters(bench, movers=True))
+
+
+def test_the_default_is_dodge_unless_idle_asks_for_more():
+    implied = [
+        Bench(idle=idle).guard.settings.authority for idle in ("hold", "evade", "evade_always")
+    ]
+    assert implied == ["dodge", "evade", "evade"]
+    assert Bench(idle="evade", authority="steer").guard.settings.authority == "steer"
+
+
+class Floors:
+    """Stands in for steering: full speed ahead, with a turn to the left."""
+
+    def propose(self, *_):
+        return [9.0, 0.0, 1.0], Action.ADJUST, ""
+
+
+@pytest.mark.parametrize(
+    ("then", "speed"),
+    [((0.2, 0, -0.8), 0.5), ((0.2, 0, 0.8), 0.2), ((0.2, 0, 0), 0.2), ((0, 0, -0.8), 0), (ZERO, 0)],
+    ids=["turning_back", "turning_away", "slowing", "on_the_spot", "stopping"],
+)
+def test_dodge_keeps_its_speed_only_for_a_driver_who_is_turning_back(then, speed):
+    bench = Bench()
+    bench.guard._steering = Floors()
+    assert bench.among([]).command(0, 0.5).command == (0.5, 0, 1)
+    bench.odometry(0.2, (0.1, 0.01, 0.2))
+    assert bench.command(0.2, *then).command[0] == speed
+
+
+@pytest.mark.parametrize(("limit", "sent"), [({}, -0.3), ({"max_blind_speed": 0.1}, -0.1)])
+@pytest.mark.parametrize("masked", [False, True], ids=["out_of_view", "masked"])
+def test_the_driver_is_held_to_max_blind_speed_toward_a_blind_side(limit, sent, masked):
+    bench = Bench(**LIDAR, **MOBILE, max_decel=2, max_speed=1, max_reverse_speed=1, **limit)
+    bench.odometry(0)
+    bench.scan(0, [4.0] * 270 + [math.nan] * 90 * masked, start=-135)
+    verdict = bench.command(0, -1.0)
+    assert (verdict.action, verdict.command) == ("limit", (sent, 0, 0))
+    assert "max_blind_speed" in verdict.reason
+    assert bench.command(0, 1.0).action == "pass"
+
+
+def test_a_corridor_that_outruns_a_lidar_which_sends_zeros_is_no_blind_side():
+    bench = Bench(**LIDAR)
+    bench.odometry(0)
+    ranges = room(ZERO, north=1, south=-1, west=-2)
+    bench.scan(0, np.where(ranges < 3, ranges, 0))
+    assert not bench.snapshot(0).sight.ahead
+    assert bench.command(0, 0.6).action == "pass"
 
 
 @CERTIFICATES
@@ -135,7 +188,7 @@ def test_no_motion_is_added_toward_a_blind_side(degrees, beams):
 
 def test_the_fallback_goes_toward_a_blind_side_only_as_fast_as_the_driver_asks():
     for beams, expected in ((360, -0.3), (180, 0.0)):
-        bench = Bench(scan_topics=["scan"]).among([CHARGING])
+        bench = Bench(scan_topics=["scan"], authority="evade").among([CHARGING])
         bench.scan(0, CLEAR[:beams], start=-beams / 2)
         assert bench.command(0, 0.4).command == (expected, 0, 0)
     assert bench.command(0, -0.1).command == (-0.1, 0, 0)

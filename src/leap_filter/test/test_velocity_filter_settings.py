@@ -35,7 +35,7 @@ def test_a_certificate_for_something_other_than_a_unicycle_is_refused():
         ({"geofence": "[[0, 0, 1]]"}, "must be"),
         ({"frames": {"laser": {"xyz": [1, 2]}}}, "frames.laser.xyz"),
         ({"footprint": "[[0, 0], [1, 0]]"}, "footprint"),
-        ({"authority": "dodge"}, "authority"),
+        ({"authority": "bolt"}, "authority"),
         ({"max_decel": 0}, "max_decel"),
         ({"max_decel": math.nan}, "max_decel"),
         ({"max_decel": [0.0, 0.0, -3.2]}, "max_decel"),
@@ -226,7 +226,7 @@ def test_configure_changes_idle_and_keeps_the_rest():
     assert bench.command(0, 0.0).command == ZERO
     bench.guard.configure({"idle": "evade"})
     assert bench.command(0, 0.0).command == (-0.3, 0, 0)
-    assert bench.guard.settings == before.model_copy(update={"idle": "evade"})
+    assert bench.guard.settings == before.model_copy(update={"idle": "evade", "authority": "evade"})
 
 
 @pytest.mark.parametrize(
@@ -250,7 +250,11 @@ def test_configure_refuses_all_changes_if_one_is_bad(bad):
     assert bench.command(0, 0.4).command[0] == pytest.approx(0.1, abs=1e-3)
 
 
-UNSET = {"min_height": "just above the floor", "source_timeouts.TOPIC": "`source_timeout`"}
+UNSET = {
+    "authority": "`dodge`",
+    "min_height": "just above the floor",
+    "source_timeouts.TOPIC": "`source_timeout`",
+}
 
 
 def reference_rows():

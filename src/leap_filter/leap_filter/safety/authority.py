@@ -60,7 +60,7 @@ def allowance(
     """For the driver's `command`, with the `dodge` that the last check left."""
     authority, sight = settings.authority, snapshot.sight
     keeps_path = authority == "brake"
-    # A corridor that outruns such a lidar's range must not slow the driver, as a masked rear does.
+    # Open space or dark walls ahead must not slow the driver, as a masked rear does.
     open_sides = sight._replace(ahead=True) if snapshot.faces_ahead else sight
     forward, left, turn = robot.limited(command, keeps_path, open_sides, settings.max_blind_speed)
     asked, speed = (forward, left, turn), math.hypot(forward, left)

@@ -119,9 +119,12 @@ class LaserScanSource(RangingSource[Beams]):
 
         seen = (watched & ~failed)[raw.cells_toward(_DEGREES - mount.yaw)]
         observation = self.observation(view.points, recalled, seen)
-        if not self._blind_spots.sends_infinity and raw.in_view is not None:
-            ahead = (raw.in_view & ~failed)[raw.cells_toward(CONE - mount.yaw)]
-            observation = observation._replace(faces_ahead=bool(is_watched(ahead)))
+        # Without +inf, a corridor that outruns the lidar's range looks just like a masked sector.
+        in_view = (
+            working if self._blind_spots.sends_infinity or raw.in_view is None else raw.in_view
+        )
+        ahead = in_view[raw.cells_toward(CONE - mount.yaw)]
+        observation = observation._replace(faces_ahead=bool(is_watched(ahead)))
         if len(pressed):
             # What may be anywhere along these beams counts as right at the robot's outline.
             edge = footprint.first_outside(mount.place, np.exp(1j * (mount.yaw + pressed)))

@@ -21,7 +21,8 @@ MAX_TRACKS = 48
 STANDING_TIME = 10.0
 """How long a mover's track outlives its standing still, in seconds."""
 
-_TRAILING_SCANS = 1.5  # In a turn, a tracked velocity is the true one of about so many scans ago.
+_TRAILING_SCANS = 3  # In a turn, a tracked velocity is the true one of about so many scans ago.
+_COVERED_TRAILING = 0.15  # In seconds: a disc's `MOVER_MARGIN` allows for this much of that.
 _LONGEST_PAUSE = 1.5
 _MISSING_TIME = 0.35
 _WATCHING_TIME = 2.0  # Something that has stopped before it was proven may yet go on.
@@ -121,6 +122,7 @@ class Tracker:
     def _possible_movers(self, time: float) -> Floats:
         walkers = [each.centre for each in self._tracks if each.has_walked]
         interval = min(time - self.latest.view.time, COAST_TIME) if self.latest else 0.0
+        trailing = max(_TRAILING_SCANS * interval - _COVERED_TRAILING, 0.0)
         tracks, ages, agility = [], [], []
         for track in self._tracks:
             # A new track near a walker's may be that walker, whose own track lost them in a turn.
@@ -131,7 +133,7 @@ class Tracker:
             if walks or track.moving or _is_suspect(track):
                 tracks.append(track)
                 # What is hidden for longer cannot come out without being seen again.
-                ages.append(min(time - track.seen_at, interval) + _TRAILING_SCANS * interval)
+                ages.append(min(time - track.seen_at, interval) + trailing)
                 agility.append(1.0 if walks else DOUBTFUL)
         return mover_rows(_rows(tracks), ages, agility)
 
