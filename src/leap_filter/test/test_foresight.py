@@ -90,14 +90,14 @@ def test_it_dodges_to_the_side_that_has_no_wall():
 @pytest.mark.parametrize("robot", ["go2", "jackal"])
 @pytest.mark.parametrize(("since_the_dodge", "gets_round"), [(1.0, True), (7.0, False)])
 def test_only_just_after_a_dodge_does_it_lead_round_a_post(robot, since_the_dodge, gets_round):
-    bench, posts = bench_for(robot, authority="evade", scan_topics=["scan"]), []
+    bench, posts = bench_for(robot, authority="evade", scan_topics=["scan"], personal_space=0), []
 
     def sense(time, pose):
         if time >= since_the_dodge and not posts:
             x, y, heading = pose
             posts.append((x + 1.5 * math.cos(heading), y + 1.5 * math.sin(heading)))
         bench.people(time, [] if time else [(4, 0, -1.3, 0, 0.35)])
-        bench.scan(time, disc(pose, complex(*posts[0]), 0.15) if posts else CLEAR)
+        bench.scan(time, disc(pose, complex(*posts[0]), 0.1) if posts else CLEAR)
 
     poses = bench.drive((0.6, 0, 0), since_the_dodge + 7, sense)
     assert (poses[-1, 0] > posts[0][0]) == gets_round

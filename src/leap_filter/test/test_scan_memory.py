@@ -98,13 +98,13 @@ def test_a_point_is_forgotten_when_the_odometry_has_gone_too_far_to_place_it():
 def test_whoever_stands_gets_personal_space_and_more_once_someone_has_walked_by(silence):
     bench = Bench(hall=20.0, silence=silence)
     assert bench.stay(1, 0, 0, [(0.49, 0.2)], asked=0.1).command[0] == 0
-    bench, bystander = Bench(hall=20.0, silence=silence), (0.545, 0.2)
-    assert bench.stay(1, 0, 0, [bystander], asked=0.1).command[0] == 0.1
+    bench, bystander = Bench(hall=20.0, silence=silence), (0.15 + 0.48j, 0.2)
+    assert bench.stay(1, 0, 0, [bystander], asked=0.4).command[0] == 0.4
     for step in range(16):
         bench.see(0, 0, [bystander, (-2.5 + 0.1j * step, 0.2)])
     assert len(bench.guard.snapshot.discs) == 1
-    assert bench.stay(2, 0, 0, [bystander], asked=0.1).command[0] < 0.1
-    assert bench.stay(5, 0, 0, [bystander], asked=0.1).command[0] == 0.1
+    assert bench.stay(2, 0, 0, [bystander], asked=0.4).command[0] < 0.3
+    assert bench.stay(5, 0, 0, [bystander], asked=0.4).command[0] == 0.4
 
 
 @pytest.mark.parametrize(("range_min", "passes"), [(0.1, True), (0.4, False)])
