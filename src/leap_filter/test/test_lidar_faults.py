@@ -79,6 +79,20 @@ def test_what_answers_in_only_some_scans_is_never_hit(thing, behind, share):
     assert 1.2 < run.nose < 1.5
 
 
+def test_a_fast_robot_gathers_its_evidence_before_it_must_brake():
+    """It needs over 2 m to stop. The pane answers twice at about 4 m, and then not for 1.6 m."""
+    answers = iter([True, False, True])
+
+    def scene(time, pose):
+        walls = room(pose, west=-2, east=9)
+        shown = pose[0] > 5.3 or (pose[0] > 3 and next(answers, False))
+        return np.minimum(walls, panel(pose, 7, 0.5)) if shown else walls
+
+    run = Run(scene, max_speed=2.0)
+    run.hold((2.0, 0, 0), 7)
+    assert 6.5 < run.nose < 7
+
+
 @pytest.mark.parametrize("speed", [0.1, 0.5])
 @pytest.mark.parametrize("within", [0.6, 2.0])
 @pytest.mark.parametrize("half_width", [0.25, 3.0], ids=["box", "wall"])
