@@ -23,13 +23,14 @@ from leap_filter.sensing.source import Jump, Observation, Source
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
-from leap_filter.snapshot import AGE, DOUBTFUL, NO_POINTS, NO_ROWS, mover_rows
+from leap_filter.snapshot import AGE, AGILITY, DOUBTFUL, NO_POINTS, NO_ROWS, mover_rows
 
 TRACKING_PERIOD = 0.09
 """Readings that come faster than this need not all be tracked."""
 COMPANY_TIME = 30.0
 """Where people walk, what stands still may be a person too. That lasts at most this long."""
 _COMPANY_PER_SECOND = 4.0  # For each second of each walker: one passer-by is no crowd.
+_CROWD = 10.0  # With so many seconds of company, every track counts as a walker.
 _BYSTANDER_GRID = 0.1
 _LAG_STEP = 0.125  # In seconds, between the lags that are tried. Each costs a row per near return.
 _LEAST_SHIFT = 0.01  # In metres. A return is no better placed than this anyway.
@@ -112,6 +113,10 @@ class RangingSource(Source[Reading]):
         if len(suspects := self._movers.suspects(time)):
             seen = seen._replace(suspects=np.concatenate([seen.suspects, suspects]))
         movers = self._movers.movers(time)
+        # In a crowd, a new track is most likely a walker whose old one lost them in a turn.
+        if self._company > _CROWD:
+            movers[:, AGILITY] = 1.0
+        movers = movers[movers[:, AGILITY] > 0]
         if len(bystanders := self._observation.suspects):
             aged = mover_rows(bystanders, time - self.stamp, DOUBTFUL)
             movers = np.concatenate([movers, aged])

@@ -98,7 +98,7 @@ class Tracker:
         return self._advanced(self._suspects, time)
 
     def movers(self, time: float) -> Floats:
-        """Both kinds, and whoever has walked and may again, as `mover_rows`."""
+        """As `mover_rows`, each track that has a speed or has walked. A mere guess has no agility."""
         rows = self._movers.copy()
         if len(rows) and self.latest:
             age = max(time - self.latest.view.time, 0)
@@ -120,22 +120,14 @@ class Tracker:
         return np.asarray(np.append(small, False)[view.owners[view.rays_toward(returns)]])
 
     def _possible_movers(self, time: float) -> Floats:
-        walkers = [each.centre for each in self._tracks if each.has_walked]
         interval = min(time - self.latest.view.time, COAST_TIME) if self.latest else 0.0
         trailing = max(_TRAILING_SCANS * interval - _COVERED_TRAILING, 0.0)
-        tracks, ages, agility = [], [], []
-        for track in self._tracks:
-            # A new track near a walker's may be that walker, whose own track lost them in a turn.
-            walks = track.has_walked or (
-                abs(track.velocity) > SLOWEST_SPEED
-                and any(abs(track.centre - place) < _WIDEST_GATE for place in walkers)
-            )
-            if walks or track.moving or _is_suspect(track):
-                tracks.append(track)
-                # What is hidden for longer cannot come out without being seen again.
-                ages.append(min(time - track.seen_at, interval) + trailing)
-                agility.append(1.0 if walks else DOUBTFUL)
-        return mover_rows(_rows(tracks), ages, agility)
+        tracks = [
+            each for each in self._tracks if each.proven or abs(each.velocity) > SLOWEST_SPEED
+        ]
+        # What is hidden for longer than a scan cannot come out without being seen again.
+        ages = [min(time - each.seen_at, interval) + trailing for each in tracks]
+        return mover_rows(_rows(tracks), ages, list(map(_agility, tracks)))
 
     def _advanced(self, rows: Floats, time: float) -> Floats:
         if len(rows) and self.latest:
@@ -242,6 +234,10 @@ def _is_suspect(track: Track) -> bool:
     if track.has_walked:
         return True
     return track.stirred_at == track.time
+
+
+def _agility(track: Track) -> float:
+    return 1.0 if track.has_walked else DOUBTFUL * (track.moving or _is_suspect(track))
 
 
 def _rows(tracks: list[Track]) -> Floats:
