@@ -6,6 +6,8 @@ safety_filter:
     certificate: go2_drone
     tracked_odom_topics: [drone/odom]
     tracked_radius: 0.1
+    max_mover_speed: 0.5  # The pursuit's speed,
+    max_mover_accel: 1.0  # and that times its turn rate.
     authority: evade  # It may speed up and reverse.
     idle: evade  # Dodge the drone even while told to stand still.
     # The Go2 of this experiment: a disc that walks slowly, and never sideways.

@@ -160,6 +160,10 @@ class NodeSettings(StrictModel):
     """The least room that the braking check leaves round the footprint, in metres."""
     personal_space: Annotated[Number, in_unit("metres", 3)] = Field(0.08, ge=0)
     """More room in the direction of travel from all that could be a person, in metres."""
+    max_mover_speed: Speed = Field(1.4, gt=0)
+    """The speed that a mover may gain, in m/s. One that is measured faster counts as that fast."""
+    max_mover_accel: Annotated[Number, in_unit("m/s²", MOST_ACCEL)] = Field(1.5, gt=0)
+    """How hard a mover may start, stop or turn, in m/s². Both defaults are a brisk walker's."""
     pose_noise: Annotated[Number, in_unit("metres and radians", 0.5)] = Field(STATE_NOISE, ge=0)
     """The odometry's standard deviation, in metres and radians. `budget_qp` discounts it."""
 
@@ -171,7 +175,7 @@ class NodeSettings(StrictModel):
     """Range topics, of sonar and infrared."""
     min_height: Annotated[Number, in_unit("metres", 3)] | None = None
     """Points lower than this, in metres above the odometry's child frame, are no obstacles."""
-    max_height: Annotated[Number, in_unit("metres", 10)] = 2.0
+    max_height: Number = 2.0
     """Nor are points higher than this. Set it a little above the robot's top."""
     exclusion_zones: Annotated[tuple[Outline, ...], BeforeValidator(_polygons)] = ()
     """Polygons on the robot, each written as `footprint` is, whose returns are its own."""

@@ -11,7 +11,6 @@ from leap_filter.plane import Floats
 from leap_filter.robot import Robot
 from leap_filter.safety.clearance import (
     MARGIN_GROWTH,
-    MOVERS,
     Shape,
     fixed_slack,
     mover_slack,
@@ -61,7 +60,8 @@ class BrakingCheck:
             footprint.swing,
             settings.margin,
             settings.personal_space,
-            MOVERS,
+            settings.max_mover_speed,
+            settings.max_mover_accel,
         )
         rates = robot.max_accel, robot.max_decel, robot.max_turn_accel
         self._bases = np.array(
@@ -170,7 +170,7 @@ def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: M
                 furthest += shape.personal_space
             elif kind == _MOVER:
                 furthest += length(complex(row[2], row[3])) * path[-1, TIME]
-                furthest += straying(shape.bounds, row[AGE] + path[-1, TIME])
+                furthest += straying(row, shape, row[AGE] + path[-1, TIME])
             if max(west - row[0], row[0] - east, south - row[1], row[1] - north) > furthest:
                 continue
             slack = _slack(kind, path, row, shape, way)

@@ -13,35 +13,20 @@ MARGIN_GROWTH = 0.04
 CREEP = 0.04
 """Closing on someone more slowly than this, in m/s, counts as being at rest."""
 _PROBE = 0.04  # In metres: a step at which no return can slip through the smallest robot.
+_VELOCITY_DOUBT = 0.1  # In m/s: how far a measured velocity may lie from the true one.
 _PLACE_DOUBT = 0.1  # In metres: how far a tracked centre may lie from the true one.
 
 
-class MoverBounds(NamedTuple):
-    """How far a mover may depart from its track, from the moment when it was measured."""
-
-    velocity_error: float = 0.1
-    """In m/s: the noise of a tracked velocity."""
-    acceleration: float = 1.5
-    """In m/s², in any direction: a brisk start, stop or turn."""
-    widest_change: float = 1.5
-    """In m/s: the velocity ends up no further than this from the tracked one."""
-    pace: float = 1.4
-    """In m/s: nobody speeds up beyond a walker's usual pace, though they may have been faster."""
-
-
-MOVERS = MoverBounds()
-"""benchmarks/mover_bounds.py shows what each figure buys."""
-
-
 class Shape(NamedTuple):
-    """The robot's `Footprint`, and the room to keep round it."""
+    """The robot's `Footprint`, and the settings that say how much room to keep round it."""
 
     corners: Points
     radius: float
     swing: float
     margin: float
     personal_space: float
-    bounds: MoverBounds
+    mover_speed: float
+    mover_accel: float
 
 
 @jit()
@@ -83,16 +68,17 @@ def person_slack(path: Floats, row: Floats, shape: Shape, way: complex) -> float
 
 
 @jit()
-def _gained(error: float, acceleration: float, most: float, time: float) -> float:
-    """The way that a speed covers which starts at `error` and grows to `most`."""
-    growing = min(max(most - error, 0.0) / acceleration, time)
-    return error * time + acceleration * growing * (time - growing / 2)
+def _covered(speed: float, shape: Shape, time: float) -> float:
+    """The way that is covered in `time`, from `speed` and speeding up as a mover may."""
+    growing = min(max(shape.mover_speed - speed, 0.0) / shape.mover_accel, time)
+    return speed * time + shape.mover_accel * growing * (time - growing / 2)
 
 
 @jit()
-def straying(bounds: MoverBounds, time: float) -> float:
+def straying(row: Floats, shape: Shape, time: float) -> float:
     """How far from its track a mover may be, `time` seconds after it was measured."""
-    return _gained(bounds.velocity_error, bounds.acceleration, bounds.widest_change, time)
+    agility: float = row[AGILITY]
+    return agility * _covered(_VELOCITY_DOUBT, shape, time)
 
 
 @jit()
@@ -121,12 +107,12 @@ def mover_slack(path: Floats, row: Floats, shape: Shape) -> float:
 
     The mover is both within `strayed` of its track and within `walked` of where it was measured.
     """
-    velocity, bounds = complex(row[2], row[3]), shape.bounds
+    velocity = complex(row[2], row[3])
     start = complex(row[0], row[1]) - row[AGE] * velocity
-    first_speed, slack, clear_until = length(velocity) + bounds.velocity_error, 0.0, 0.0
+    first_speed, slack, clear_until = length(velocity) + _VELOCITY_DOUBT, 0.0, 0.0
     for step in range(len(path) - 1):
         pose, time = path[step], row[AGE] + path[step + 1, TIME]
-        strayed = row[AGILITY] * straying(bounds, time)
+        strayed = straying(row, shape, time)
         # The room shrinks no faster than this grows, so most steps need no look.
         neared = pose[TRAVEL] + length(velocity) * time + strayed
         if neared < clear_until:
@@ -134,7 +120,7 @@ def mover_slack(path: Floats, row: Floats, shape: Shape) -> float:
         closing = _closing(pose, start + time * velocity, strayed, row[4], shape)
         clear_until = neared - closing
         if closing > CREEP:
-            walked = _gained(first_speed, bounds.acceleration, bounds.pace, time)
+            walked = _covered(first_speed, shape, time)
             closing = min(closing, _closing(pose, start, walked, row[4], shape))
             slack -= max(closing - CREEP, 0.0) * (path[step + 1, TIME] - pose[TIME])
     return slack
