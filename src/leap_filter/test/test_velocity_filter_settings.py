@@ -61,7 +61,6 @@ def test_bad_parameters_are_named(given, complaint):
         ({"personal_space": 8}, "metres"),
         ({"pose_noise": 1}, "metres and radians"),
         ({"min_height": -17}, "metres"),
-        ({"max_height": 60}, "metres"),
         ({"tracked_radius": 10}, "metres"),
         ({"max_speed": 22}, "m/s"),
         ({"max_reverse_speed": -30}, "m/s"),

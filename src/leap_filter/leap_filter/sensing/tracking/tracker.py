@@ -98,7 +98,7 @@ class Tracker:
         return self._advanced(self._suspects, time)
 
     def movers(self, time: float) -> Floats:
-        """As `mover_rows`, each track that has a speed or has walked. A mere guess has no agility."""
+        """Each track that has a speed or has walked, as `mover_rows`. A guess has no agility."""
         rows = self._movers.copy()
         if len(rows) and self.latest:
             age = max(time - self.latest.view.time, 0)
