@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from test_lidar_faults import disc
-from velocity_filter_rig import CLEAR, MOBILE, STEP, ZERO, Bench, room
+from velocity_filter_rig import CLEAR, MOBILE, STEP, ZERO, Bench, disc, room
 
 from leap_filter.filtering.choice import choose
 from leap_filter.filtering.course import Course

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from velocity_filter_rig import LIDAR, SHIPPED, STEP, ZERO, Bench, room
+from velocity_filter_rig import BEAMS, LIDAR, MOBILE, SHIPPED, STEP, ZERO, Bench, disc, room
 
 from leap_filter.simulation.messages import twist
 from leap_filter.snapshot import AGE
@@ -14,14 +14,7 @@ RADIUS = 0.2
 ROBOT = {"robot_radius": RADIUS, "max_speed": 0.6, "max_reverse_speed": 0.3, "max_accel": 1.0}
 ROBOT |= {"max_decel": 1.0, "max_turn_rate": 1.5, "max_turn_accel": 4.0, "command_delay": 0.08}
 AHEAD, BACK, ROUND = (0.5, 0, 0), (-0.2, 0, 0), (0, 0, 1.0)
-BEAMS = np.exp(1j * np.radians(np.arange(-180, 180)))
 OPEN = np.full(360, math.inf)
-
-
-def disc(pose, centre, radius):
-    along = (centre - complex(*pose[:2])) / (BEAMS * cmath.rect(1, pose[2]))
-    chord = np.sqrt(np.maximum(radius**2 - along.imag**2, 0))
-    return np.where((along.real > 0) & (chord > 0), along.real - chord, math.inf)
 
 
 def panel(pose, x, half_width):
@@ -233,3 +226,16 @@ def test_odometry_that_drifts_at_rest_makes_no_frozen_lidar():
         bench.odometry(time, (0, 0, 0.003 * time))
         bench.scan(time, room(ZERO, -2, 1, -1, 1))
         assert bench.tick(time) and bench.guard.snapshot
+
+
+@pytest.mark.parametrize(("decel", "slowed"), [(0.5, True), (3.0, False)])
+@pytest.mark.parametrize("opening", [2.0, 0.5], ids=["junction", "niche"])
+def test_only_gentle_brakes_are_slowed_and_only_where_someone_can_hide(opening, decel, slowed):
+    bench = Bench(
+        **LIDAR, **MOBILE, robot_radius=0.3, max_speed=1, max_decel=decel, command_delay=0.1
+    )
+    # The left wall steps back by `opening`, 0.8 m ahead.
+    near, far = room(ZERO, -3, 7, -1, 1), room(ZERO, -3, 7, -1, 1 + opening)
+    bench.odometry(0)
+    bench.scan(0, np.where(BEAMS.real > 0.8 * BEAMS.imag, far, near))
+    assert (bench.command(0, 1.0).command[0] < 0.7) == (slowed and opening > 1)

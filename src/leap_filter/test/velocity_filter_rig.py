@@ -22,6 +22,7 @@ LIDAR = {"obstacle_topics": [], "scan_topics": ["scan"]}
 SHIPPED = {"certificate": "diff_drive", "budget": None, "alpha": None}
 MOBILE = SHIPPED | {"certificate": "mobile_base"}
 CLEAR = [math.inf] * 360
+BEAMS = np.exp(1j * np.radians(np.arange(-180, 180)))
 CHARGING = (0.9, 0, -0.5, 0, 0.3)
 """Someone who comes from ahead, and is inside the budget with a gap of 0.3 m."""
 STEP = 0.04
@@ -47,6 +48,13 @@ def room(pose, west=-math.inf, east=math.inf, south=-math.inf, north=math.inf, s
         (np.where(beams.imag > 0, north, south) - y) / beams.imag,
     )
     return np.where(ranges < 8, ranges, np.inf)
+
+
+def disc(pose, centre, radius):
+    """A scan from -180 degrees on, of one disc."""
+    along = (centre - complex(*pose[:2])) / (BEAMS * cmath.rect(1, pose[2]))
+    chord = np.sqrt(np.maximum(radius**2 - along.imag**2, 0))
+    return np.where((along.real > 0) & (chord > 0), along.real - chord, math.inf)
 
 
 class Bench:

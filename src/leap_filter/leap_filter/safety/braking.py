@@ -31,7 +31,7 @@ _REASONS = {
     _FIXED: "the robot could not stop clear of an obstacle",
     _FENCE: "the robot could not stop within the geofence",
     _PERSON: "the robot could not keep personal_space from what may be a person",
-    _MOVER: "the robot could not stop before something that moves reaches it",
+    _MOVER: "the robot could not stop for something that moves, or may come round a corner",
 }
 _NOISE = 0.003  # A measured velocity's noise alone moves a path by this much, in metres.
 _BEYOND_SAVING = 0.5  # If even a stop loses this share of the margin, nothing else will do.

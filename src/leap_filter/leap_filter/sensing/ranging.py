@@ -20,10 +20,11 @@ from leap_filter.sensing.own_body import CARRIED_REACH, OwnBody
 from leap_filter.sensing.repeats import Repeats
 from leap_filter.sensing.scan import Scan
 from leap_filter.sensing.source import Jump, Observation, Source
+from leap_filter.sensing.tracking.corners import hidden_walkers
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
-from leap_filter.snapshot import AGE, AGILITY, DOUBTFUL, NO_POINTS, NO_ROWS, mover_rows
+from leap_filter.snapshot import AGE, AGILITY, DOUBTFUL, NO_MOVERS, NO_POINTS, NO_ROWS, mover_rows
 
 TRACKING_PERIOD = 0.09
 """Readings that come faster than this need not all be tracked."""
@@ -64,6 +65,7 @@ class RangingSource(Source[Reading]):
         self._personal_space = settings.personal_space
         self._tracker, self._age = Tracker(), 0.0
         self._movers: Movers | None = None
+        self._hidden = NO_MOVERS
         self._company, self._tracked_stamp = 0.0, math.inf
         self.frame, self.heard_at = "", -math.inf
         """That of the latest message, and when it came on the steady clock."""
@@ -112,18 +114,20 @@ class RangingSource(Source[Reading]):
             return seen
         if len(suspects := self._movers.suspects(time)):
             seen = seen._replace(suspects=np.concatenate([seen.suspects, suspects]))
-        movers = self._movers.movers(time)
+        movers = self._all_movers(self._movers.movers(time), time)
+        return seen._replace(discs=self._movers.discs(time), movers=movers)
+
+    def _all_movers(self, tracks: Floats, time: float) -> Floats:
+        """The `tracks` that count, whoever stands among walkers, and whoever a corner may hide."""
         # In a crowd, a new track is most likely a walker whose old one lost them in a turn.
         if self._company > _CROWD:
-            movers[:, AGILITY] = 1.0
-        movers = movers[movers[:, AGILITY] > 0]
-        if len(bystanders := self._observation.suspects):
-            aged = mover_rows(bystanders, time - self.stamp, DOUBTFUL)
-            movers = np.concatenate([movers, aged])
+            tracks[:, AGILITY] = 1.0
+        bystanders = mover_rows(self._observation.suspects, time - self.stamp, DOUBTFUL)
+        movers = np.concatenate([tracks[tracks[:, AGILITY] > 0], bystanders])
         # In the open the doubt would never end, and would hold the robot up in any crowd.
         if not self.lag_bound.is_out_of_reach:
             movers[:, AGE] += self.lag_bound.doubt(self._age)
-        return seen._replace(discs=self._movers.discs(time), movers=movers)
+        return np.concatenate([movers, self._hidden])
 
     def _take_in(self, reading: Reading, placement: Transform, frames: Frames) -> None:
         """Digest a reading, and leave room for its being older than its stamp says."""
@@ -179,7 +183,7 @@ class RangingSource(Source[Reading]):
         The reading is `age` seconds older than its stamp.
         """
         tracked, self._age = self._tracker.update(scan, pose, self.stamp), age
-        self.view = tracked.view
+        self.view, self._hidden = tracked.view, hidden_walkers(tracked.view, tracked.small)
         self.follow(self._tracker)
         return tracked
 
