@@ -76,6 +76,10 @@ def what_to_add(given: NodeSettings) -> list[str]:
         notes.append(
             "robot_radius is ignored, since there is a footprint. footprint '[]' clears it."
         )
+    if given.idle != "hold" and given.authority not in (None, "evade"):
+        notes.append(
+            f"idle '{given.idle}' moves no standing robot under authority '{given.authority}'."
+        )
     if not missing:
         return notes
     advice = f"These figures of the robot are guesses. Add them: {', '.join(missing)}."

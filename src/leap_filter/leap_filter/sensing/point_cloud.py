@@ -25,8 +25,7 @@ from leap_filter.sensing.frames import Frames, Transform
 from leap_filter.sensing.intruders import Intruders
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
-from leap_filter.sensing.scan import MAX_CELLS, whole_degrees
-from leap_filter.sensing.sight import CONE
+from leap_filter.sensing.scan import MAX_CELLS
 from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation
 from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
@@ -112,10 +111,10 @@ class PointCloudSource(RangingSource[TimedCloud]):
         self.warning = silence or self._doubt(pressed)
         recalled = np.concatenate([memory.recall(cloud, self.moving), pressed, tops])
         seen = self.observation(returns, recalled, view.guarded & (not len(self._silence.barred)))
-        # A cloud that holds only obstacles shows little of where its sensor looks, or nothing.
-        faces_ahead = view.guarded[whole_degrees(CONE)].any() or not view.in_view.any()
+        # A cloud that holds only obstacles may never show where its sensor looks.
+        unknown = not view.in_view.any()
         return seen._replace(
-            clings=len(pressed) > 0, barred=self._silence.barred, faces_ahead=bool(faces_ahead)
+            clings=len(pressed) > 0, barred=self._silence.barred, faces_ahead=unknown
         )
 
     def _level(

@@ -22,6 +22,11 @@ def sight_of(seen: Mask) -> Sight:
     return Sight(*is_watched(seen[_SIDES]).tolist())
 
 
+def looks_ahead(seen: Mask | None) -> bool:
+    """Whether any bearing ahead is watched, as by one sonar's narrow cone."""
+    return seen is None or bool(seen[_SIDES[0]].any())
+
+
 def barred_by(lost: Points) -> Points:
     """`Observation.barred`, from unit vectors toward the returns that one sector has lost.
 

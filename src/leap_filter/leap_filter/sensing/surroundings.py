@@ -14,7 +14,7 @@ from leap_filter.sensing.obstacle_array import ObstacleArraySource
 from leap_filter.sensing.odometry import RobotOdometry
 from leap_filter.sensing.range_cone import RangeSource
 from leap_filter.sensing.ranging_topic import CloudTopic, ScanTopic
-from leap_filter.sensing.sight import sight_of
+from leap_filter.sensing.sight import looks_ahead, sight_of
 from leap_filter.sensing.source import Jump, Source
 from leap_filter.sensing.tracked_odometry import TrackedOdometrySource
 from leap_filter.settings import NodeSettings
@@ -102,7 +102,7 @@ class Surroundings:
             seen.movers,
             seen.possible_people,
             seen.barred,
-            seen.faces_ahead,
+            seen.faces_ahead or looks_ahead(seen.seen),
         )
 
     def _follow_jumps(self) -> None:
