@@ -84,3 +84,5 @@ class Snapshot(NamedTuple):
     """Unit vectors in the robot's own frame, toward which a sensor has failed."""
     faces_ahead: bool = False
     """Some sensor looks ahead, though too few of its beams may answer there for `sight`."""
+    doubted: Points = NO_POINTS
+    """Those of `fixed` at which a return would be only if its reading were late."""

@@ -30,7 +30,7 @@ from leap_filter.nodes.messages import stamp_at, twist
 
 LIDAR = {"obstacle_topics": [], "scan_topics": ["scan"]}
 BRAKING = LIDAR | {"authority": "brake"}
-BRAKED = stoppable_speed(0.2)
+BRAKED = stoppable_speed(0.2 - 0.08)  # A lone return could be a person.
 """What is left of the cruising speed with a return 0.5 m ahead of the robot's centre."""
 
 

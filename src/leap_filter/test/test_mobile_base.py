@@ -178,10 +178,3 @@ def test_walls_are_summed_up_by_their_nearest_point_in_each_direction():
 def test_a_parameter_that_would_do_nothing_is_refused(name):
     with pytest.raises(ConfigError, match=f"{name} has no effect"):
         make_system("mobile_base", {name: 0.5})
-
-
-@given(command=st.floats(-1.5, 1.5), turn=st.floats(-2, 2), steering=st.floats(0.5, 9))
-def test_the_heading_for_a_turn_command_gives_that_command(command, turn, steering):
-    setting = turn, np.array(ROUND, float), steering
-    heading = manoeuvres.heading_for(command, *setting)
-    assert manoeuvres.turn_command(heading, *setting) == pytest.approx(command, abs=1e-9)

@@ -8,7 +8,7 @@ from leap_filter.plane import as_points
 from leap_filter.sensing.tracking.tracker import Tracker
 from leap_filter.simulation.rooms.body import Pose
 from leap_filter.simulation.rooms.lidar import Lidar
-from leap_filter.snapshot import AGE
+from leap_filter.snapshot import AGE, AGILITY
 
 NO_WALLS, NO_DISCS = np.zeros((0, 2), complex), np.zeros(0, complex)
 POST = 0.18
@@ -180,7 +180,7 @@ def lurching(time):
 def test_walls_stay_still_when_the_pose_is_wrong(walls, odometry):
     lidar = Lidar(noise=0.02, dropout=0.05)
     for time, tracker in scans(lambda t: (walls, NO_DISCS), lurching, 10, odometry, lidar):
-        assert not len(tracker.movers(time))
+        assert not tracker.movers(time)[:, AGILITY].any()
 
 
 def test_the_patch_in_which_a_dark_wall_answers_is_no_mover():
@@ -188,4 +188,4 @@ def test_the_patch_in_which_a_dark_wall_answers_is_no_mover():
         return np.array([[-1.2, 1.2]]) + 0.8 * time + 1j, NO_DISCS
 
     for time, tracker in scans(scene, lambda t: (0.8 * t + 0j, 0.6 * t), 4):
-        assert not len(tracker.movers(time))
+        assert not tracker.movers(time)[:, AGILITY].any()

@@ -25,6 +25,7 @@ class Sonar(Bench):
         frames["tail"]["rpy"] = 0, 0, math.pi
         size = {} if "footprint" in parameters else {"robot_radius": 0.3}
         own = {"obstacle_topics": [], "range_topics": ["sonar"], "frames": frames}
+        own["max_blind_speed"] = 1.0  # Many of these sensors watch nothing, on purpose.
         super().__init__(**SHIPPED | FIGURES | size | own | parameters)
         self.fields, self.time, self.pose = FIELDS | (fields or {}), 0.0, ZERO
 
@@ -310,3 +311,9 @@ def test_what_was_heard_follows_a_jump_of_the_odometry_and_a_step_back_of_the_cl
     robot.time = -100.0
     assert robot.stand(NAN).action == "stop"
     assert robot.stand(INF).action != "pass" and robot.stand(*[INF] * 7).action == "pass"
+
+
+def test_only_a_sensor_that_looks_ahead_lets_the_robot_exceed_max_blind_speed():
+    level, cliff = (Sonar(rpy=(0, pitch, 0), max_blind_speed=0.3) for pitch in (0, math.pi / 2))
+    assert level.stand(INF).action == "pass"
+    assert cliff.stand(0.2).command == (0.3, 0, 0)

@@ -80,7 +80,8 @@ def test_each_kind_of_sensor_slows_the_robot_before_the_wall(tmp_path, sensor):
     result = replayed(tmp_path, entries, "authority: brake")
     (slowing,) = result.playback.interventions.largest()
     # From 0.5 m/s it stops in 0.05 + 0.125 m, which is all the room that it has at 2.25 s.
-    assert 1.6 < slowing.start < 2.25 and slowing.peak.change.effect == "slowed"
+    # At one steady speed nothing shows that the stamps are not 0.5 s late, so it may slow sooner.
+    assert 1.5 < slowing.start < 2.25 and slowing.peak.change.effect == "slowed"
     scene = draw_scene(slowing.peak, result.playback.guard.robot)
     assert scene.nearest == pytest.approx(1.3 - 0.5 * slowing.peak.time, abs=0.06)
     assert "could not stop clear of an obstacle" in result.outputs.page.read_text()

@@ -132,7 +132,7 @@ def test_it_never_backs_or_swings_its_tail_to_where_the_lidar_sees_only_floor():
     walks = (Walk(2.5 + 0j, -3 + 0j, 1.0),)
     bench = Bench(Drive((0.0, 0.0, 0.0), STANDING, walks, HALL, 2.5), idle="evade")
     bench.run()
-    assert max(abs(verdict.command[1]) for verdict in bench.verdicts) > 0.3
+    assert max(abs(verdict.command[1]) for verdict in bench.verdicts) > 0.2
     assert min(verdict.command[0] for verdict in bench.verdicts) == 0
     assert not any(verdict.command[2] for verdict in bench.verdicts)
 

@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from leap_filter.obstacles import are_moving, edge_distances, point_rows
 from leap_filter.plane import as_points
 from leap_filter.replay.floor_plan import Dots
@@ -99,7 +101,8 @@ def _thinned(moment: Moment) -> Moment:
     """With only what its picture shows, so that a long bag needs no more memory."""
     if not (snapshot := moment.snapshot):
         return moment
-    rows, fixed = snapshot.fixed, Dots(0.02, 500)
+    rows = snapshot.fixed[~np.isin(as_points(snapshot.fixed), snapshot.doubted)]
+    fixed = Dots(0.02, 500)
     fixed.add(
         as_points(rows[(rows[:, 4] < 1) & (edge_distances(rows, moment.pose[:2]) < _PICTURED)])
     )

@@ -24,6 +24,7 @@ def merged(parts: list[Observation]) -> Observation:
         suspects=np.concatenate([each.suspects for each in parts]),
         walls=outside(np.concatenate([each.walls for each in parts]), discs),
         faces_ahead=any(each.faces_ahead for each in parts),
+        doubted=np.concatenate([each.doubted for each in parts]),
         seen=np.logical_or.reduce(outlooks) if outlooks else None,
         clings=any(each.clings for each in parts),
         movers=np.concatenate([each.movers for each in parts]),

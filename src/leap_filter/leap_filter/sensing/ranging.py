@@ -141,8 +141,9 @@ class RangingSource(Source[Reading]):
         assert self.view
         landmarks = self.view.points[~self.moving(self.view.points)]
         self.lag_bound.learn(self.view, landmarks, self._age, frames)
-        doubted = point_rows(self._misplaced(self.view, frames))
-        self._observation = seen._replace(fixed=np.concatenate([seen.fixed, doubted]))
+        doubted = self._misplaced(self.view, frames)
+        fixed = np.concatenate([seen.fixed, point_rows(doubted)])
+        self._observation = seen._replace(fixed=fixed, doubted=doubted)
 
     def _misplaced(self, view: View, frames: Frames) -> Points:
         """Where the near returns are if the reading is late, or a copy of an earlier one.

@@ -42,6 +42,7 @@ class Observation(NamedTuple):
     possible_people: Points = NO_POINTS
     barred: Points = NO_POINTS
     faces_ahead: bool = False
+    doubted: Points = NO_POINTS
 
 
 class Source(Input[Reading]):

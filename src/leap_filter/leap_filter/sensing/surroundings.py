@@ -103,6 +103,7 @@ class Surroundings:
             seen.possible_people,
             seen.barred,
             seen.faces_ahead or looks_ahead(seen.seen),
+            seen.doubted,
         )
 
     def _follow_jumps(self) -> None:
