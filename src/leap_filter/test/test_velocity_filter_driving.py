@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from velocity_filter_rig import LIDAR, SHIPPED, STEP, Bench, room
+from velocity_filter_rig import LIDAR, MOBILE, SHIPPED, STEP, Bench, disc, room
+
+from leap_filter.parameter_file import read_parameters
 
 AHEAD = (0.6, 0.0, 0.0)
 ROBOT = SHIPPED | {"robot_radius": 0.2, "max_decel": 0.8, "command_delay": 0.2}
@@ -107,3 +109,16 @@ def test_any_robot_is_accepted_reaches_its_top_speed_and_stops(radius, speed, tu
     poses = bench.drive((speed, 0.0, 0.0), 6, sense)
     assert bench.sent[0] == (speed, 0, 0)
     assert 0.8 * (free - 0.05) < poses[:, 0].max() < free
+
+
+@pytest.mark.parametrize("aside", [0.0, 0.1, 0.25])
+@pytest.mark.parametrize("robot", ["turtlebot4", "jackal", "go2"])
+def test_it_neither_drives_nor_steers_into_the_feet_of_someone_who_has_always_stood(robot, aside):
+    bench, person = Bench(**read_parameters(robot) | MOBILE | LIDAR), 1.8 + 1j * aside
+
+    def sense(time, pose):
+        bench.scan(time, np.minimum(disc(pose, person, 0.18), room(pose, -4, 7, -4, 4)))
+
+    x, y, heading = bench.drive((0.4, 0, 0), 8, sense).T
+    gaps = bench.guard.robot.footprint.gaps((person - x - 1j * y) * np.exp(-1j * heading))
+    assert 0.25 < gaps.min() < 0.4  # The lidar sees 0.18 m of their 0.25 m.

@@ -29,6 +29,8 @@ _EXTRA_ROOM = 0.02
 _RELEVANT = 0.3  # What passes further off than this, in metres, gets no row.
 _SOFTNESS = 0.015  # Returns within about this of the nearest share in its row, against noise.
 _SPACING = 0.03  # A return this near the one before adds only time, in metres.
+_MOST_PEOPLE, _SURROUNDINGS = 3, 2.5  # More small things within so many metres are clutter.
+_APART = 0.3  # In metres: two legs are nearer together than this, and two things are not.
 _ROUNDING = 1e-6
 _OVERLAP = 0.3  # The arc is followed until a point is this share of the robot's reach deep in it.
 
@@ -44,7 +46,7 @@ def sliding_rows(
         braking = max(braking, abs(turn) / robot.max_turn_accel)
     horizon = robot.command_delay + _PREVIEW + braking / (2 * GENTLE)
     rows: list[Vector] = _rows(
-        (snapshot.fixed, snapshot.fence, point_rows(snapshot.possible_people)),
+        (snapshot.fixed, snapshot.fence, point_rows(_people(snapshot))),
         snapshot.pose,
         (footprint.corners, footprint.radius, footprint.reach),
         complex(forward, left),
@@ -53,6 +55,14 @@ def sliding_rows(
         (margin + _EXTRA_ROOM, personal_space),
     ).tolist()
     return rows
+
+
+def _people(snapshot: Snapshot) -> Points:
+    """Those to steer round with `personal_space`. In clutter that room would close the way."""
+    near = snapshot.possible_people
+    near = near[np.abs(near - complex(*snapshot.pose[:2])) < _SURROUNDINGS]
+    things = 1 + np.count_nonzero(np.abs(np.diff(near)) > _APART)
+    return near if things <= _MOST_PEOPLE else near[:0]
 
 
 @jit()
