@@ -123,18 +123,20 @@ def _tangents(
     # Weighted sums: how far the robot closes for each unit of a command, then in all; the weight.
     sums, least = np.zeros((_QUARTERS, 5)), np.full(_QUARTERS, _RELEVANT)
     places, normals = np.zeros(_QUARTERS, np.complex128), np.zeros(_QUARTERS, np.complex128)
-    is_person = np.zeros(_QUARTERS, np.bool_)
+    to_person = np.full(_QUARTERS, math.inf)
     for row in near:
         toward = (complex(row[0], row[1]) - speed * place) * facing.conjugate()
         quarter = 2 * (toward.real < 0) + (toward.imag < 0)
-        furthest = min(least[quarter] + 4 * _SOFTNESS, _RELEVANT)
+        furthest = min(least[quarter] + 4 * _SOFTNESS + room[1] * (row[3] == _PERSON), _RELEVANT)
         if length(toward) - row[2] - reach > furthest:
             continue
         gap, normal, part = _gap(row, corners, radius, speed * place, facing)
         if gap > furthest:
             continue
-        if gap <= least[quarter]:
-            is_person[quarter] = row[3] == _PERSON
+        if row[3] == _PERSON:  # It is among the fixed rows as well.
+            to_person[quarter] = min(to_person[quarter], gap)
+            continue
+        if gap < least[quarter]:
             sums[quarter] *= math.exp((gap - least[quarter]) / _SOFTNESS)
             least[quarter], places[quarter], normals[quarter] = (
                 gap,
@@ -160,10 +162,9 @@ def _tangents(
         if sums[quarter, 4] and not same_wall:
             by_forward, by_left, by_turn, closed = sums[quarter, :4] / sums[quarter, 4]
             spent = by_forward * speed.real + by_left * speed.imag + by_turn * turn
-            kept = room[0]
-            if is_person[quarter]:
-                kept += min(room[1], _leeway(places, quarter, shape, room[0]))
-            spare = max(least[quarter] - closed + spent - kept, _ROUNDING)
+            space = min(room[1], _leeway(places, quarter, shape, room[0]))
+            gap = min(least[quarter], to_person[quarter] - space)
+            spare = max(gap - closed + spent - room[0], _ROUNDING)
             rows[used] = -by_forward - growth.real, -by_left - growth.imag, -by_turn, -spare
             used += 1
     return used
