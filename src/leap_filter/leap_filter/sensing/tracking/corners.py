@@ -12,8 +12,8 @@ from leap_filter.snapshot import mover_rows
 _OPENING = 1.0  # In metres: the step in range at which a wall's end leaves room for a walker.
 _WIDEST_STEP = math.radians(30)  # Returns further apart may have the edge of the view between them.
 _BEYOND, _RADIUS = 0.6, 0.25  # In metres: how far past the corner that walker is, and their size.
-_AGILITY = 0.65
-"""They show before they arrive. At this share, a robot that stops within 0.7 s is never slowed."""
+_AGILITY = 0.85
+"""They show before they arrive. At this share, a robot that stops within 0.6 s is never slowed."""
 
 
 def hidden_walkers(view: View, small: Mask) -> Floats:
