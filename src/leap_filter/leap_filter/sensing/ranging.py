@@ -32,6 +32,8 @@ COMPANY_TIME = 30.0
 """Where people walk, what stands still may be a person too. That lasts at most this long."""
 _COMPANY_PER_SECOND = 4.0  # For each second of each walker: one passer-by is no crowd.
 _CROWD = 10.0  # With so many seconds of company, every track counts as a walker.
+_LATE = 0.12  # In seconds of lag, which is about one scan.
+_FAST = 0.7  # In m/s. A slower robot that braked for every guess would dither among furniture.
 _BYSTANDER_GRID = 0.1
 _LAG_STEP = 0.125  # In seconds, between the lags that are tried. Each costs a row per near return.
 _LEAST_SHIFT = 0.01  # In metres. A return is no better placed than this anyway.
@@ -114,19 +116,22 @@ class RangingSource(Source[Reading]):
             return seen
         if len(suspects := self._movers.suspects(time)):
             seen = seen._replace(suspects=np.concatenate([seen.suspects, suspects]))
-        movers = self._all_movers(self._movers.movers(time), time)
+        movers = self._all_movers(
+            self._movers.movers(time), time, math.hypot(*frames.path[-1].twist[:2])
+        )
         return seen._replace(discs=self._movers.discs(time), movers=movers)
 
-    def _all_movers(self, tracks: Floats, time: float) -> Floats:
+    def _all_movers(self, tracks: Floats, time: float, speed: float) -> Floats:
         """The `tracks` that count, whoever stands among walkers, and whoever a corner may hide."""
-        # In a crowd, a new track is most likely a walker whose old one lost them in a turn.
-        if self._company > _CROWD:
+        # In the open the doubt would never end, and would hold the robot up in any crowd.
+        doubt = 0.0 if self.lag_bound.is_out_of_reach else self.lag_bound.doubt(self._age)
+        # In a crowd, a new track is most likely a walker whose old one lost them in a turn. And
+        # a lidar that is late, or may be, proves a walker too late for a fast robot to stop.
+        if self._company > _CROWD or (self._age + doubt > _LATE and speed > _FAST):
             tracks[:, AGILITY] = 1.0
         bystanders = mover_rows(self._observation.suspects, time - self.stamp, DOUBTFUL)
         movers = np.concatenate([tracks[tracks[:, AGILITY] > 0], bystanders])
-        # In the open the doubt would never end, and would hold the robot up in any crowd.
-        if not self.lag_bound.is_out_of_reach:
-            movers[:, AGE] += self.lag_bound.doubt(self._age)
+        movers[:, AGE] += doubt
         return np.concatenate([movers, self._hidden])
 
     def _take_in(self, reading: Reading, placement: Transform, frames: Frames) -> None:
