@@ -125,9 +125,13 @@ class RangingSource(Source[Reading]):
         """The `tracks` that count, whoever stands among walkers, and whoever a corner may hide."""
         # In the open the doubt would never end, and would hold the robot up in any crowd.
         doubt = 0.0 if self.lag_bound.is_out_of_reach else self.lag_bound.doubt(self._age)
-        # In a crowd, a new track is most likely a walker whose old one lost them in a turn. And
-        # a lidar that is late, or may be, proves a walker too late for a fast robot to stop.
-        if self._company > _CROWD or (self._age + doubt > _LATE and speed > _FAST):
+        # A late lidar proves a walker too late for a fast robot to stop. Once its stamps have
+        # shown to be wrong, that goes for any robot that can soon be fast.
+        if doubt and self.lag_bound.seconds < LONGEST_LAG:
+            speed = self.robot.top_speed
+        outruns_proof = self._age + doubt > _LATE and speed > _FAST
+        # In a crowd, a new track is most likely a walker whose old one lost them in a turn.
+        if outruns_proof or self._company > _CROWD:
             tracks[:, AGILITY] = 1.0
         bystanders = mover_rows(self._observation.suspects, time - self.stamp, DOUBTFUL)
         movers = np.concatenate([tracks[tracks[:, AGILITY] > 0], bystanders])
