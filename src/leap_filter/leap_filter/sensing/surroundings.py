@@ -87,23 +87,16 @@ class Surroundings:
             raise InputError(problem)
         frames = self._frames
         self._follow_jumps()
-        seen = merged([source.observe(frames, now) for source in self._sources])
+        fields = merged([source.observe(frames, now) for source in self._sources])._asdict()
+        seen = fields.pop("seen")
+        fields["faces_ahead"] |= looks_ahead(seen)
         return Snapshot(
             now.clock,
             frames.path[-1],
             frames.pose_at(now.clock),
-            seen.fixed,
-            seen.discs,
-            seen.suspects,
-            seen.walls,
-            self.fence.observe(frames, now.clock) if self.fence else NO_ROWS,
-            self._sight_of(seen.seen),
-            seen.clings,
-            seen.movers,
-            seen.possible_people,
-            seen.barred,
-            seen.faces_ahead or looks_ahead(seen.seen),
-            seen.doubted,
+            fence=self.fence.observe(frames, now.clock) if self.fence else NO_ROWS,
+            sight=self._sight_of(seen),
+            **fields,
         )
 
     def _follow_jumps(self) -> None:

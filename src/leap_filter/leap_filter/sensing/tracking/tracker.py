@@ -141,14 +141,12 @@ class Tracker:
         """Add discs for the parts of vehicles that the tracks leave uncovered."""
         for vehicle in self._vehicles.confirmed:
             if vehicle.is_moving(time):
-                rows = vehicle.rows(self._discs)
+                rows, agility = vehicle.rows(self._discs), 1.0
                 self._discs = np.concatenate([self._discs, rows])
             else:
                 rows = vehicle.rows(np.concatenate([self._discs, self._suspects]))
-                self._suspects = np.concatenate([self._suspects, rows])
-            movers = mover_rows(
-                rows, time - vehicle.seen_at, 1.0 if vehicle.is_moving(time) else DOUBTFUL
-            )
+                self._suspects, agility = np.concatenate([self._suspects, rows]), DOUBTFUL
+            movers = mover_rows(rows, time - vehicle.seen_at, agility)
             self._movers = np.concatenate([self._movers, movers])
 
     def _assign(self, pieces: list[Piece], view: View) -> dict[Track, list[Piece]]:
