@@ -19,9 +19,9 @@ from leap_filter.errors import InputError
 from leap_filter.obstacles import STILL_SPEED
 from leap_filter.plane import Floats, Points
 from leap_filter.systems import MobileBase
+from leap_training.recordings import read_recording
 
 BUDGETS = 0.125, 0.5, 1.0, 2.0, 4.0
-_COLUMNS = "t", "id", "x", "y"
 _DIRECTIONS = np.exp(2j * math.pi * np.arange(16) / 16)
 
 
@@ -32,20 +32,12 @@ class Swerves(NamedTuple):
 
 
 def read_swerves(path: Path, horizon: float) -> Swerves:
-    try:
-        table = np.genfromtxt(path, delimiter=",", names=True, encoding="utf-8-sig", ndmin=1)
-        time, person, x, y = (np.sort(table, order=["id", "t"])[name] for name in _COLUMNS)
-    except (OSError, ValueError, IndexError) as error:
-        raise InputError(f"{path} is no CSV with the columns t, id, x and y: {error}") from error
-    if not np.isfinite([time, person, x, y]).all():
-        raise InputError(f"{path} holds something that is not a number.")
+    time, person, place = read_recording(path)
     steps = np.diff(time)[np.diff(person) == 0]
     period = float(np.median(steps)) if len(steps) else math.inf
     count = int(horizon / period + 1e-6) if period > 0 else 0
     if count >= 2 and len(time) >= count + 2:
-        times, people, places = (
-            sliding_window_view(v, count + 2) for v in (time, person, x + 1j * y)
-        )
+        times, people, places = (sliding_window_view(v, count + 2) for v in (time, person, place))
         whole = (np.ptp(people, 1) == 0) & (np.abs(np.diff(times) / period - 1) < 0.1).all(1)
         places = places[whole & (np.abs(places[:, 1] - places[:, 0]) > STILL_SPEED * period)]
         ahead = np.arange(1, count + 1, dtype=np.float64)
