@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -10,10 +11,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_IMPORT = re.compile(r"^from leap_filter\.([\w.]+) import (\w*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from (leap_[\w.]+) import (\w*)", re.MULTILINE)
 
 
 class _Cache(FunctionCache):
@@ -36,21 +38,29 @@ class _Cache(FunctionCache):
 def _fingerprint(file: Path) -> str:
     """numba's cache misses changes to another file's functions and constants, so this keys it."""
     text = file.read_text("utf-8") if file.is_file() else ""
-    sources = _IMPORT.findall(text) if "@jit(" in text else []
+    sources = _IMPORT.findall(text) if "@jit" in text else []
     modules = [name for module, first in sources for name in (module, f"{module}.{first}")]
-    files = (Path(__file__).parent / f"{name.replace('.', '/')}.py" for name in modules)
+    files = (Path(sys.modules[name].__file__ or "") for name in modules if name in sys.modules)
     return hashlib.sha256("".join([text, *map(_fingerprint, files)]).encode()).hexdigest()[:8]
 
 
+def jitable(function: Function) -> Function:
+    """A function that stays Python where Python calls it, and is compiled into a `jit` caller."""
+    return cast(Function, register_jitable(function))
+
+
 def jit(
-    signature: str | None = None, allocates: bool = False, finite: bool = False
+    signature: str | None = None,
+    allocates: bool = False,
+    finite: bool = False,
+    releases_gil: bool = False,
 ) -> Callable[[Function], Function]:
     """Give a signature to what Python calls: it then compiles at import, never while driving.
 
     Unless a function `allocates`, its arrays' references go uncounted, which saves time. One that
     meets only `finite` numbers may reorder its arithmetic, to do several steps of a loop at once.
     """
-    options: dict[str, Any] = {"_nrt": allocates}
+    options: dict[str, Any] = {"_nrt": allocates, "nogil": releases_gil}
     if finite:
         options |= {"fastmath": True, "error_model": "numpy"}
 

@@ -1,13 +1,32 @@
 """How this robot moves and stops: the one description that every stage of the filter reads."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from leap_filter.footprint import Footprint
-from leap_filter.snapshot import Sight
+from leap_filter.jit import jitable
+from leap_filter.verdict import Command
 
-_ALL_ROUND = Sight()
+
+@jitable
+def clipped(command: Sequence[float], low: Command, high: Command) -> Command:
+    return (
+        min(max(command[0], low[0]), high[0]),
+        min(max(command[1], low[1]), high[1]),
+        min(max(command[2], low[2]), high[2]),
+    )
+
+
+@jitable
+def limited(command: Command, low: Command, high: Command, keep_path: bool) -> Command:
+    """`command` within the limits: each part on its own, or all scaled alike."""
+    within, share = clipped(command, low, high), 1.0
+    if not keep_path:
+        return within
+    for axis in range(3):
+        # A way in which the robot cannot move at all is dropped, and slows nothing else.
+        share = min(share, within[axis] / command[axis]) if within[axis] else share
+    return clipped((share * command[0], share * command[1], share * command[2]), low, high)
 
 
 @dataclass(frozen=True)
@@ -25,12 +44,12 @@ class Robot:
     command_delay: float
 
     @property
-    def low(self) -> list[float]:
-        return [-self.max_reverse_speed, -self.max_side_speed, -self.max_turn_rate]
+    def low(self) -> Command:
+        return -self.max_reverse_speed, -self.max_side_speed, -self.max_turn_rate
 
     @property
-    def high(self) -> list[float]:
-        return [self.max_speed, self.max_side_speed, self.max_turn_rate]
+    def high(self) -> Command:
+        return self.max_speed, self.max_side_speed, self.max_turn_rate
 
     @property
     def ranges(self) -> list[float]:
@@ -46,26 +65,9 @@ class Robot:
         """From top speed, in a straight line."""
         return self.top_speed * (self.command_delay + self.top_speed / (2 * self.max_decel))
 
-    def limited(
-        self,
-        command: Sequence[float],
-        keep_path: bool,
-        sight: Sight = _ALL_ROUND,
-        blind_speed: float = math.inf,
-    ) -> list[float]:
-        """`command` within the limits: each part on its own, or all scaled alike.
-
-        Toward a side that is not in `sight`, the limit is at most `blind_speed`.
-        """
-        ahead, left, behind, right = (math.inf if seen else blind_speed for seen in sight)
-        low = map(max, self.low, (-behind, -right, -math.inf))
-        high = map(min, self.high, (ahead, left, math.inf))
-        clipped = list(map(min, map(max, command, low), high))
-        if not keep_path:
-            return clipped
-        # A way in which the robot cannot move at all is dropped, and slows nothing else.
-        share = min((a / b for a, b in zip(clipped, command, strict=True) if a), default=1.0)
-        return [min(share * b, a, key=abs) for a, b in zip(clipped, command, strict=True)]
+    def limited(self, command: Command, keep_path: bool) -> Command:
+        """`command` within the robot's limits: each part on its own, or all scaled alike."""
+        return limited(command, self.low, self.high, keep_path)
 
     def __str__(self) -> str:
         return (

@@ -1,17 +1,52 @@
-"""What the filter may add to the driver's command, by `authority`, `idle` and the blind sides."""
+"""What the filter may add to the driver's command, by `authority`, `idle` and the blind sides.
+
+These are plain functions of numbers, so that training's simulator can compile the very same rule.
+"""
 
 import cmath
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
-from leap_filter.robot import Robot
+from leap_filter.jit import jitable
+from leap_filter.robot import Robot, clipped, limited
 from leap_filter.settings import NodeSettings
-from leap_filter.snapshot import Sight, Snapshot
-from leap_filter.verdict import Command
+from leap_filter.snapshot import Sight
+from leap_filter.verdict import Authority, Command
+
+BRAKE, STEER, DODGE, EVADE = range(4)
+"""The authorities, in the order of `Authority`."""
 
 _OFF_HEADING = 0.03  # In radians. A smaller departure from the course may be the odometry's noise.
 _OFF_LINE = 0.05  # In metres, likewise.
+
+Pose = tuple[float, float, float]
+
+
+class Mandate(NamedTuple):
+    """All that the robot's figures and the user's settings say of what may be added."""
+
+    authority: int
+    low: Command
+    high: Command
+    reach: float
+    blind_speed: float
+    dead_band: float
+    holds_at_rest: bool
+    keeps_heading: bool
+
+
+def mandate_of(robot: Robot, settings: NodeSettings) -> Mandate:
+    return Mandate(
+        get_args(Authority).index(settings.authority),
+        robot.low,
+        robot.high,
+        robot.footprint.reach,
+        settings.max_blind_speed,
+        settings.dead_band,
+        settings.idle == "hold",
+        settings.keep_heading,
+    )
 
 
 class Dodge(NamedTuple):
@@ -23,6 +58,9 @@ class Dodge(NamedTuple):
     """Forward and left: what the driver last asked for while it was not turning back."""
 
 
+NO_DODGE = Dodge(0j, 0.0, 0j)
+
+
 class Allowance(NamedTuple):
     """The commands that may leave. Zero is always one of them."""
 
@@ -32,93 +70,113 @@ class Allowance(NamedTuple):
     high: Command
     speed: float
     """The most of forward and sideways speed together, in m/s."""
-    keeps_path: bool = False
+    keeps_path: bool
     """Whether only a share of `asked` may leave."""
-    may_reverse: bool = False
+    may_reverse: bool
     """Whether the robot may move against the direction of `asked`."""
-    turns_back: bool = False
+    turns_back: bool
     """Whether the driver is turning back from a dodge, whose speed may therefore be kept."""
 
-    def nearest(self, proposal: Sequence[float]) -> Command:
-        """The allowed command that is most like `proposal`."""
-        forward, left, turn = map(min, map(max, proposal, self.low), self.high)
-        ahead, aside, about = self.asked
-        if self.keeps_path:
-            pairs = (forward, ahead), (left, aside), (turn, about)
-            share = min((part / whole for part, whole in pairs if whole), default=0.0)
-            return share * ahead, share * aside, share * about
-        if not self.may_reverse and forward * ahead + left * aside < 0:
-            left = 0.0
-        if (speed := math.hypot(forward, left)) > self.speed:
-            return forward * self.speed / speed, left * self.speed / speed, turn
-        return forward, left, turn
 
-
+@jitable
 def allowance(
-    command: Command, dodge: Dodge | None, snapshot: Snapshot, robot: Robot, settings: NodeSettings
+    command: Command, dodge: Dodge, pose: Pose, sight: Sight, faces_ahead: bool, mandate: Mandate
 ) -> Allowance:
     """For the driver's `command`, with the `dodge` that the last check left."""
-    authority, sight = settings.authority, snapshot.sight
-    keeps_path = authority == "brake"
+    authority, low, high, blind = mandate.authority, mandate.low, mandate.high, mandate.blind_speed
+    keeps_path = authority == BRAKE
     # Open space or dark walls ahead must not slow the driver, as a masked rear does.
-    open_sides = sight._replace(ahead=True) if snapshot.faces_ahead else sight
-    forward, left, turn = robot.limited(command, keeps_path, open_sides, settings.max_blind_speed)
-    asked, speed = (forward, left, turn), math.hypot(forward, left)
-    goes_nowhere = is_resting(asked[:2], robot.low[:2], robot.high[:2], settings.dead_band)
-    turns = not is_resting(asked[2:], robot.low[2:], robot.high[2:], settings.dead_band)
-    holds = goes_nowhere and not turns and settings.idle == "hold"
+    least = _toward(low[0], sight.behind, blind), _toward(low[1], sight.right, blind), low[2]
+    ahead = _toward(high[0], sight.ahead or faces_ahead, blind)
+    most = ahead, _toward(high[1], sight.left, blind), high[2]
+    asked = forward, left, turn = limited(command, least, most, keeps_path)
+    speed = math.hypot(forward, left)
+    goes_nowhere = is_resting(asked[:2], low[:2], high[:2], mandate.dead_band)
+    turns = not is_resting(asked[2:], low[2:], high[2:], mandate.dead_band)
+    holds = goes_nowhere and not turns and mandate.holds_at_rest
 
-    if keeps_path or holds or (goes_nowhere and authority != "evade"):
-        return Allowance(asked, *_box(asked, 0.0, 0.0, 0.0, 0.0, sight), speed, keeps_path)
-    may_turn = 0.0 if settings.keep_heading else robot.max_turn_rate
-    if authority == "evade":
-        limits = robot.max_speed, robot.max_reverse_speed, robot.max_side_speed, may_turn
-        return Allowance(asked, *_box(asked, *limits, sight), math.inf, may_reverse=True)
+    if keeps_path or holds or (goes_nowhere and authority != EVADE):
+        least, most = _box(asked, 0.0, 0.0, 0.0, 0.0, sight)
+        return Allowance(asked, least, most, speed, keeps_path, False, False)
+    may_turn = 0.0 if mandate.keeps_heading else high[2]
+    if authority == EVADE:
+        least, most = _box(asked, high[0], -low[0], high[1], may_turn, sight)
+        return Allowance(asked, least, most, math.inf, False, True, False)
 
-    ahead, behind, turns_back = 0.0, 0.0, False
-    if authority == "dodge" and dodge and turns and _turns_back(asked, dodge, snapshot.pose):
-        speed, turns_back = max(speed, abs(dodge.velocity)), True
+    ahead, behind = 0.0, 0.0
+    turns_back = authority == DODGE and turns and _turns_back(asked, dodge, pose)
+    if turns_back:
+        speed = max(speed, abs(dodge.velocity))
         ahead = max(dodge.velocity.real, 0.0) * (forward > 0)
         behind = max(-dodge.velocity.real, 0.0) * (forward < 0)
     # An added turn swings no part of the robot faster than the robot may go.
-    may_turn = min(may_turn, speed / robot.footprint.reach)
-    box = _box(asked, ahead, behind, min(robot.max_side_speed, speed), may_turn, sight)
-    return Allowance(asked, *box, speed, turns_back=turns_back)
+    may_turn = min(may_turn, speed / mandate.reach)
+    least, most = _box(asked, ahead, behind, min(high[1], speed), may_turn, sight)
+    return Allowance(asked, least, most, speed, False, False, turns_back)
 
 
-def dodge_after(
-    sent: Command, allowed: Allowance, dodge: Dodge | None, pose: tuple[float, float, float]
-) -> Dodge | None:
+@jitable
+def nearest_allowed(allowed: Allowance, proposal: Sequence[float]) -> Command:
+    """The allowed command that is most like `proposal`."""
+    forward, left, turn = clipped(proposal, allowed.low, allowed.high)
+    ahead, aside, about = allowed.asked
+    if allowed.keeps_path:
+        share = 1.0
+        for part, whole in ((forward, ahead), (left, aside), (turn, about)):
+            share = min(share, part / whole) if whole else share
+        return share * ahead, share * aside, share * about
+    if not allowed.may_reverse and forward * ahead + left * aside < 0:
+        left = 0.0
+    speed = math.hypot(forward, left)
+    if speed > allowed.speed:
+        return forward * allowed.speed / speed, left * allowed.speed / speed, turn
+    return forward, left, turn
+
+
+@jitable
+def dodge_after(sent: Command, allowed: Allowance, dodge: Dodge, pose: Pose) -> Dodge:
     """A dodge lasts while the filter adds a turn or a sidestep, or the driver turns back."""
     if allowed.turns_back:
         return dodge
     forward, left, turn = allowed.asked
     if min(left, 0) <= sent[1] <= max(left, 0) and min(turn, 0) <= sent[2] <= max(turn, 0):
-        return None
-    start, heading = dodge[:2] if dodge else (complex(*pose[:2]), pose[2])
-    return Dodge(start, heading, complex(forward, left))
+        return NO_DODGE
+    if dodge.velocity:
+        return Dodge(dodge.start, dodge.heading, complex(forward, left))
+    return Dodge(complex(pose[0], pose[1]), pose[2], complex(forward, left))
 
 
+@jitable
 def is_resting(
     command: Sequence[float], low: Sequence[float], high: Sequence[float], dead_band: float
 ) -> bool:
     """Whether a command is zero, give or take that share of each limit."""
-    limits = map(max, map(abs, low), map(abs, high))
-    return all(abs(part) <= dead_band * limit for part, limit in zip(command, limits, strict=True))
+    resting = True
+    for axis in range(len(command)):
+        resting &= abs(command[axis]) <= dead_band * max(abs(low[axis]), abs(high[axis]))
+    return resting
 
 
-def _turns_back(asked: Command, dodge: Dodge, pose: tuple[float, float, float]) -> bool:
+@jitable
+def _toward(limit: float, is_watched: bool, blind_speed: float) -> float:
+    return limit if is_watched else min(max(limit, -blind_speed), blind_speed)
+
+
+@jitable
+def _turns_back(asked: Command, dodge: Dodge, pose: Pose) -> bool:
     """Whether the driver still goes the same way, and turns toward its old heading or line."""
     forward, left, turn = asked
-    same_way = forward * dodge.velocity.real + left * dodge.velocity.imag > 0
+    if forward * dodge.velocity.real + left * dodge.velocity.imag <= 0:
+        return False
     # Both are positive if the robot is off to the side that the driver turns away from.
     away = -math.copysign(1.0, turn)
-    off_heading = away * math.remainder(pose[2] - dodge.heading, math.tau)
-    course = cmath.rect(1, dodge.heading + cmath.phase(dodge.velocity))
-    off_line = away * ((complex(*pose[:2]) - dodge.start) / course).imag
-    return same_way and (off_heading > _OFF_HEADING or off_line > _OFF_LINE)
+    off_heading = away * ((pose[2] - dodge.heading + math.pi) % math.tau - math.pi)
+    course = cmath.rect(1.0, dodge.heading + cmath.phase(dodge.velocity))
+    off_line = away * ((complex(pose[0], pose[1]) - dodge.start) / course).imag
+    return off_heading > _OFF_HEADING or off_line > _OFF_LINE
 
 
+@jitable
 def _box(
     asked: Command, ahead: float, behind: float, aside: float, about: float, sight: Sight
 ) -> tuple[Command, Command]:

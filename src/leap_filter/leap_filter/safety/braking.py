@@ -26,7 +26,7 @@ from leap_filter.verdict import ZERO, Command
 GENTLE = 0.8
 """The share of its brakes with which the robot plans to stop. The rest is in reserve."""
 
-_CLEAR, _FIXED, _FENCE, _PERSON, _MOVER = range(5)
+CLEAR, _FIXED, _FENCE, _PERSON, _MOVER = range(5)
 _REASONS = {
     _FIXED: "the robot could not stop clear of an obstacle",
     _FENCE: "the robot could not stop within the geofence",
@@ -79,7 +79,7 @@ class BrakingCheck:
         self._paths = np.empty((2, MOST_STEPS, TRAVEL + 1))
         # This compiles, or loads, the kernels now and not while the robot drives.
         motion = self._starts, self._sent.rows(0.0), self._bases, self._paths, self._hold
-        _shares(
+        passing_shares(
             ZERO, (NO_ROWS, NO_ROWS, NO_ROWS, NO_MOVERS), self._shape, motion, self._ranges, True
         )
 
@@ -123,10 +123,10 @@ class BrakingCheck:
             self._snapshot = snapshot
         hold = self._hold + max(time - snapshot.time, 0.0)
         motion = self._starts, self._sent.rows(time), self._bases, self._paths, hold
-        speed, turn, why = _shares(
+        speed, turn, why = passing_shares(
             command, self._rows, self._shape, motion, self._ranges, keep_path
         )
-        if why == _CLEAR:
+        if why == CLEAR:
             return command, ""
         return (speed * command[0], speed * command[1], turn * command[2]), _REASONS[why]
 
@@ -185,7 +185,7 @@ def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: M
             noise = 0.0 if kind == _MOVER else _NOISE
             if not len(braking) or slack < _slack(kind, braking, row, shape, way) - noise:
                 return kind
-    return _CLEAR
+    return CLEAR
 
 
 @jit()
@@ -202,11 +202,11 @@ def _furthest(
     known: Command, goal: Command, rows: Rows, shape: Shape, motion: Motion
 ) -> tuple[float, int]:
     """How much of the way from a command that passes to another passes, and why not all."""
-    share, why, index, content = 1.0, _CLEAR, 0, 0
+    share, why, index, content = 1.0, CLEAR, 0, 0
     # Each base in turn lowers the share to one that it passes, until all pass the same one.
     while content < len(motion[2]) and share > 0:
         objection = _objection(index, _between(known, goal, share), rows, shape, motion)
-        if objection != _CLEAR:
+        if objection != CLEAR:
             fails, share, why, content = share, 0.0, why or objection, 0
             while fails - share > _RESOLUTION:
                 middle = (share + fails) / 2
@@ -219,13 +219,13 @@ def _furthest(
 
 
 @jit()
-def _shares(
+def passing_shares(
     command: Command, rows: Rows, shape: Shape, motion: Motion, ranges: Floats, keep_path: bool
 ) -> tuple[float, float, int]:
     """The shares of the speed and of the turn rate that pass, and what objects to the whole."""
     forward, left, turn = command
     both, why = _furthest((0.0, 0.0, 0.0), command, rows, shape, motion)
-    if why == _CLEAR or keep_path or not (turn and (forward or left)):
+    if why == CLEAR or keep_path or not (turn and (forward or left)):
         return both, both, why
     # A robot that may not go on may still turn, and one that may not turn may still go on.
     known = both * forward, both * left, both * turn

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from leap_filter.robot import Robot
-from leap_filter.safety.authority import Allowance, Dodge, allowance, dodge_after
+from leap_filter.safety.authority import (
+    NO_DODGE,
+    Allowance,
+    allowance,
+    dodge_after,
+    mandate_of,
+    nearest_allowed,
+)
 from leap_filter.safety.braking import BrakingCheck
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import Snapshot
@@ -25,15 +32,16 @@ class SafetyCheck:
     """It only takes away. Nothing upstream can waive a rule, or give it another to follow."""
 
     def __init__(self, robot: Robot, settings: NodeSettings) -> None:
-        self._robot, self.settings = robot, settings
+        self.mandate = mandate_of(robot, settings)
         self._braking = BrakingCheck(robot, settings)
-        self.dodge: Dodge | None = None
+        self.dodge = NO_DODGE
         """The dodge under way, as the commands that passed this check show it."""
         self._has_checked = False
 
     def allowance(self, asked: Command, snapshot: Snapshot) -> Allowance:
         """What `checked` will let through at most, so that a proposal can keep within it."""
-        return allowance(asked, self.dodge, snapshot, self._robot, self.settings)
+        pose, sight, faces_ahead = snapshot.pose, snapshot.sight, snapshot.faces_ahead
+        return allowance(asked, self.dodge, pose, sight, faces_ahead, self.mandate)
 
     def checked(
         self, asked: Command, proposal: Sequence[float], snapshot: Snapshot, time: float
@@ -42,7 +50,7 @@ class SafetyCheck:
         if not all(map(math.isfinite, proposal)):
             return Checked(ZERO, _NOT_FINITE)
         allowed = self.allowance(asked, snapshot)
-        command = forward, left, turn = allowed.nearest(proposal)
+        command = forward, left, turn = nearest_allowed(allowed, proposal)
         barred = snapshot.barred
         if is_barred := len(barred) and (forward * barred.real + left * barred.imag).max() > 0:
             command = ZERO if allowed.keeps_path else (0.0, 0.0, turn)
@@ -54,6 +62,6 @@ class SafetyCheck:
     def note_sent(self, command: Command | None, time: float, snapshot: Snapshot | None) -> None:
         """Tell it of all that goes to the robot; None is silence. Any stop ends a dodge."""
         if not self._has_checked:
-            self.dodge = None
+            self.dodge = NO_DODGE
         self._has_checked = False
         self._braking.note_sent(command, time, snapshot)

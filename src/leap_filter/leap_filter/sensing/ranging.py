@@ -30,8 +30,8 @@ TRACKING_PERIOD = 0.09
 """Readings that come faster than this need not all be tracked."""
 COMPANY_TIME = 30.0
 """Where people walk, what stands still may be a person too. That lasts at most this long."""
-_COMPANY_PER_SECOND = 4.0  # For each second of each walker: one passer-by is no crowd.
-_CROWD = 10.0  # With so many seconds of company, every track counts as a walker.
+COMPANY_PER_SECOND = 4.0  # For each second of each walker: one passer-by is no crowd.
+CROWD = 10.0  # With so many seconds of company, every track counts as a walker.
 _LATE = 0.12  # In seconds of lag, which is about one scan.
 _FAST = 0.7  # In m/s. A slower robot that braked for every guess would dither among furniture.
 _BYSTANDER_GRID = 0.1
@@ -131,7 +131,7 @@ class RangingSource(Source[Reading]):
             speed = self.robot.top_speed
         outruns_proof = self._age + doubt > _LATE and speed > _FAST
         # In a crowd, a new track is most likely a walker whose old one lost them in a turn.
-        if outruns_proof or self._company > _CROWD:
+        if outruns_proof or self._company > CROWD:
             tracks[:, AGILITY] = 1.0
         bystanders = mover_rows(self._observation.suspects, time - self.stamp, DOUBTFUL)
         movers = np.concatenate([tracks[tracks[:, AGILITY] > 0], bystanders])
@@ -201,7 +201,7 @@ class RangingSource(Source[Reading]):
         """Go by a tracker that has just been given the reading."""
         self._movers = movers
         elapsed, self._tracked_stamp = max(self.stamp - self._tracked_stamp, 0), self.stamp
-        gained = _COMPANY_PER_SECOND * movers.walkers * min(elapsed, self.timeout)
+        gained = COMPANY_PER_SECOND * movers.walkers * min(elapsed, self.timeout)
         self._company = min(max(self._company - elapsed, 0) + gained, COMPANY_TIME)
 
     def moving(self, points: Points) -> Mask:

@@ -17,8 +17,8 @@ MARGIN_PER_METRE = 0.04
 _PATCH_RADIUS = 0.3
 _SOFTNESS = 0.03
 """Points of the patch that are within about this of the least distance set a wall's direction."""
-_SECTORS = 16
-_SECTOR_WIDTH = math.tau / _SECTORS
+SECTORS = 16
+_SECTOR_WIDTH = math.tau / SECTORS
 
 
 @jit("f8[:, ::1](c16[::1], c16, f8)", allocates=True)
@@ -54,11 +54,11 @@ def covering_walls(points: Points, position: complex, reach: float) -> Floats:
 @jit("f8[:, ::1](c16[::1], c16, f8)", allocates=True)
 def nearest_by_bearing(points: Points, position: complex, reach: float) -> Floats:
     """The nearest point within `reach` in each sector. Unlike walls, these leave doors open."""
-    rows, least = np.zeros((_SECTORS, COLUMNS)), np.full(_SECTORS, reach)
+    rows, least = np.zeros((SECTORS, COLUMNS)), np.full(SECTORS, reach)
     for point in points:
         distance = length(point - position)
         if distance < reach:
-            sector = math.floor(cmath.phase(point - position) / _SECTOR_WIDTH) % _SECTORS
+            sector = math.floor(cmath.phase(point - position) / _SECTOR_WIDTH) % SECTORS
             if distance < least[sector]:
                 least[sector] = distance
                 rows[sector, 0], rows[sector, 1] = point.real, point.imag

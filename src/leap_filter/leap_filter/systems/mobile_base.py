@@ -1,18 +1,14 @@
 """Any ground robot among people: its velocity and its own figures are part of the state."""
 
 import math
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple
 
 import torch
-from pydantic import Field, model_validator
 from torch import Tensor
-from typing_extensions import Self
 
-from leap_filter.obstacles import SMALLEST_WALL_RADIUS, WALL_RADIUS
-from leap_filter.systems.among_discs import AmongDiscs, nearest_between
+from leap_filter.obstacles import WALL_RADIUS
+from leap_filter.systems.among_walkers import AmongWalkers, from_the_robot, gaps, lag_of, moves
 from leap_filter.systems.base import Scene, uniform
-
-Number = TypeVar("Number", float, Tensor)
 
 
 class Figures(NamedTuple):
@@ -39,54 +35,14 @@ LARGEST = Figures(0.7, 0.5, 0.7, 2.0, 2.0, 1.0, 2.0, 1.6, 1.0)
 SLOWEST = 0.2
 SHORTEST_LAG = 0.1
 
-_USUAL_CHANGE = 1.2
-_RAMP_SHARE = 0.4
-_NOT_USED = {
-    "robot_radius": "the robot's size is part of the state",
-    "top_speed_share": "each walker's speed is drawn by itself",
-}
 
-
-def lag_of(delay: Number, most: Number, acceleration: Number) -> Number:
-    """The lag that loses as much way as the delay and a ramp do, over a dodge's change of rate."""
-    change = (most + _USUAL_CHANGE - abs(most - _USUAL_CHANGE)) / 2
-    return delay + _RAMP_SHARE * change / acceleration
-
-
-class MobileBase(AmongDiscs):
-    """Each rate follows its command with a lag. What has no velocity at all cannot be disturbed."""
+class MobileBase(AmongWalkers):
+    """Each rate follows its command with a lag. Its fallback only flees."""
 
     state_names: ClassVar[tuple[str, ...]] = (
         *("x", "y", "heading", "forward", "left", "turn"),
         *Figures._fields,
     )
-    command_names: ClassVar[tuple[str, ...]] = ("forward", "left", "turn")
-    robot_disturbances: ClassVar[int] = 2
-    obstacle_disturbances: ClassVar[int] = 4
-    # Or a slow push, which costs next to nothing, would hold the value down in any closed room.
-    finite_horizon: ClassVar[bool] = True
-
-    cap: float = Field(default=8.0, gt=0)
-    horizon: float = Field(default=3.0, gt=0, le=120)
-    sensing_radius: float = Field(default=7.0, gt=0)
-    obstacle_radius: float = Field(default=0.3, gt=0, lt=SMALLEST_WALL_RADIUS)
-    obstacle_speed: float = Field(default=2.2, ge=0)
-    odd_size_share: float = Field(default=0.25, ge=0, le=1)
-    wall_share: float = Field(default=0.3, ge=0, le=1)
-    slip_disturbance: float = Field(default=0.05, gt=0)
-    """How fast a unit disturbance shifts the robot, in m/s."""
-    # These two are what `leap_training.walkers` fits to the recordings that docs/budget.md credits.
-    obstacle_drift_disturbance: float = Field(default=0.13, ge=0)
-    """How fast a unit disturbance shifts a mover, in m/s."""
-    obstacle_swerve_disturbance: float = Field(default=0.22, ge=0)
-    """How fast a unit disturbance changes a mover's velocity, in m/s²."""
-
-    @model_validator(mode="after")
-    def _sets_nothing_in_vain(self) -> Self:
-        for name, instead in _NOT_USED.items():
-            if getattr(self, name) != type(self).model_fields[name].default:
-                raise ValueError(f"{name} has no effect here, since {instead}")
-        return self
 
     @property
     def command_limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -99,18 +55,6 @@ class MobileBase(AmongDiscs):
     def limits_in(self, state: Tensor) -> tuple[Tensor, Tensor]:
         ahead, back, side, turn = state[..., 9:13].unbind(-1)
         return -torch.stack([back, side, turn], -1), torch.stack([ahead, side, turn], -1)
-
-    def radius_in(self, state: Tensor) -> float:
-        return float(state[6:8].norm() + state[8])
-
-    def spread(self, time: Number, moves: bool = True) -> Number:
-        """The gap that an effort of ½ closes within `time`. An effort J closes √(2J) times it."""
-        drift, swerve = self.obstacle_drift_disturbance, self.obstacle_swerve_disturbance
-        variance = self.slip_disturbance**2 * time
-        if moves:
-            variance = variance + drift**2 * time + swerve**2 * time**3 / 3
-        root: Number = variance**0.5
-        return root
 
     def state_rate(self, state: Tensor, command: Tensor, disturbance: Tensor) -> Tensor:
         heading, forward, left, turn = state[..., 2:6].unbind(-1)
@@ -127,29 +71,12 @@ class MobileBase(AmongDiscs):
         moving = torch.stack(columns, -1)
         return torch.cat([moving, torch.zeros_like(moving[..., :1] + state[..., 6:])], -1)
 
-    def obstacle_rates(self, obstacles: Tensor, disturbance: Tensor) -> Tensor:
-        push = disturbance * _moves(obstacles).unsqueeze(-1)
-        columns = [
-            obstacles[..., 2:4].add(push[..., :2], alpha=self.obstacle_drift_disturbance),
-            self.obstacle_swerve_disturbance * push[..., 2:],
-            torch.zeros_like(push[..., :1]),
-        ]
-        return torch.cat(columns, -1)
-
-    def clearance(self, scene: Scene) -> Tensor:
-        return _gaps(scene, *_from_the_robot(scene, self.offsets(scene)))
-
-    def swept_clearance(self, before: Scene, after: Scene) -> Tensor:
-        end = self.offsets(after)
-        nearest = nearest_between(self.offsets(before), end)
-        return torch.minimum(*(_gaps(after, *_from_the_robot(after, at)) for at in (nearest, end)))
-
     def features(self, scene: Scene) -> Tensor:
         """Each obstacle's near edge as seen from the robot, then the robot's motion and figures."""
-        x, y = _from_the_robot(scene, self.offsets(scene))
-        vx, vy = _from_the_robot(scene, scene.obstacles[..., 2:4])
+        x, y = from_the_robot(scene, self.offsets(scene))
+        vx, vy = from_the_robot(scene, scene.obstacles[..., 2:4])
         radius, distance = scene.obstacles[..., 4], torch.hypot(x, y).clamp(min=1e-6)
-        gap = _gaps(scene, x, y).clamp(-0.5, self.sensing_radius)
+        gap = gaps(scene, x, y).clamp(-0.5, self.sensing_radius)
         ahead, beside = x / distance, y / distance
         edge = (distance - radius).clamp(max=self.sensing_radius)
         receding, crossing = vx * ahead + vy * beside, vy * ahead - vx * beside
@@ -167,7 +94,7 @@ class MobileBase(AmongDiscs):
             # Close range gets its own scale: the value rises from zero within centimetres.
             (gap.clamp(min=0) + 0.05).log(),
             2 / (radius + 0.5) - 2,
-            2 * _moves(scene.obstacles).type_as(gap) - 1,
+            2 * moves(scene.obstacles).type_as(gap) - 1,
         ]
         sizes, limits, lags = 4 * own[..., 3:6] - 1, 2 * own[..., 6:10] - 1.5, own[..., 10:].log()
         return torch.cat([torch.stack(columns, -1), own[..., :3], sizes, limits, lags + 1], -1)
@@ -232,21 +159,3 @@ class MobileBase(AmongDiscs):
         columns = [distance * bearing.cos(), distance * bearing.sin()]
         columns += [speed * course.cos(), speed * course.sin(), radius]
         return Scene(state, torch.stack(columns, -1))
-
-
-def _moves(obstacles: Tensor) -> Tensor:
-    return obstacles[..., 2:4].abs().sum(-1) > 0
-
-
-def _from_the_robot(scene: Scene, vectors: Tensor) -> tuple[Tensor, Tensor]:
-    heading, (east, north) = scene.state[..., 2:3], vectors.unbind(-1)
-    cos, sin = heading.cos(), heading.sin()
-    return east * cos + north * sin, north * cos - east * sin
-
-
-def _gaps(scene: Scene, x: Tensor, y: Tensor) -> Tensor:
-    """From the outline to the edges of the obstacles, were they at these places in its frame."""
-    half_length, half_width, radius = scene.state[..., 6:9, None].unbind(-2)
-    ahead, beside = x.abs() - half_length, y.abs() - half_width
-    outside = (ahead.clamp(min=0) ** 2 + beside.clamp(min=0) ** 2 + 1e-12).sqrt()
-    return outside + torch.maximum(ahead, beside).clamp(max=0) - radius - scene.obstacles[..., 4]

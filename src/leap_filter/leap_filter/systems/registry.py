@@ -12,6 +12,7 @@ from leap_filter.config import validate
 from leap_filter.errors import ConfigError
 from leap_filter.systems.base import System
 from leap_filter.systems.double_integrator import DoubleIntegrator
+from leap_filter.systems.driven_base import DrivenBase
 from leap_filter.systems.dubins import Dubins
 from leap_filter.systems.mobile_base import MobileBase
 from leap_filter.systems.point_mass import PointMass
@@ -37,6 +38,7 @@ SHIPPED_SYSTEMS: dict[str, tuple[type[System], dict[str, float]]] = {
             "obstacle_turn_disturbance": 1.0,
         },
     ),
+    "driven_base": (DrivenBase, {}),
     "mobile_base": (MobileBase, {}),
     "position_swap": (PointMass, {"obstacle_speed": 2.0, "odd_size_share": 0.0}),
 }

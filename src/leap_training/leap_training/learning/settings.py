@@ -118,6 +118,41 @@ class TeacherSettings(StrictModel):
     """The optimiser's first step size."""
 
 
+class CrowdSettings(StrictModel):
+    iterations: int = Field(default=2000, ge=1)
+    """For `driven_base`, whose fallback this stage trains: rounds of PPO among simulated people."""
+    recordings: tuple[str, ...] = ()
+    """CSV files of `t,id,x,y`, whose people a third of the trips meet."""
+    worlds: int = Field(default=2048, ge=64)
+    """Trips run side by side."""
+    steps: int = Field(default=32, ge=1)
+    """Steps of 0.2 s that each makes in a round."""
+    epochs: int = Field(default=1, ge=1)
+    """Passes over each round's steps."""
+    batch_size: int = Field(default=2048, ge=2)
+    """Steps in one gradient update."""
+    learning_rate: float = Field(default=1.5e-3, gt=0, le=1)
+    """The optimiser's first step size."""
+    discount: float = Field(default=0.975, gt=0, lt=1)
+    """What a cost counts for each step that it lies ahead."""
+    trace: float = Field(default=0.88, ge=0, le=1)
+    """λ of the returns."""
+    exploration: float = Field(default=0.006, ge=0)
+    """The first weight of the choices' entropy, which then falls to 0."""
+    contact_cost: float = Field(default=36.0, ge=0)
+    """Of being touched, in seconds of the driver's way. Driving into someone costs twice that."""
+    nearness_cost: float = Field(default=8.0, ge=0)
+    """Of a second at the point of touching. It falls to nothing at a gap of 0.35 m."""
+    change_cost: float = Field(default=0.08, ge=0)
+    """Of a second in which one part of the command is not the driver's."""
+    jerk_cost: float = Field(default=0.06, ge=0)
+    """Of changing the speed by the driver's pace, or the turn rate by 1.4 rad/s, in one step."""
+    lane_cost: float = Field(default=0.35, ge=0)
+    """Of a second half a metre from the line that the driver follows."""
+    reverse_cost: float = Field(default=0.2, ge=0)
+    """Of a second of going backward unasked."""
+
+
 class TrainingConfig(StrictModel):
     format_version: Literal[1] = 1
     """The version of this file's format."""
@@ -143,6 +178,7 @@ class TrainingConfig(StrictModel):
     refine: RefineSettings = RefineSettings()
     feedback: FeedbackSettings = FeedbackSettings()
     teacher: TeacherSettings = TeacherSettings()
+    crowd: CrowdSettings = CrowdSettings()
     audit_states: int = Field(default=DEFAULT_STATES, ge=10)
     """States that the closing audit samples between the budget and twice that."""
 

@@ -1,0 +1,1 @@
+"""Trains the fallback of `DrivenBase` by reinforcement learning, in a fast simulator of crowds."""

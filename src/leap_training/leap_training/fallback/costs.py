@@ -1,0 +1,91 @@
+"""What the fallback is taught to avoid. Every cost is in seconds of the driver's way."""
+
+from typing import NamedTuple
+
+from leap_filter.footprint import length
+from leap_filter.jit import jit
+from leap_filter.verdict import Command
+from leap_training.fallback.world import (
+    LEADER,
+    LINE,
+    PARKED,
+    STEP,
+    Record,
+    dot,
+    gap_to,
+    unit,
+)
+
+
+class Costs(NamedTuple):
+    contact: float
+    """Of being touched. Driving into someone costs twice that."""
+    nearness: float
+    """Of a second at the point of touching. It falls to nothing at a gap of 0.35 m."""
+    change: float
+    """Of a second in which the command is not the driver's."""
+    jerk: float
+    """Of changing the speed by the driver's pace, or the turn rate by 1.4 rad/s, in one step."""
+    lane: float
+    """Of a second half a metre or more from the line that the driver follows."""
+    reverse: float
+    """Of a second of going backward unasked."""
+
+
+_NEAR = 0.35
+_DRIVING = 0.1  # In m/s toward someone, from which on a contact is the robot's doing.
+_IN_LANE, _OUT_OF_LANE = 0.08, 0.5  # In metres from the line.
+_PASSING = 1.2  # Whoever passes within so many metres should do so on the robot's left.
+_UNNOTICED = 0.02  # A smaller change of a command, in m/s and rad/s, is none.
+
+
+@jit()
+def way_lost(world: Record, start: complex) -> float:
+    """Over the step from `start`. Going faster than the driver wants gains nothing."""
+    if world.driver in (LEADER, PARKED):
+        return float(STEP * length(world.velocity - world.asked) / world.pace)
+    gained = length(world.trip - start) - length(world.trip - world.place)
+    if world.driver == LINE or not world.gain:
+        gained = min(world.place.real, world.trip) - min(start.real, world.trip)
+    return float(max(STEP - gained / world.pace, 0.0))
+
+
+@jit()
+def manners_cost(
+    world: Record, walkers: Record, asked: Command, proposal: Command, sent: Command, prices: Costs
+) -> float:
+    """Of one step, for which the driver `asked`, the fallback made a `proposal`, and one was `sent`."""
+    rate = prices.reverse * (sent[0] < -_UNNOTICED)
+    for axis in range(3):
+        departure = abs(proposal[axis] - asked[axis])
+        rate += prices.change * ((departure > _UNNOTICED) + departure) / 2
+    if world.driver == LINE:
+        aside = abs(world.place.imag)
+        world.went_aside |= aside > _OUT_OF_LANE
+        rate += prices.lane * min(max(aside - _IN_LANE, 0) / (_OUT_OF_LANE - _IN_LANE), 1.2)
+    change = length(complex(sent[0], sent[1]) - world.sent) / max(world.pace, 0.4)
+    cost = STEP * rate + prices.jerk * (change**2 + (sent[2] - world.sent_turn) ** 2 / 2)
+    if world.side_cost:
+        onward = (world.velocity * unit(world.heading)).real
+        for walker in walkers[: world.walkers]:
+            offset = walker.place - world.place
+            passes_now = 0 < offset.real <= STEP * (onward - walker.velocity.real)
+            if passes_now and walker.velocity.real <= 0 and -_PASSING < offset.imag < 0:
+                cost += world.side_cost
+    return float(cost)
+
+
+@jit()
+def contact_cost(world: Record, walker: Record, facing: complex, dt: float, prices: Costs) -> float:
+    """Over `dt` seconds. Whoever is touched leaves the scene."""
+    offset = walker.place - world.place
+    if max(abs(offset.real), abs(offset.imag)) > 2:
+        return 0.0
+    seen = offset * facing.conjugate()
+    gap = gap_to(world, seen) - walker.radius
+    if gap > 0:
+        return float(dt * prices.nearness * max(1 - gap / _NEAR, 0.0) ** 2)
+    drove_into = dot(world.velocity, seen) > _DRIVING * length(seen)
+    world.touched, world.drove_into = True, world.drove_into | drove_into
+    walker.is_present, walker.is_ignored = False, True
+    return prices.contact * (1 + drove_into)
