@@ -20,6 +20,7 @@ FIXED_REACH = 3.0
 """What stands further off than this, in metres, plays no part in a dodge."""
 
 _LONGEST_WAIT = 6.0  # In seconds. A nearest approach that is later than this counts as then.
+_PER_MISS = 30.0  # What misses a sector by 1 cm counts as 30 cm further off, so that it fades out.
 
 
 def mirrors(own: DrivenState) -> tuple[Tensor, Tensor]:
@@ -110,12 +111,15 @@ def of_fixed(scene: Scene) -> Tensor:
     bearings = math.tau / SECTORS * torch.arange(SECTORS).type_as(x)
     cos, sin, half = bearings.cos(), bearings.sin(), math.pi / SECTORS
     along, across = x * cos + y * sin, (y * cos - x * sin).abs()
-    # From the disc's centre to the sector's nearer edge, which is negative within the sector.
-    outside = across * math.cos(half) - along * math.sin(half)
-    chord = scene.obstacles[..., 4:].square() - outside.clamp(min=0).square()
-    is_met = (chord >= 0) & (along > 0) & ~moves(scene.obstacles).unsqueeze(-1)
-    depth = (x * x + y * y - outside.clamp(min=0).square()).clamp(min=0).sqrt()
-    distance = torch.where(is_met, depth - chord.clamp(min=0).sqrt(), 2 * FIXED_REACH).amin(-2)
+    radius = scene.obstacles[..., 4:]
+    # From the disc's centre to the sector's nearer edge, or 0 if it is within the sector.
+    outside = across.mul(math.cos(half)).sub(along, alpha=math.sin(half)).clamp(min=0)
+    squared = outside * outside
+    depth = (x * x + y * y - squared).clamp(min=0).sqrt()
+    depth = depth - (radius * radius - squared).clamp(min=0).sqrt()
+    miss = torch.maximum(outside - radius, -along)
+    miss = torch.maximum(miss, moves(scene.obstacles).type_as(x).unsqueeze(-1))
+    distance = depth.add(miss, alpha=_PER_MISS).amin(-2)
     outline = torch.minimum(
         own.half_length / (cos.abs() + 1e-3), own.half_width / (sin.abs() + 1e-3)
     )

@@ -77,7 +77,9 @@ class Policy(nn.Module):
         """The logits (..., 3, choices), and the estimate (...) of the cost that is still to come."""
         context, own = self.robot(seen.robot).chunk(2, -1)
         hidden = (self.first(seen.movers) + context.unsqueeze(-2)).relu()
-        pooled = (self.second(hidden) * seen.are_shown).amax(-2)
+        each = self.second(hidden) * seen.are_shown
+        # Their values are the same. The first has the quicker gradient, and the second compiles.
+        pooled = each.max(-2).values if self.training else each.amax(-2)
         hidden = self.third(torch.cat([pooled, own], -1).relu()).relu()
         output = self.head(hidden + self.fourth(hidden).relu())
         is_idle = (seen.options[..., 1:] == 0) & (self.levels.abs() > 0)
