@@ -4,6 +4,7 @@ import math
 from dataclasses import fields
 
 from leap_filter.certificate import FilterDefaults
+from leap_filter.filtering.adapters import Drivable
 from leap_filter.footprint import Footprint
 from leap_filter.robot import Robot
 from leap_filter.settings import NodeSettings
@@ -12,24 +13,24 @@ from leap_filter.verdict import Authority
 
 CAUTIOUS = {"max_accel": 2.5, "max_decel": 0.8, "max_turn_accel": 2.0, "command_delay": 0.25}
 """For figures that are left out: a base that is quick to start and slow to stop."""
-_ALPHA_WITHOUT_FORESIGHT = 0.5  # With nothing to dodge early, the QP has to step in sooner.
+_FLEEING_ALPHA = 0.5  # In 1/s. `mobile_base` only flees, so the QP has to step in early.
 _LIMITS = ("max_speed", "max_reverse_speed", "max_turn_rate")
 
 
-def _usual_robot(system: MobileBase | Unicycle) -> System:
+def _usual_robot(system: Drivable) -> System:
     """The certificate's own robot, or a small indoor one where it has none."""
-    return make_system("diff_drive") if isinstance(system, MobileBase) else system
+    return system if isinstance(system, Unicycle) else make_system("diff_drive")
 
 
 def completed(
-    settings: NodeSettings, system: MobileBase | Unicycle, defaults: FilterDefaults
+    settings: NodeSettings, system: Drivable, defaults: FilterDefaults
 ) -> NodeSettings:
     """`settings`, with the certificate's figure or a cautious one wherever the user gave none."""
     own = defaults.model_dump() | _usual_robot(system).model_dump()
     own |= CAUTIOUS | {"min_height": None, "tracked_radius": own["obstacle_radius"]}
     own["authority"] = implied_authority(settings.idle)
-    if isinstance(system, MobileBase) and not settings.foresight:
-        own["alpha"] = min(own["alpha"], _ALPHA_WITHOUT_FORESIGHT)
+    if isinstance(system, MobileBase):
+        own["alpha"] = min(own["alpha"], _FLEEING_ALPHA)
     if settings.footprint:
         own["robot_radius"] = Footprint.polygon(settings.footprint).reach
     # A base backs up no faster than it drives, and brakes no harder than it starts. In a turn the
@@ -50,7 +51,7 @@ def implied_authority(idle: str) -> Authority:
 
 
 def described_robot(
-    given: NodeSettings, whole: NodeSettings, system: MobileBase | Unicycle
+    given: NodeSettings, whole: NodeSettings, system: Drivable
 ) -> Robot:
     """`given` is what the user wrote, and `whole` the same once `completed`."""
     figures = {field.name: getattr(whole, field.name) for field in fields(Robot)}
@@ -60,7 +61,7 @@ def described_robot(
         else Footprint.circle(whole.robot_radius or 0)
     )
     if given.max_decel is None:
-        # Such a file was written for a filter that held every robot to its certificate's limits.
+        # With its brakes unknown, a robot goes no faster than a small indoor one.
         usual = _usual_robot(system)
         figures |= {name: min(figures[name], getattr(usual, name)) for name in _LIMITS}
     return Robot(**figures)
@@ -84,5 +85,5 @@ def what_to_add(given: NodeSettings) -> list[str]:
         return notes
     advice = f"These figures of the robot are guesses. Add them: {', '.join(missing)}."
     if given.max_decel is None:
-        advice += " Until max_decel is given, the certificate's speed limits apply too."
+        advice += " Until max_decel is given, the robot is held to a small one's speeds."
     return [*notes, advice]

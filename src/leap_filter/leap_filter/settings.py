@@ -16,6 +16,8 @@ STATE_NOISE = 0.01
 """The default standard deviation of each measured state: 1 cm, 0.01 rad, 1 cm/s."""
 CHANGEABLE = ("budget", "alpha", "mode", "idle", "shadow")
 """The parameters that can be set while the node runs."""
+RETIRED = ("foresight",)
+"""Parameters that a file may still hold, and that no longer have any effect."""
 
 # Each bound is above what real robots have, and below what a slip of the unit makes of a usual one.
 LONGEST_REACH = 5.0
@@ -109,8 +111,8 @@ class FramePose(StrictModel):
 
 
 class NodeSettings(StrictModel):
-    certificate: str = Field("diff_drive", min_length=1)
-    """A shipped name, or a bundle's folder. With `max_decel` the default is `mobile_base`."""
+    certificate: str = Field("driven_base", min_length=1)
+    """A shipped name, or a bundle's folder."""
     budget: Number | None = Field(None, ge=0)
     """The disturbance effort that the robot must be able to survive. Higher is more careful."""
     alpha: Number | None = Field(None, gt=0)
@@ -119,10 +121,10 @@ class NodeSettings(StrictModel):
     """The filter law: `switch_qp`, `switch`, `cbf_qp` or `budget_qp`."""
     credit_effort: bool = False
     """Let `budget_qp` steer below the budget, by the effort that it has seen spent."""
-    foresight: bool = True
-    """With `mobile_base`, plan dodges seconds ahead. Without that, `alpha` defaults to 0.5."""
     authority: Authority | None = None
     """`brake`, `steer`, `dodge` or `evade`. An `idle` that dodges implies `evade`."""
+    passing_side: Literal["right", "left"] = "right"
+    """The side to keep to where either would do, as when two robots meet head-on."""
     keep_heading: bool = False
     """Add no turn to a command. For a robot that can sidestep, and is blind behind."""
     idle: Literal["hold", "evade", "evade_always"] = "hold"
@@ -240,9 +242,11 @@ class NodeSettings(StrictModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _described_robots_share_a_certificate(cls, given: Any) -> Any:
-        described = isinstance(given, dict) and given.get("max_decel") is not None
-        return {"certificate": "mobile_base"} | given if described else given
+    def _migrated(cls, given: Any) -> Any:
+        """The one migration of parameter files: what a released version read, this one reads."""
+        if not isinstance(given, dict):
+            return given
+        return {name: value for name, value in given.items() if name not in RETIRED}
 
     @model_validator(mode="after")
     def _ticks_outpace_the_timeouts(self) -> Self:

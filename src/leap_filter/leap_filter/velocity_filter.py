@@ -1,11 +1,10 @@
 """All that the filter node decides, without ROS. The methods stand in the order of the flow:
 
-messages -> snapshot -> the certificate's constraint -> foresight and QP -> safety check -> verdict
+messages -> snapshot -> the certificate's value -> the QP or the fallback -> safety check -> verdict
 """
 
 import math
 from collections.abc import Callable, Mapping
-from copy import deepcopy
 from functools import cache
 from typing import Any
 
@@ -16,12 +15,11 @@ from leap_filter.errors import ConfigError, InputError
 from leap_filter.filtering import Action, laws
 from leap_filter.filtering.adapters import adapter_for, drivable
 from leap_filter.filtering.assessor import Assessor
-from leap_filter.filtering.foresight import DodgeMemory, foresight_for
 from leap_filter.filtering.qp import clip
 from leap_filter.filtering.results import Assessment
-from leap_filter.filtering.steering import FORESEEN, Steering
+from leap_filter.filtering.steering import Steering
 from leap_filter.robot import Robot
-from leap_filter.safety.authority import is_resting
+from leap_filter.safety.authority import NO_DODGE, is_resting, mandate_of
 from leap_filter.safety.check import SafetyCheck
 from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
@@ -30,7 +28,7 @@ from leap_filter.sensing.inputs import ClockWatch, Input, Instant
 from leap_filter.sensing.surroundings import Surroundings
 from leap_filter.settings import CHANGEABLE, NodeSettings
 from leap_filter.snapshot import Snapshot
-from leap_filter.verdict import STILL, Command, Velocity, Verdict, as_command, as_velocity
+from leap_filter.verdict import STILL, ZERO, Command, Velocity, Verdict, as_command, as_velocity
 
 STOP_DURATION = 0.5
 """How long zeros are sent once commands have stopped, in seconds. Silence follows."""
@@ -61,6 +59,8 @@ class VelocityFilter:
     """For the log: what was guessed, where the filter can only brake, and why torch serves."""
     snapshot: Snapshot | None = None
     """The robot and the obstacles that the latest verdict rests on; None during a fault."""
+    assessment: Assessment | None = None
+    """The certificate's value and its rate in `snapshot`; None during a fault."""
     bypassed: bool = False
     """True turns avoidance off, so that commands are only held to the robot's limits."""
 
@@ -81,10 +81,9 @@ class VelocityFilter:
         self._clock = ClockWatch(settings.source_timeout)
         self._commands = CommandInput("cmd_vel_in", settings.command_timeout)
         self._surroundings = Surroundings(settings, robot, lookup)
-        adapter = adapter_for(system, robot, settings)
+        self._adapter = adapter = adapter_for(system, robot, settings)
         self._assessor = Assessor(self.certificate, adapter, settings)
-        self._foresight = foresight_for(adapter) if settings.foresight else None
-        self._steering = Steering(robot, settings, self._foresight)
+        self._steering = Steering(self._assessor.laws, adapter, robot, settings)
         self._safety = SafetyCheck(robot, settings)
         self._given_authority = given.authority
 
@@ -129,16 +128,18 @@ class VelocityFilter:
         return verdict._replace(value=value, warnings=self._warnings(now))
 
     def _assess(self, now: Instant) -> None:
-        """The slow half, which needs no command: take a snapshot, and ask the certificate."""
-        self.snapshot, self._assessed_at = None, now.steady
+        """The slow half: take a snapshot, and ask the certificate."""
+        self.snapshot = self.assessment = None
+        self._assessed_at, safety = now.steady, self._safety
         if self._surroundings.jumped:
             self._assessor.safety_filter.reset()
-            self._safety.dodge = None
-            if self._foresight:
-                self._foresight.memory = DodgeMemory()
+            self._adapter.restart()
+            safety.dodge = NO_DODGE
         try:
             snapshot = self._surroundings.snapshot(now)
-            self._constraint = self._assessor.assess(snapshot, self._applied)
+            asked = ZERO if self._commands.problem(now) else as_command(self._commands.get(now))
+            allowed, authority = safety.allowance(asked, snapshot), safety.mandate.authority
+            self.assessment = self._assessor.assess(snapshot, allowed, authority, self._applied)
             self.snapshot, self._assessment_problem = snapshot, ""
         except InputError as error:
             self._assessment_problem = str(error)
@@ -164,12 +165,10 @@ class VelocityFilter:
 
     def _filter(self, asked: Velocity, now: Instant) -> tuple[str, str, Velocity]:
         """Steer, and check the result. Gives the action, its reason and the command."""
-        assert self.snapshot
+        assert self.snapshot and self.assessment
         snapshot, wanted = self.snapshot, as_command(asked)
         allowed = self._safety.allowance(wanted, snapshot)
-        proposal, action, reason = self._steering.propose(
-            allowed, snapshot, self._constraint, self._assessor.fallback
-        )
+        proposal, action, reason = self._steering.propose(allowed, snapshot, self.assessment)
         if self.settings.idle == "hold" and self._dodges_at_rest(allowed.asked, action, reason):
             proposal, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
         command, why_slowed = self._safety.checked(wanted, proposal, snapshot, now.clock)
@@ -179,7 +178,7 @@ class VelocityFilter:
             action, reason = Action.BRAKE, why_slowed
         filtered = as_velocity(*command)
         if action == Action.PASS and filtered != asked:
-            blind = list(command) != self.robot.limited(wanted, allowed.keeps_path)
+            blind = command != self.robot.limited(wanted, allowed.keeps_path)
             action, reason = Action.LIMIT, _BLIND if blind else laws.BEYOND_LIMITS
         return str(action), reason, filtered
 
@@ -228,8 +227,7 @@ class VelocityFilter:
         return as_velocity(*clip(list(as_command(asked)), low, high))
 
     def _dodges_at_rest(self, wanted: Command, action: Action, reason: str) -> bool:
-        gives_way = self._constraint.from_movers and reason == laws.TOO_FAST
-        dodges = gives_way or action == Action.FALLBACK or reason == FORESEEN
+        dodges = action == Action.FALLBACK or reason == laws.TOO_FAST
         robot = self.robot
         return dodges and is_resting(wanted, robot.low, robot.high, self.settings.dead_band)
 
@@ -238,7 +236,7 @@ class VelocityFilter:
             self.settings.shadow and "shadow mode: commands pass through unfiltered",
             self.bypassed and "avoidance is bypassed: commands are only limited",
             self.settings.idle == "evade" and self._commands.has_ceased(now) and _UNGUARDED,
-            self.snapshot and self._assessor.warning,
+            self.assessment and self.assessment.warning,
             *(each.warning for each in self._surroundings.inputs),
         ]
         return tuple(note for note in notes if note and isinstance(note, str))
@@ -257,21 +255,16 @@ class VelocityFilter:
         settings = settings.model_copy(update={"authority": authority})
         safety_filter = self._assessor.safety_filter
         safety_filter.configure(budget=settings.budget, alpha=settings.alpha, mode=settings.mode)
-        if self._foresight:
-            self._foresight.set_budget(safety_filter.budget)
-        self.settings = self._safety.settings = settings
+        self.settings, self._safety.mandate = settings, mandate_of(self.robot, settings)
         self._assessed_at = -math.inf
 
     def what_if(self, settings: NodeSettings, now: float | Instant) -> Verdict:
         """A `tick` in shadow mode under other live parameters, which leaves the dodge as it was."""
-        own, foresight, dodge = self.settings, self._foresight, self._safety.dodge
-        memory = deepcopy(foresight.memory) if foresight else DodgeMemory()
+        own, dodge = self.settings, self._safety.dodge
         self.configure(settings)
         verdict = self.tick(now)
         self.configure(own)
         self._safety.dodge = dodge
-        if foresight:
-            foresight.memory = memory
         return verdict
 
     def start(self) -> None:
@@ -289,11 +282,6 @@ class VelocityFilter:
         self._enabled = enabled
         if enabled:
             self._surroundings.trust_again()
-
-    @property
-    def assessment(self) -> Assessment | None:
-        """The certificate's value and its rate in `snapshot`; None during a fault."""
-        return self._assessor.assessment if self.snapshot else None
 
     def _inputs_by_topic(self, resolve: Callable[[str], str]) -> dict[str, Input[Any]]:
         odometry, *sources = self._surroundings.inputs

@@ -182,6 +182,7 @@ TRANSLATIONS: dict[str, Translation] = {
     "masked_fill": lambda out, source, mask, value: [_loop("where", out, mask, value, source)],
     "mm": _mm,
     "pow": _pow,
+    "relu": lambda out, source: _clamp(out, source, 0),
     "reciprocal": lambda out, source: [_loop("div", out, 1, source)],
     "rsub": lambda out, left, right: [_loop("sub", out, right, left)],
     "select_backward": lambda out, slope, _, dim, index: _scatter(out, slope, dim, index),

@@ -1,13 +1,13 @@
-"""The four filter laws, for one robot."""
+"""The paper's filter laws, for one robot. `SafetyFilter` and `VelocityFilter` both run these."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from leap_filter.certificate import Certificate
 from leap_filter.filtering.evaluator import Evaluator
-from leap_filter.filtering.qp import CommandQP, Vector, clip, dot
+from leap_filter.filtering.qp import CommandQP, Vector, clip, meets
 from leap_filter.filtering.results import Action, Assessment
 from leap_filter.filtering.settings import command_box
 from leap_filter.plane import Floats
@@ -19,6 +19,7 @@ NO_COMMAND = "no command keeps the value up"
 HELD_BACK = ", and the limits hold the fallback back"
 HOLDING = "the command is zero and idle is 'hold', so the robot does not dodge"
 UNUSABLE = "the certificate's answer is not finite"
+_ROUNDING = 1e-5  # Of a command: a network's single precision may exceed a limit by this much.
 
 
 class Decision(NamedTuple):
@@ -36,15 +37,56 @@ class BarrierCondition(NamedTuple):
     """Why the fallback must steer instead; empty if it need not."""
 
 
+class CommandSpace(Protocol):
+    """The commands among which a law may choose. They need not be in the system's own terms."""
+
+    correction: tuple[Action, str]
+    """What to report where the nominal command is changed although the barrier would pass it."""
+
+    def gain(self, assessment: Assessment) -> Vector:
+        """How fast each part of a command changes the value."""
+
+    def translated(self, fallback: Vector, assessment: Assessment) -> Vector:
+        """The fallback's command, which comes in the system's terms."""
+
+    def clipped(self, command: Vector) -> Vector:
+        """`command` within the limits."""
+
+    def nearest(self, target: Vector, barrier: Vector | None) -> Vector | None:
+        """The QP: the command nearest `target` that meets the row. With no row there is one."""
+
+
+class Box(NamedTuple):
+    """The system's own commands, between two limits."""
+
+    low: Vector
+    high: Vector
+    qp: CommandQP
+    correction: tuple[Action, str] = Action.LIMIT, BEYOND_LIMITS
+
+    def gain(self, assessment: Assessment) -> Vector:
+        gain: Vector = assessment.gain.tolist()
+        return gain
+
+    def translated(self, fallback: Vector, assessment: Assessment) -> Vector:
+        return fallback
+
+    def clipped(self, command: Vector) -> Vector:
+        return clip(command, self.low, self.high)
+
+    def nearest(self, target: Vector, barrier: Vector | None) -> Vector | None:
+        return self.qp.solve(target, [barrier] if barrier else [], self.low, self.high)
+
+
 class Laws:
-    """Chooses a command between `low` and `high`, which lie within the system's limits."""
+    """Turns a certificate's value into a command."""
 
     def __init__(self, certificate: Certificate, credit_effort: bool, compile: bool) -> None:
         self.settings = certificate.defaults
         self._credit_effort = credit_effort
         self.evaluator = Evaluator(certificate, compile)
         self.low, self.high, ranges = command_box(certificate.system)
-        self._qp = CommandQP(ranges)
+        self.qp = CommandQP(ranges)
         self._last_fallback: tuple[Assessment, Vector] | None = None
 
     def evaluate(self, state: Floats, obstacles: Floats, warning: str = "") -> Assessment:
@@ -75,38 +117,45 @@ class Laws:
             least_rate, BELOW_BUDGET if mode == "switch_qp" and margin <= 0 else ""
         )
 
-    def decide(
-        self, assessment: Assessment, nominal: Vector, low: Vector, high: Vector
-    ) -> Decision:
-        """The nominal command if it meets the demand, else the QP's, else the fallback's."""
+    def decide(self, assessment: Assessment, nominal: Vector, space: CommandSpace) -> Decision:
+        """The command nearest the nominal that meets the demand, or else the fallback's."""
         least_rate, why = self.demand(assessment)
         if math.isnan(least_rate):
-            return _stop(low, high)
+            return _stop(space, nominal)
         if why:
-            return self.fall_back(assessment, low, high, why)
-        clipped, gain = clip(nominal, low, high), assessment.gain.tolist()
-        if least_rate == -math.inf or dot(gain, clipped) >= least_rate:
-            if clipped == nominal:
-                return Decision(nominal, Action.PASS)
-            return Decision(clipped, Action.LIMIT, BEYOND_LIMITS)
-        command = self._qp.solve(nominal, [[*gain, least_rate]], low, high)
+            return self.fall_back(assessment, nominal, space, why)
+        barrier = [*space.gain(assessment), least_rate] if least_rate > -math.inf else None
+        command = space.nearest(nominal, barrier)
         if command is None:
-            return self.fall_back(assessment, low, high, NO_COMMAND)
-        return Decision(command, Action.ADJUST, TOO_FAST)
+            return self.fall_back(assessment, nominal, space, NO_COMMAND)
+        if command == nominal:
+            return Decision(nominal, Action.PASS)
+        if barrier and not meets(barrier, space.clipped(nominal)):
+            return Decision(command, Action.ADJUST, TOO_FAST)
+        return Decision(command, *space.correction)
 
-    def fall_back(self, assessment: Assessment, low: Vector, high: Vector, why: str) -> Decision:
-        if self._last_fallback is None or self._last_fallback[0] is not assessment:
-            scene = assessment.state, assessment.obstacles
-            self._last_fallback = assessment, self.evaluator.fallback(*scene)
-        wanted = self._last_fallback[1]
-        if not math.isfinite(sum(wanted)):
-            return _stop(low, high)
-        command = clip(wanted, low, high)
-        if command != clip(wanted, self.low, self.high):
+    def fall_back(
+        self, assessment: Assessment, nominal: Vector, space: CommandSpace, why: str
+    ) -> Decision:
+        """A fallback that goes on its way may well ask for the nominal command itself."""
+        if not math.isfinite(sum(own := self.fallback(assessment))):
+            return _stop(space, nominal)
+        wanted = space.translated(clip(own, self.low, self.high), assessment)
+        command = space.nearest(wanted, None)
+        assert command
+        if wanted == nominal:
+            return Decision(command, *((Action.PASS, "") if command == nominal else space.correction))
+        if math.dist(space.clipped(wanted), wanted) > _ROUNDING:
             why += HELD_BACK
         return Decision(command, Action.FALLBACK, why)
 
+    def fallback(self, assessment: Assessment) -> Vector:
+        """The fallback's command in the scene assessed, in the system's terms."""
+        if self._last_fallback is None or self._last_fallback[0] is not assessment:
+            scene = assessment.state, assessment.obstacles
+            self._last_fallback = assessment, self.evaluator.fallback(*scene)
+        return self._last_fallback[1]
 
-def _stop(low: Vector, high: Vector) -> Decision:
-    zero = clip([0.0] * len(low), low, high)
-    return Decision(zero, Action.STOP, UNUSABLE)
+
+def _stop(space: CommandSpace, nominal: Vector) -> Decision:
+    return Decision(space.clipped([0.0] * len(nominal)), Action.STOP, UNUSABLE)

@@ -19,7 +19,7 @@ from leap_filter.filtering.arguments import (
 from leap_filter.filtering.coverage import coverage_warning
 from leap_filter.filtering.effort import EffortEstimator
 from leap_filter.filtering.escape import Escape
-from leap_filter.filtering.laws import BELOW_BUDGET, HOLDING, Decision, Laws
+from leap_filter.filtering.laws import BELOW_BUDGET, HOLDING, Box, Decision, Laws
 from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.results import Action, Assessment, FilterResult
 from leap_filter.filtering.settings import updated
@@ -194,10 +194,11 @@ class SafetyFilter:
         """
         asked = checked_vector("nominal", nominal, self._system.command_names).tolist()
         low, high = narrowed(limits, self.laws.low, self.laws.high)
+        box = Box(low, high, self.laws.qp)
         if self._escape and self._escape.confined:
-            command, action, reason = self._escaping(self._escape, assessment, asked, low, high)
+            command, action, reason = self._escaping(self._escape, assessment, asked, box)
         else:
-            command, action, reason = self.laws.decide(assessment, asked, low, high)
+            command, action, reason = self.laws.decide(assessment, asked, box)
         if self._idle == "hold" and action != Action.STOP and self._dodges_at_rest(asked, command):
             command, action, reason = clip([0.0] * len(asked), low, high), Action.HOLD, HOLDING
         self._command = command
@@ -208,14 +209,14 @@ class SafetyFilter:
         return resting and any(command) and command != asked
 
     def _escaping(
-        self, escape: Escape, assessment: Assessment, nominal: Vector, low: Vector, high: Vector
+        self, escape: Escape, assessment: Assessment, nominal: Vector, box: Box
     ) -> Decision:
-        command = escape.drive(assessment, clip(nominal, low, high))
+        command = escape.drive(assessment, box.clipped(nominal))
         action, reason = Action.ESCAPE, _ESCAPING
         if command is None:
-            command, action, reason = self.laws.fall_back(assessment, low, high, BELOW_BUDGET)
+            command, action, reason = self.laws.fall_back(assessment, nominal, box, BELOW_BUDGET)
             command = escape.slowed(assessment, command)
-        return Decision(clip(command, low, high), action, reason)
+        return Decision(box.clipped(command), action, reason)
 
     def _warm_up(self) -> None:
         # TorchScript's first calls take up to 100 times longer than later ones.
@@ -223,4 +224,4 @@ class SafetyFilter:
         sample = system.sample(1, torch.Generator().manual_seed(0), 2 * system.has_obstacles)
         state, obstacles = (part[0].double().numpy() for part in sample)
         for _ in range(_WARM_UP_STEPS):
-            laws.fall_back(laws.evaluate(state, obstacles), laws.low, laws.high, "")
+            laws.fallback(laws.evaluate(state, obstacles))

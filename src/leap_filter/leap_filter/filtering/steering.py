@@ -1,110 +1,69 @@
-"""Proposes the command nearest the driver's that keeps the value up and clears what is fixed."""
+"""The commands among which the law chooses on a robot: allowed ones that slide along walls."""
 
 import math
-from collections.abc import Callable
 
-from leap_filter.filtering import laws
-from leap_filter.filtering.assessor import Constraint
-from leap_filter.filtering.foresight import Foresight
-from leap_filter.filtering.laws import Decision
-from leap_filter.filtering.qp import CommandQP, Vector, clip, meets
-from leap_filter.filtering.results import Action
+from leap_filter.filtering.adapters import Adapter
+from leap_filter.filtering.laws import Decision, Laws
+from leap_filter.filtering.qp import CommandQP, Vector, meets
+from leap_filter.filtering.results import Action, Assessment
 from leap_filter.filtering.sliding import MOST_ROWS, sliding_rows
 from leap_filter.robot import Robot
-from leap_filter.safety.authority import Allowance
+from leap_filter.safety.authority import Allowance, nearest_allowed
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import Snapshot
 
 _TOLERANCE = 3e-5  # Of a command's range: far finer than any base can follow.
-FORESEEN = "dodging, since the driver's course came too near someone's"
-_SLIDING = "the command leads too near an obstacle"
-_UNUSABLE = Decision([0.0] * 3, Action.STOP, laws.UNUSABLE)
 
 
 class Steering:
-    """Its command is only a proposal: the safety check has the last word."""
+    """A `CommandSpace` of `forward, left, turn`. The safety check has the last word on each."""
 
-    def __init__(self, robot: Robot, settings: NodeSettings, foresight: Foresight | None) -> None:
-        self._robot, self._foresight = robot, foresight
+    correction = Action.ADJUST, "the command leads too near an obstacle"
+
+    def __init__(self, laws: Laws, adapter: Adapter, robot: Robot, settings: NodeSettings) -> None:
+        self._laws, self._adapter, self._robot = laws, adapter, robot
         self._room = settings.margin, settings.personal_space
         self._qp = CommandQP(robot.ranges, 1 + MOST_ROWS, _TOLERANCE)
-        self._last_fallback: tuple[Snapshot, tuple[Vector, Allowance], Vector] | None = None
+        self._last: tuple[Snapshot, tuple[Vector, Allowance], Vector] | None = None
 
-    def propose(
-        self,
-        allowed: Allowance,
-        snapshot: Snapshot,
-        constraint: Constraint,
-        fallback: Callable[[], Vector],
-    ) -> Decision:
-        """Foresight picks a target, and the QP the nearest command. Failing that, it falls back."""
-        asked = list(allowed.asked)
-        (*gain, least_rate), fallback_reason, from_movers = constraint
-        if math.isnan(least_rate):
-            return _UNUSABLE
+    def propose(self, allowed: Allowance, snapshot: Snapshot, assessment: Assessment) -> Decision:
+        """What the law in force makes of the driver's command."""
         if allowed.keeps_path:
-            return Decision(asked, Action.PASS)
-        if not from_movers:
-            # Nothing that stands still is a reason to flee, so staying put must always do.
-            least_rate, fallback_reason = min(least_rate, 0.0), ""
-        dodge = self._dodge(allowed, snapshot, fallback if fallback_reason else None)
-        target = dodge or asked
-        speeds_up = from_movers or dodge is not None
-        if not fallback_reason:
-            rows = [[*gain, least_rate]] if least_rate > -math.inf else []
-            too_fast = not all(meets(row, target) for row in rows)
-            flees = speeds_up and (too_fast or dodge is not None)
-            command = self._nearest(
-                target, rows, snapshot, allowed if flees else _no_faster(allowed)
-            )
-            if command == asked or not (command or from_movers or dodge):
-                return Decision(asked, Action.PASS)  # If OSQP gave up, the brakes still hold.
-            if command:
-                why = laws.TOO_FAST if too_fast else FORESEEN if dodge else _SLIDING
-                return Decision(command, Action.ADJUST, why)
-        # Below the budget foresight steers, having had the fallback's command as one choice.
-        if not (wanted := target if self._foresight else fallback()):
-            return _UNUSABLE
-        why = fallback_reason or laws.NO_COMMAND
-        return self._fall_back(wanted, why, snapshot, allowed if speeds_up else _no_faster(allowed))
+            return Decision(list(allowed.asked), Action.PASS)
+        self._allowed, self._snapshot = allowed, snapshot
+        return self._laws.decide(assessment, list(allowed.asked), self)
 
-    def _dodge(
-        self, allowed: Allowance, snapshot: Snapshot, fallback: Callable[[], Vector] | None
-    ) -> Vector | None:
-        if not self._foresight:
-            return None
-        box = list(allowed.low), list(allowed.high)
-        dodge = self._foresight.dodge(list(allowed.asked), snapshot, box, fallback)
-        return dodge and clip(dodge, *box)
+    def gain(self, assessment: Assessment) -> Vector:
+        return self._adapter.gain(assessment)
 
-    def _fall_back(
-        self, wanted: Vector, why: str, snapshot: Snapshot, allowed: Allowance
-    ) -> Decision:
-        """Where the rows conflict the budget gives way, but what is fixed still binds."""
-        target = list(allowed.nearest(wanted))
-        if math.dist(target, wanted) > 1e-6:
-            why += laws.HELD_BACK
-        last = self._last_fallback
-        if not (last and last[0] is snapshot and last[1] == (target, allowed)):
-            command = self._nearest(target, [], snapshot, allowed) or target
-            last = self._last_fallback = snapshot, (target, allowed), command
-        return Decision(last[2], Action.FALLBACK, why)
+    def translated(self, fallback: Vector, assessment: Assessment) -> Vector:
+        return self._adapter.to_robot(fallback, assessment, self._allowed.asked)
 
-    def _nearest(
-        self, target: Vector, rows: list[Vector], snapshot: Snapshot, allowed: Allowance
-    ) -> Vector | None:
-        """The QP: the command nearest `target` that meets `rows` and slides along what is fixed."""
-        if not snapshot.clings:
-            rows = rows + sliding_rows(self._robot, *self._room, snapshot, target)
-        command: Vector | None = target
-        if not all(meets(row, target) for row in rows):
-            command = self._qp.solve(target, rows, list(allowed.low), list(allowed.high))
-        return command and list(allowed.nearest(command))
+    def clipped(self, command: Vector) -> Vector:
+        return list(nearest_allowed(self._allowed, command))
+
+    def nearest(self, target: Vector, barrier: Vector | None) -> Vector | None:
+        snapshot, allowed, last = self._snapshot, self._allowed, self._last
+        # Between two ticks the fallback's command stays the same, and so does its answer.
+        if not barrier and last and last[0] is snapshot and last[1] == (target, allowed):
+            return last[2]
+        command: Vector | None = self.clipped(target)
+        assert command
+        rows = [] if snapshot.clings else sliding_rows(self._robot, *self._room, snapshot, command)
+        rows += [barrier] if barrier else []
+        if not all(meets(row, command) for row in rows):
+            # Only the barrier is a reason to add speed, whatever the authority would allow.
+            box = allowed if barrier and not meets(barrier, command) else _no_faster(allowed, command)
+            solved = self._qp.solve(command, rows, list(box.low), list(box.high))
+            # If OSQP gives up on the walls alone, the brakes still hold.
+            command = list(nearest_allowed(box, solved)) if solved else None if barrier else command
+        if command and not barrier:
+            self._last = snapshot, (target, allowed), command
+        return command
 
 
-def _no_faster(allowed: Allowance) -> Allowance:
-    """Only what moves is a reason to add speed, whatever the authority would allow."""
-    (forward, left, _), low, high = allowed.asked, allowed.low, allowed.high
+def _no_faster(allowed: Allowance, command: Vector) -> Allowance:
+    (forward, left, _), low, high = command, allowed.low, allowed.high
     speed = math.hypot(forward, left)
     return allowed._replace(
         low=(min(forward, 0.0), max(low[1], -speed), low[2]),

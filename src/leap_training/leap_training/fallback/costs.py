@@ -1,5 +1,6 @@
 """What the fallback is taught to avoid. Every cost is in seconds of the driver's way."""
 
+import math
 from typing import NamedTuple
 
 from leap_filter.footprint import length
@@ -19,9 +20,7 @@ from leap_training.fallback.world import (
 
 class Costs(NamedTuple):
     contact: float
-    """Of being touched. Driving into someone costs twice that."""
-    nearness: float
-    """Of a second at the point of touching. It falls to nothing at a gap of 0.35 m."""
+    """Of being run right over. A graze costs about half that, and a near miss a little."""
     change: float
     """Of a second in which the command is not the driver's."""
     jerk: float
@@ -32,7 +31,8 @@ class Costs(NamedTuple):
     """Of a second of going backward unasked."""
 
 
-_NEAR = 0.35
+_NEAR = 0.35  # In metres. A meeting's cost begins at this gap, and is whole as deep in a contact.
+_GRAZE, _GRAZE_SHARE = 0.04, 0.6  # Within about so many metres of touching, it jumps by this share.
 _DRIVING = 0.1  # In m/s toward someone, from which on a contact is the robot's doing.
 _IN_LANE, _OUT_OF_LANE = 0.08, 0.5  # In metres from the line.
 _PASSING = 1.2  # Whoever passes within so many metres should do so on the robot's left.
@@ -76,16 +76,25 @@ def manners_cost(
 
 
 @jit()
-def contact_cost(world: Record, walker: Record, facing: complex, dt: float, prices: Costs) -> float:
-    """Over `dt` seconds. Whoever is touched leaves the scene."""
+def contact_cost(world: Record, walker: Record, facing: complex, prices: Costs) -> float:
+    """What a meeting costs more, now that it has come this near.
+
+    All or nothing would tell the learner little, as most choices would then change no outcome.
+    """
     offset = walker.place - world.place
     if max(abs(offset.real), abs(offset.imag)) > 2:
+        walker.severity = 0.0
         return 0.0
     seen = offset * facing.conjugate()
     gap = gap_to(world, seen) - walker.radius
-    if gap > 0:
-        return float(dt * prices.nearness * max(1 - gap / _NEAR, 0.0) ** 2)
-    drove_into = dot(world.velocity, seen) > _DRIVING * length(seen)
-    world.touched, world.drove_into = True, world.drove_into | drove_into
-    walker.is_present, walker.is_ignored = False, True
-    return prices.contact * (1 + drove_into)
+    if gap > _NEAR:
+        walker.severity *= gap < 2 * _NEAR
+        return 0.0
+    severity = _GRAZE_SHARE / (1 + math.exp(gap / _GRAZE))
+    severity += (1 - _GRAZE_SHARE) * min((_NEAR - gap) / (2 * _NEAR), 1.0) ** 2
+    worse, walker.severity = max(severity - walker.severity, 0.0), max(severity, walker.severity)
+    drives_into = gap < 0 and dot(world.velocity, seen) > _DRIVING * length(seen)
+    world.touched, world.drove_into = world.touched or gap < 0, world.drove_into or drives_into
+    if gap < -_NEAR / 2:  # Whoever has run the robot over leaves the scene.
+        walker.is_present, walker.is_ignored = False, True
+    return float(prices.contact * worse * (1 + drives_into))

@@ -63,7 +63,7 @@ def tape_of(recordings: Sequence[Recording]) -> Tape:
 def cue(world: Record, walkers: Record, tape: Tape) -> None:
     """Choose busy stretches of the tape, each turned and scaled, to play across the trip."""
     busy = tape[1]
-    world.layers = 1 + chance(0.45)
+    world.layers = 1 + chance(0.33)
     world.walkers, world.tape_speed = world.layers * _SLOTS, uniform(0.85, 1.15)
     if world.layers > 1 and chance(0.5):
         world.tape_speed = uniform(0.5, 0.85)  # A throng is slower.

@@ -57,21 +57,25 @@ class Policy(nn.Module):
 
     def features(self, state: Tensor, movers: Tensor, fixed: Tensor) -> Features:
         """One array of obstacles may be given twice: each use takes only its own kind of row."""
-        scene, own = Scene(state, movers), named(state)
+        scene = Scene(state, movers)
         robot = driven_features.of_robot(state), driven_features.of_fixed(Scene(state, fixed))
         in_range = self.system.offsets(scene).square().sum(-1) < self.system.sensing_radius**2
+        return Features(
+            torch.cat(robot, -1).float(),
+            driven_features.of_obstacles(scene).float(),
+            (moves(movers) & in_range).float().unsqueeze(-1),
+            self.options(state),
+        )
+
+    def options(self, state: Tensor) -> Tensor:
+        own = named(state)
         sense, side = driven_features.mirrors(own)
         shares = self.levels * torch.stack([sense, side, sense * side], -1).unsqueeze(-1)
         limits = [own.max_speed, own.max_side_speed, own.max_turn_rate]
         high = torch.stack(limits, -1).unsqueeze(-1)
         low = torch.stack([own.max_reverse_speed, *limits[1:]], -1).unsqueeze(-1)
-        options = [asked_command(own).unsqueeze(-1), shares * torch.where(shares > 0, high, low)]
-        return Features(
-            torch.cat(robot, -1).float(),
-            driven_features.of_obstacles(scene).float(),
-            (moves(movers) & in_range).float().unsqueeze(-1),
-            torch.cat(options, -1),
-        )
+        levels = shares * torch.where(shares > 0, high, low)
+        return torch.cat([asked_command(own).unsqueeze(-1), levels], -1)
 
     def forward(self, seen: Features) -> tuple[Tensor, Tensor]:
         """The logits (..., 3, choices), and the estimate (...) of the cost that is still to come."""

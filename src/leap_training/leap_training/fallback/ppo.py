@@ -54,8 +54,9 @@ class CrowdTraining:
         rate = settings.learning_rate * min((iteration + 1) / _WARM_UP, 1)
         rate *= _LAST_RATE_SHARE + min(1.5 * (1 - progress), 1)
         gradient_of = partial(self._gradient, settings.exploration * (1 - progress))
+        collect = partial(self._collect, 1 + (progress < settings.holding_share))
         with ThreadPoolExecutor(_HALVES) as threads:
-            halves = list(threads.map(self._collect, self.simulators, generators))
+            halves = list(threads.map(collect, self.simulators, generators))
             count = len(halves[0].choices)
             order = torch.cat([torch.randperm(count, generator=generators[0]) for _ in range(settings.epochs)])
             for rows in order.split(settings.batch_size // _HALVES):
@@ -72,27 +73,33 @@ class CrowdTraining:
         return outcomes | {"cost": cost, "entropy": entropies[0], "steps": _HALVES * count}
 
     @torch.no_grad()
-    def _collect(self, simulator: Simulator, generator: torch.Generator) -> _Experience:
+    def _collect(self, held: int, simulator: Simulator, generator: torch.Generator) -> _Experience:
         """Each stretch ends with a step that only gives the value of what follows it."""
         settings, steps = self._settings, []
         simulator.tallies[:] = 0
-        seeds = torch.randint(2**31, (settings.steps + 1, 2), generator=generator).tolist()
-        for looking, stepping in seeds:
-            view = simulator.look(looking)
+        seeds = iter(range(first := int(torch.randint(2**31, (), generator=generator)), first + 2**20))
+        for _ in range(settings.steps + 1):
+            view = simulator.look(next(seeds))
             seen = self._policy.features(*view)
             logits, value = self._policy(seen)
             noise = torch.empty_like(logits).exponential_(generator=generator).log()
             choices = (logits - noise).argmax(-1, keepdim=True)
-            command = feasible(view.state, seen.options.gather(-1, choices).squeeze(-1))
             log_chance = logits.log_softmax(-1).gather(-1, choices).sum((-1, -2))
-            steps.append((*seen, choices, log_chance, value, *simulator.step(command, stepping)))
+            cost, has_ended = torch.zeros_like(value), torch.zeros_like(value, dtype=torch.bool)
+            for repeat in range(held):
+                state = simulator.look(next(seeds)).state if repeat else view.state
+                command = self._policy.options(state).gather(-1, choices).squeeze(-1)
+                more, ends = simulator.step(feasible(state, command), next(seeds))
+                cost, has_ended = cost + more * ~has_ended, has_ended | ends
+            steps.append((*seen, choices, log_chance, value, cost, has_ended))
         *seen_parts, choices, log_chances, values, costs, ended = map(torch.stack, zip(*steps, strict=True))
         advantages = torch.zeros_like(values)
+        discount, trace = settings.discount**held, settings.trace**held
         for step in reversed(range(settings.steps)):
             # The filter knows of no goal, so a trip's end only cuts its story short.
             later = torch.where(ended[step], values[step], values[step + 1])
-            surprise = settings.discount * later - _COST_SCALE * costs[step] - values[step]
-            carried = settings.discount * settings.trace * advantages[step + 1] * ~ended[step]
+            surprise = discount * later - _COST_SCALE * costs[step] - values[step]
+            carried = discount * trace * advantages[step + 1] * ~ended[step]
             advantages[step] = surprise + carried
         parts = *seen_parts, choices, log_chances, advantages, advantages + values
         *seen_parts, choices, log_chances, advantages, returns = (each[:-1].flatten(0, 1) for each in parts)

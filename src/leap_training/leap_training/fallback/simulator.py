@@ -51,8 +51,10 @@ from leap_training.fallback.world import (
     WALKER,
     WORLD,
     Record,
+    chance,
     nearest_on,
     reach_of,
+    uniform,
     unit,
 )
 from leap_training.recordings import Recording
@@ -67,7 +69,8 @@ _BLIND_SPEED, _DEAD_BAND = NodeSettings().max_blind_speed, NodeSettings().dead_b
 _SUBSTEPS = 4
 _HELD_FOR = 0.07  # In seconds. A command lasts a `STEP` here, which delays it by about this much.
 _ARRIVED = 0.4  # In metres from the trip's end.
-_LONGEST_TRIP, _LONGEST_STAY = 60.0, 15.0  # In seconds. The second is for drivers with no goal.
+_LONGEST_TRIP = 3.5  # Times the straight line's time.
+_LONGEST_STAY = 15.0  # In seconds, for a driver with no goal.
 _PROBES = 4  # Points of each wall that the check is shown, along the way to a stop.
 _MOST_RETURNS = 192
 
@@ -139,7 +142,8 @@ def _look(
         track(world, walkers, walls[index])
         drive(world, walkers[0])
         allowed, pose = _allowance(world), _pose(world)
-        elapsed = STEP if world.time else math.inf
+        # Some drivers have only just speeded up, so that their course still lags.
+        elapsed = STEP if world.time else uniform(0, 8) if chance(0.25) else math.inf
         world.course = course_after(world.course, allowed.asked, world.heading, elapsed)
         velocity = world.velocity.real, world.velocity.imag, world.turn
         build = (*_build(world), world.turning_radius, 1.0)
@@ -327,7 +331,7 @@ def _move(world: Record, walkers: Record, command: Command, prices: Costs) -> fl
         for walker in walkers[: world.walkers]:
             if walker.is_present:
                 walker.place += dt * walker.velocity
-                cost += contact_cost(world, walker, facing, dt, prices)
+                cost += contact_cost(world, walker, facing, prices)
     world.earlier, world.earlier_turn = world.sent, world.sent_turn
     world.sent, world.sent_turn = complex(command[0], command[1]), command[2]
     return cost
@@ -349,7 +353,8 @@ def _has_arrived(world: Record) -> bool:
 @jit()
 def _is_over(world: Record) -> bool:
     is_spoilt = world.touched and (world.has_twin or world.driver == LEADER)
-    return bool(is_spoilt or _has_arrived(world) or world.time > _LONGEST_TRIP / min(2 * world.pace, 1))
+    is_late = world.time * world.pace > _LONGEST_TRIP * world.trip
+    return bool(is_spoilt or is_late or _has_arrived(world))
 
 
 @jit()

@@ -61,6 +61,8 @@ WALKER = np.dtype(
         *_fields(f8="wander restlessness heed"),
         # Its track, and the seconds for which it has been moving, standing and hidden.
         *_fields(c16="tracked_place tracked_velocity", f8="proof_time moved stood hidden"),
+        # The share of a contact's cost that its present meeting with the robot has come to.
+        *_fields(f8="severity"),
     ],
     align=True,
 )

@@ -137,12 +137,12 @@ class CrowdSettings(StrictModel):
     """What a cost counts for each step that it lies ahead."""
     trace: float = Field(default=0.88, ge=0, le=1)
     """λ of the returns."""
+    holding_share: float = Field(default=0.6, ge=0, le=1)
+    """The share of the rounds in which a choice lasts two steps, which shows its worth better."""
     exploration: float = Field(default=0.006, ge=0)
     """The first weight of the choices' entropy, which then falls to 0."""
-    contact_cost: float = Field(default=36.0, ge=0)
-    """Of being touched, in seconds of the driver's way. Driving into someone costs twice that."""
-    nearness_cost: float = Field(default=8.0, ge=0)
-    """Of a second at the point of touching. It falls to nothing at a gap of 0.35 m."""
+    contact_cost: float = Field(default=40.0, ge=0)
+    """Of being run over, in seconds of the driver's way. A graze costs about half that."""
     change_cost: float = Field(default=0.08, ge=0)
     """Of a second in which one part of the command is not the driver's."""
     jerk_cost: float = Field(default=0.06, ge=0)

@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from leap_filter.filtering.manoeuvres import STEERING_DAMPING, STEERING_PER_LAG
+from leap_training.teaching.manoeuvres import STEERING_DAMPING, STEERING_PER_LAG
 from leap_filter.systems import MobileBase, Scene
 from leap_training.teaching.teacher import MANOEUVRES, STEERING
 

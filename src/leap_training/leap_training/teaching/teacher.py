@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from leap_filter.filtering.manoeuvres import (
+from leap_training.teaching.manoeuvres import (
     DURATION,
     FORWARD,
     HEADING,

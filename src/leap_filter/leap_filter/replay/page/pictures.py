@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leap_filter.filtering.steering import FORESEEN
 from leap_filter.obstacles import are_moving
 from leap_filter.plane import Points, as_points
 from leap_filter.replay.floor_plan import Dots, FloorPlan
@@ -92,8 +91,8 @@ def draw_scene(moment: Moment, robot: Robot) -> MomentPicture:
     gaps = np.concatenate([footprint.gaps(fixed), footprint.gaps(centres) - rows[:, 4]])
     paths = [_path(moment.asked), _path(moment.filtered)]
     furthest = [1.0, 2.5 * footprint.reach, *(np.abs(path).max() + 0.2 for path in paths)]
-    # A planned dodge can be for someone who is still far off.
-    within = _FURTHEST_CAUSE if moment.verdict.reason == FORESEEN else 3.5
+    # A dodge can be for someone who is still far off.
+    within = _FURTHEST_CAUSE if moment.verdict.action == "fallback" else 3.5
     furthest += [abs(centre) + 0.5 for centre in centres[:1] if abs(centre) < within]
     reach = min(max(furthest), within + 1.5 + 2.5 * footprint.reach)
     scale = SCENE_SIZE / 2 / reach
