@@ -9,9 +9,24 @@ import numpy as np
 
 from leap_filter.footprint import Footprint
 from leap_filter.plane import Floats, Mask, Points, cross, dot, nearest_on_segments, unit
+from leap_filter.simulation.rooms.body import Pose
 
 ROLLING_SPEED = 0.05
 """A robot that nears someone faster than this as they touch has driven into them, in m/s."""
+
+_ROUND_SIDES = 24  # A polygon of so many sides is within 1% of a circle's radius.
+
+
+def corners_of(footprint: Footprint, round_sides: int = _ROUND_SIDES) -> Points:
+    """A polygon's own corners, or so many on a circle."""
+    circle = footprint.radius * np.exp(2j * np.pi * np.arange(round_sides) / round_sides)
+    return footprint.corners if len(footprint.corners) else np.asarray(circle)
+
+
+def outline_walls(footprint: Footprint, pose: Pose) -> Points:
+    """A robot's sides (k, 2) in the room, as another robot sees and touches them."""
+    corners = pose.position + corners_of(footprint) * np.exp(1j * pose.heading)
+    return np.stack([corners, np.roll(corners, -1)], -1)
 
 
 class FootprintGeometry:

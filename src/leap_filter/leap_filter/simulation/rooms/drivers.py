@@ -23,18 +23,21 @@ Driver = Callable[[float, Pose], Velocity | None]
 
 def follower(robot: Robot, layout: Layout) -> Driver:
     """Visits the layout's targets in order, and turns on the spot while the next is behind it."""
-    waypoints = layout.targets.tolist()
+    waypoints = [layout.start.position, *layout.targets.tolist()]
+    pace = min(robot.max_speed, layout.pace)
 
     def drive(_: float, pose: Pose) -> Velocity | None:
-        if waypoints and abs(waypoints[0] - pose.position) <= WAYPOINT_TOLERANCE:
+        if len(waypoints) > 1 and abs(waypoints[1] - pose.position) <= WAYPOINT_TOLERANCE:
             del waypoints[0]
-        if not waypoints:
+        if len(waypoints) == 1:
             return None
-        ahead = _seen_from(pose, waypoints[0])
-        error, distance = cmath.phase(ahead), abs(ahead)
+        last, goal = waypoints[:2]
+        way = cmath.rect(1, cmath.phase(goal - last))
+        aim = goal - way * max(((goal - pose.position) / way).real - layout.lookahead, 0.0)
+        error, distance = cmath.phase(_seen_from(pose, aim)), abs(goal - pose.position)
         # A fast or heavy robot would otherwise swing wide, or overshoot and circle the waypoint.
         speed = min(
-            robot.max_speed if abs(error) < _ON_COURSE else min(robot.max_speed, _CORNERING_SPEED),
+            pace if abs(error) < _ON_COURSE else min(pace, _CORNERING_SPEED),
             math.sqrt(robot.max_decel * distance),
             2 * robot.max_turn_rate * distance,
         )

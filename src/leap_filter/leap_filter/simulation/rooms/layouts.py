@@ -37,6 +37,14 @@ class Layout:
     """The waypoints, or what the reckless driver aims at in turn."""
     reverses: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
     """The targets that the reckless driver backs toward, if the lidar sees behind."""
+    pace: float = math.inf
+    """The most that the waypoint follower asks for, in m/s."""
+    lookahead: float = math.inf
+    """How far along its path the follower aims, in metres. By default it aims at the waypoint."""
+    polite: bool = False
+    """The people make way for the robot."""
+    recorded: Points | None = None
+    """Where each person is at each tick (ticks, k), in place of the tours; NaN while absent."""
 
 
 def room_scale(robot: Robot) -> float:

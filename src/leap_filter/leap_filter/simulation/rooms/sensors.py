@@ -28,7 +28,9 @@ def filter_parameters(lidar: Lidar | None = None) -> dict[str, object]:
 
 class Sensors:
     def __init__(self, layout: Layout, lidar: Lidar, odometry_noise: float, rng: Generator) -> None:
-        self._layout, self._lidar, self._noise, self._rng = layout, lidar, odometry_noise, rng
+        self.walls = layout.walls
+        """What the lidar sees besides the discs. It changes as another robot moves."""
+        self._lidar, self._noise, self._rng = lidar, odometry_noise, rng
         self._legs = Legs(layout) if lidar.legs else None
         self._radii = self._legs.radii if self._legs else layout.radii
         self._history = PoseHistory(math.ceil(abs(lidar.timing.duration) * RATE) + 2)
@@ -68,6 +70,6 @@ class Sensors:
         pose: Pose | Poses = body.pose
         if lidar.timing.duration:
             pose, discs = self._history.at(lidar.timing.beam_times(end, len(lidar.bearings)))
-        measured = lidar.measure(pose, self._layout.walls, discs, self._radii, self._rng)
+        measured = lidar.measure(pose, self.walls, discs, self._radii, self._rng)
         ranges = lidar.failure.spoil(measured, lidar.robot_bearings, end - CLOCK_START)
         return None if ranges is None else lidar.message(ranges, lidar.timing.stamp(end, self._rng))

@@ -1,8 +1,9 @@
-"""Runs one robot, with one driver and one guard, through one room."""
+"""Runs a robot, with its driver and its guard, through one room; or two that meet there."""
 
 import cmath
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -12,13 +13,16 @@ from leap_filter.plane import Points
 from leap_filter.robot import Robot
 from leap_filter.simulation.messages import CLOCK_START, Message, twist
 from leap_filter.simulation.rooms.body import STEP, STILL, Body, Pose, Velocity
-from leap_filter.simulation.rooms.contact import ROLLING_SPEED, FootprintGeometry
-from leap_filter.simulation.rooms.drivers import Driver
+from leap_filter.simulation.rooms.contact import ROLLING_SPEED, FootprintGeometry, outline_walls
+from leap_filter.simulation.rooms.drivers import Driver, follower
 from leap_filter.simulation.rooms.layouts import Layout
 from leap_filter.simulation.rooms.lidar import Lidar
-from leap_filter.simulation.rooms.people import People
+from leap_filter.simulation.rooms.people import People, RecordedPeople
+from leap_filter.simulation.rooms.polite_people import PolitePeople
 from leap_filter.simulation.rooms.sensors import ODOMETRY_NOISE, RATE, Sensors
 from leap_filter.simulation.rooms.smoothness import reversals_per_metre, share_at_full_command
+
+_CHANGED = 0.01  # In m/s and rad/s: no base would show a smaller change of a command.
 
 
 class GuardOutput(Protocol):
@@ -56,6 +60,14 @@ class Run:
     """Why the guard first stopped the robot for a fault, if it did."""
     reversals_per_metre: float = 0.0
     share_at_full_command: float = 0.0
+    share_changed: float = 0.0
+    """The share of ticks in which the guard changed the driver's command."""
+    farthest_aside: float = 0.0
+    """From the line along which the robot faced at the start, in metres."""
+    backed_up: float = 0.0
+    """The metres driven in reverse."""
+    kept_right: bool | None = None
+    """For two robots: each had the other on its left as they passed. None if they never did."""
 
 
 def run_room(
@@ -75,41 +87,101 @@ def run_room(
     """
     room = _Room(robot, layout, lag_share)
     sensors = Sensors(layout, lidar or Lidar(), odometry_noise, np.random.default_rng(seed))
-    run, commands, velocities = room.run, [], []
-    for tick in range(round(layout.duration * RATE)):
+    for _ in _ticks(room, driver, guard, sensors):
+        pass
+    return room.run
+
+
+def run_pair(
+    robot: Robot,
+    layout: Layout,
+    guards: tuple[RoomGuard | None, RoomGuard | None],
+    *,
+    lidar: Lidar | None = None,
+    seed: int | Generator = 0,
+    lag_share: float = 0.5,
+) -> Run:
+    """Two robots that see each other swap the ends of a trip along the x axis.
+
+    The second one's trip is the first's, turned half round. The result is the first one's run, but
+    it has arrived only once both have, and a contact of either counts.
+    """
+    start, rng = layout.start, np.random.default_rng(seed)
+    ends = (start.position + layout.targets[-1]).real
+    turned = Pose(ends - start.position, start.heading + math.pi)
+    layouts = layout, replace(layout, start=turned, targets=ends - layout.targets)
+    first, second = rooms = [_Room(robot, each, lag_share) for each in layouts]
+    sensors = [Sensors(each, lidar or Lidar(), ODOMETRY_NOISE, rng) for each in layouts]
+    drivers = [follower(robot, each) for each in layouts]
+    running, kept_right = list(map(_ticks, rooms, drivers, guards, sensors)), None
+    while running:
+        for room, senses, other in zip(rooms, sensors, (second, first), strict=True):
+            outline = outline_walls(robot.footprint, other.body.pose)
+            room.walls = senses.walls = np.concatenate([layout.walls, outline])
+        running = [ticks for ticks in running if next(ticks, False)]
+        apart = second.body.pose.position - first.body.pose.position
+        if kept_right is None and apart.real <= 0:
+            kept_right = bool(apart.imag > 0)
+    one, two = first.run, second.run
+    return replace(
+        one,
+        time=max(one.time, two.time),
+        arrived=one.arrived and two.arrived,
+        collided=one.collided or two.collided,
+        stop_reason=one.stop_reason or two.stop_reason,
+        kept_right=kept_right,
+    )
+
+
+def _ticks(
+    room: "_Room", driver: Driver, guard: RoomGuard | None, sensors: Sensors
+) -> Iterator[bool]:
+    """Fills in `room.run`, and yields true after each tick that the episode survives."""
+    run, start, rows = room.run, room.layout.start, []
+    for tick in range(round(room.layout.duration * RATE)):
         time = tick / RATE
-        if (command := driver(time, room.body.pose)) is None:
+        if (asked := driver(time, room.body.pose)) is None:
             run.arrived, run.time = True, time
             break
+        command = asked
         if guard:
             now = CLOCK_START + time
             for topic, message in sensors.arrivals(room.body, room.people.positions, now):
                 guard.receive(topic, message, now)
-            guard.receive("cmd_vel_in", twist(*command), now)
+            guard.receive("cmd_vel_in", twist(*asked), now)
             verdict = guard.tick(now)
             command = verdict.command or STILL
             if verdict.action == "stop":
                 run.stop_reason = run.stop_reason or verdict.reason
         room.advance(command)
-        commands.append(command)
-        velocities.append(room.body.velocity)
+        rows.append((asked, command, room.body.velocity))
         if run.crashed:
             break
-    if commands:
-        run.reversals_per_metre = reversals_per_metre(np.array(velocities), 1 / RATE)
-        run.share_at_full_command = share_at_full_command(np.array(commands), robot)
-    return run
+        yield True
+    if rows:
+        wishes, commands, velocities = np.array(rows).swapaxes(0, 1)
+        way = np.array([pose.position for pose in run.path]) - start.position
+        run.reversals_per_metre = reversals_per_metre(velocities, 1 / RATE)
+        run.share_at_full_command = share_at_full_command(commands, room.robot)
+        run.share_changed = float((np.abs(commands - wishes) > _CHANGED).any(1).mean())
+        run.farthest_aside = float(np.abs((way * cmath.rect(1, -start.heading)).imag).max())
+        run.backed_up = float(np.maximum(-velocities[:, 0], 0).sum() / RATE)
 
 
 class _Room:
     """The truth, and the record of what touched what."""
 
     def __init__(self, robot: Robot, layout: Layout, lag_share: float) -> None:
-        self.layout, self.people = layout, People(layout)
+        self.robot, self.layout, self.walls = robot, layout, layout.walls
         self.body = Body(robot, layout.start, lag_share)
         self.run = Run(layout.duration)
         self._outline, self._reach = FootprintGeometry(robot.footprint), robot.footprint.reach
         self._fixed_gap = 0.0
+        self.people = People(layout)
+        if layout.recorded is not None:
+            self.people = RecordedPeople(layout, self.body, self._reach)
+        elif layout.polite:
+            self.people = PolitePeople(layout, self.body, self._reach)
 
     def advance(self, command: Velocity) -> None:
         """Move on by one tick."""
@@ -130,7 +202,7 @@ class _Room:
         self.run.path.append(self.body.pose)
 
     def _meet_fixed_things(self) -> None:
-        gaps = self._outline.wall_gaps(self._on_body(self.layout.walls))
+        gaps = self._outline.wall_gaps(self._on_body(self.walls))
         if (posts := ~self.people.walking).any():
             centres = self._on_body(self.people.positions[posts])
             gaps = np.append(gaps, self._outline.disc_gaps(centres, self.layout.radii[posts]))
