@@ -214,7 +214,12 @@ def test_a_check_sets_the_filter_beside_the_unfiltered_robot(monkeypatch, tmp_pa
         ("rooms --params huskey", "neither a file nor a shipped robot"),
         ("rooms --bundle dubins_handcrafted", "unicycle"),
         ("rooms --tune --budget 0.5,-1", "'budget'"),
-        ("crowd --params husky", "only for the task rooms"),
+        ("crowd --params husky", "only for the tasks rooms and people"),
+        ("rooms --params husky --params go2", "only for the task people"),
+        ("people --check", "people takes none"),
+        ("people --params go2 --only births", "Unknown section 'births'"),
+        ("people --recording nowhere.csv", "no CSV with the columns"),
+        ("people --recording a/eth.csv --recording b/eth.csv", "a name of its own"),
     ],
 )
 def test_bad_input_gets_one_clear_message(arguments, message, capsys):

@@ -1,4 +1,4 @@
-"""`leap evaluate rooms`: the node's filter and the zones in the rooms, and the reports."""
+"""`leap evaluate rooms`: the node's filter and Nav2's rule in the rooms, and the reports."""
 
 import csv
 import math
@@ -8,16 +8,17 @@ import numpy as np
 import pytest
 
 from leap_filter.cli import main
-from leap_filter.simulation.messages import twist
+from leap_filter.footprint import Footprint
+from leap_filter.simulation.messages import odometry, twist
 from leap_filter.simulation.rooms.body import Pose
 from leap_filter.simulation.rooms.layouts import Layout
 from leap_filter.simulation.rooms.lidar import Lidar
-from leap_filter.simulation.rooms.world import Run, run_room
+from leap_filter.simulation.rooms.world import run_room
 from leap_training import jobs
 from leap_training.evaluation.rooms import sections
+from leap_training.evaluation.rooms.nav2_monitor import Nav2Monitor
 from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
 from leap_training.evaluation.rooms.trials import DOOR, WALLS, RoomTrial, run_trial
-from leap_training.evaluation.rooms.zones import ZoneGuard, Zones
 
 OWN_ROBOT = """
 /**/safety_filter:
@@ -43,10 +44,9 @@ def tested():
 
 @pytest.fixture
 def brief(monkeypatch, tmp_path):
-    """One process, an empty working folder, two zone settings and half a second in each room."""
+    """One process, an empty working folder, and half a second in each room."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(jobs, "usable_cores", lambda: 1)
-    monkeypatch.setattr(sections, "CANDIDATES", sections.CANDIDATES[:2])
     for name in ("WALLS", "DOOR", "HALL"):
         room = getattr(sections, name)
         shorter = room._replace(draw=lambda *given, r=room: replace(r.draw(*given), duration=0.5))
@@ -96,38 +96,59 @@ def test_the_robot_backs_away_from_a_walker_only_where_it_can_see():
     assert slowest(tested.with_blind_rear()) >= 0
 
 
+def monitored(ranges, command, lidar=None, moved=0.0, age=0.0):
+    """What Nav2's rule makes of a command, for a square whose padded front is 0.31 m ahead."""
+    lidar = lidar or Lidar()
+    square = Footprint.polygon([0.3, 0.3, -0.3, 0.3, -0.3, -0.3, 0.3, -0.3])
+    monitor = Nav2Monitor(square, lidar)
+    monitor.receive("odom", odometry(1.0, "odom", "base", (5, 2, math.pi / 2), (0, 0, 0)), 1.0)
+    monitor.receive("odom", odometry(1.1, "odom", "base", (5, 2 + moved, math.pi / 2), command), 1)
+    monitor.receive("scan", lidar.message(ranges, 1.0), 1.1)
+    monitor.receive("cmd_vel_in", twist(*command), 1.1)
+    return monitor.tick(1.1 + age).command
+
+
+def wall(distance, beams=slice(150, 210), towards=0.0):
+    ranges = np.full(360, np.inf)
+    ranges[beams] = distance / np.cos(Lidar().bearings[beams] - towards)
+    return ranges
+
+
 @pytest.mark.parametrize(
-    ("shape", "beams", "distance", "scale"),
+    ("distance", "speed", "allowed"),
     [
-        ("circle", slice(0, 4), 0.45, 0),
-        ("circle", slice(0, 3), 0.45, 1),
-        ("circle", slice(0, 4), 1.1, 0.5),
-        ("box", slice(0, 4), 0.45, 1),
-        ("box", slice(178, 182), 0.45, 0),
-        ("box", slice(265, 269), 0.45, 0.5),
-        ("box", slice(178, 182), 1.3, 1),
+        (1.56, 1.0, 1.0),  # 1.25 s away.
+        (0.96, 1.0, 0.5),  # 0.65 s away: six whole steps of the twelve are free.
+        (0.49, 0.5, 0.125),  # 0.36 s away: three are.
+        (0.49, -0.5, -0.5),
+        (0.305, -0.5, 0.0),  # Within the padding, it may not even back away.
     ],
 )
-def test_zones_stop_or_slow_the_whole_command(shape, beams, distance, scale):
-    ranges = np.full(360, np.inf)
-    ranges[beams] = distance
-    guard = ZoneGuard(Zones(shape, 0.3, 1.0, 0.5), Lidar(), 0.2)
-    guard.receive("scan", Lidar().message(ranges, 1.0), 1.0)
-    guard.receive("cmd_vel_in", twist(0.6, 0.0, 1.0), 1.0)
-    assert guard.tick(1.0).command == (0.6 * scale, 0, scale)
+def test_nav2s_rule_keeps_a_wall_more_than_its_time_away(distance, speed, allowed):
+    assert monitored(wall(distance), (speed, 0, 0)) == pytest.approx((allowed, 0, 0))
 
 
-def test_the_safest_zones_of_the_same_time_are_chosen():
-    tried = {"fast": [Run(14)], "risky": [Run(20, collided=True)], "fair": [Run(20.5)]}
-    assert sections.matching_zones(tried, 20) == "fair"
-    assert sections.matching_zones(tried, 16) == "fast"
+def test_nav2s_rule_needs_six_returns_and_a_fresh_scan():
+    assert monitored(wall(0.96, slice(178, 183)), (1, 0, 0)) == (1, 0, 0)
+    assert monitored(wall(0.96, slice(177, 183)), (1, 0, 0)) == (0.5, 0, 0)
+    assert monitored(np.zeros(360), (1, 0, 0)) == (1, 0, 0), "zero is below range_min"
+    assert monitored(wall(5.0), (1, 0, 0), age=1.0) == (0, 0, 0)
+
+
+def test_nav2s_rule_allows_for_the_mount_the_way_since_the_scan_and_the_turn():
+    ahead = wall(0.96, slice(60, 120), -math.pi / 2)  # To the right of a lidar that faces left.
+    assert monitored(ahead, (1, 0, 0), Lidar(yaw=90, mount=0.2)) == pytest.approx((8 / 12, 0, 0))
+    assert monitored(wall(0.96), (1, 0, 0), moved=0.3) == pytest.approx((3 / 12, 0, 0))
+    # A corner reaches 0.31 (cos + sin) ahead: 0.365 m after 0.2 rad, and 0.388 m after 0.3 rad.
+    beside = wall(0.368, slice(120, 240))
+    assert monitored(beside, (0, 0, 1)) == pytest.approx((0, 0, 2 / 12))
 
 
 def test_the_report_holds_every_run(brief, tmp_path):
     assert evaluate("--seeds", 2) == 0
-    assert "Zones, same time" in (tmp_path / "results/rooms/report.html").read_text()
+    assert "Nav2&#39;s rule" in (tmp_path / "results/rooms/report.html").read_text()
     with (tmp_path / "results/rooms/rooms_people.csv").open() as file:
-        assert [row["seed"] for row in csv.DictReader(file)] == ["1", "3"] * 5
+        assert [row["seed"] for row in csv.DictReader(file)] == ["1", "3"] * 4
 
 
 def test_a_users_robot_runs_on_the_rooms_sensors_and_the_report_says_so(brief, tmp_path):
@@ -146,7 +167,7 @@ def test_a_users_robot_runs_on_the_rooms_sensors_and_the_report_says_so(brief, t
     assert "a fault stopped" not in page
 
 
-def test_a_real_lidars_habits_reach_the_filter_and_the_zones(brief, monkeypatch, tmp_path):
+def test_a_real_lidars_habits_reach_the_filter_and_nav2s_rule(brief, monkeypatch, tmp_path):
     counts, message = set(), Lidar.message
 
     def counted(lidar, ranges, time):
@@ -164,15 +185,6 @@ def test_an_unknown_lidar_is_refused_with_the_known_ones(brief, capsys):
     assert "rplidar, lds02" in capsys.readouterr().err
 
 
-def test_the_zones_follow_a_turned_lidar_and_take_zero_for_no_return():
-    lidar, ranges = Lidar(yaw=90), np.zeros(360)
-    guard = ZoneGuard(Zones("box", 0.3, 1.0, 0.5), lidar, 0.2)
-    guard.receive("cmd_vel_in", twist(0.6, 0.0, 0.0), 1.0)
-    ranges[88:92] = 1.0  # To the lidar's right, which is ahead.
-    guard.receive("scan", lidar.message(ranges, 1.0), 1.0)
-    assert guard.tick(1.0).command == (0.3, 0, 0)
-
-
 def test_a_filter_that_only_stops_the_robot_does_not_pass_for_safe(brief, monkeypatch, capsys):
     monkeypatch.setattr(Lidar, "measure", lambda *_: np.full(360, np.nan))
     assert evaluate("--params", "jackal", "--seeds", 1) == 0
@@ -181,5 +193,6 @@ def test_a_filter_that_only_stops_the_robot_does_not_pass_for_safe(brief, monkey
 
 def test_tuning_tries_every_setting_on_a_shipped_robot(brief, capsys):
     assert evaluate("--params", "husky", "--tune", "--budget", "0.3,0.7", "--seeds", 1) == 0
-    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines() if "%" in line]
-    assert [budget for budget, _ in rows] == ["0.3", "0.7"]
+    rows = [line.split("  ")[0] for line in capsys.readouterr().out.splitlines() if "%" in line]
+    labels = ["LEAP, budget 0.3", "LEAP, budget 0.7", "Nav2's rule", "No filter"]
+    assert [row.strip() for row in rows] == labels

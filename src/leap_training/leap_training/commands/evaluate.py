@@ -13,7 +13,7 @@ def evaluate(
         str,
         typer.Argument(
             metavar="TASK",
-            help="go2_drone, dubins, crowd, position_swap, double_integrator or rooms.",
+            help="go2_drone, dubins, crowd, position_swap, double_integrator, rooms or people.",
         ),
     ],
     check: Annotated[
@@ -28,17 +28,32 @@ def evaluate(
         typer.Option(help="A shipped name or a folder to put on trial. [default: the task's own]"),
     ] = None,
     params: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
             metavar="FILE_OR_ROBOT",
-            help="Run the rooms with your own robot: its parameter file, or a shipped name.",
+            help="Your own robot for rooms or people: its parameter file, or a shipped name. "
+            "people takes it more than once.",
+        ),
+    ] = None,
+    recording: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CSV", help="A crowd for people to cross, as t,id,x,y. It may be repeated."
+        ),
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SECTION",
+            help="Of people, run only crossings, meetings, parts, berth or passing. "
+            "It may be repeated.",
         ),
     ] = None,
     lidar: Annotated[
         str | None,
         typer.Option(
             metavar="MODEL",
-            help="Give the rooms' lidar the habits of rplidar, lds02, neato, hokuyo or urg04.",
+            help="Give the simulated lidar the habits of rplidar, lds02, neato, hokuyo or urg04.",
         ),
     ] = None,
     budget: Annotated[
@@ -99,7 +114,9 @@ def evaluate(
             task=task,
             job="check" if check else "tune" if tune else "compare",
             bundle=bundle,
-            params=params,
+            params=tuple(params or ()),
+            recordings=tuple(recording or ()),
+            only=tuple(only or ()),
             lidar=lidar,
             budgets=budgets,
             alphas=alphas,

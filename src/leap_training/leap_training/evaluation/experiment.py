@@ -1,7 +1,7 @@
 """Runs what `leap evaluate` was asked for, showing each table as soon as it is known."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -14,7 +14,6 @@ from rich.table import Table
 from rich.text import Text
 
 from leap_filter.errors import ConfigError, LeapError
-from leap_filter.parameter_file import read_parameters
 from leap_filter.simulation.rooms.lidar_models import lidar_model
 from leap_training.evaluation.check import Variant, check, tune
 from leap_training.evaluation.methods import Method, Setting, method_on_trial
@@ -23,10 +22,12 @@ from leap_training.evaluation.runner import Runner
 from leap_training.evaluation.sweep import ALPHAS, grid, protocol_budgets
 from leap_training.evaluation.tasks import TASKS, Task
 from leap_training.jobs import Workers
+from leap_training.recordings import read_recording
 
 _TITLES = {name: task.title for name, task in TASKS.items()} | {
     "double_integrator": "Double integrator",
     "rooms": "Rooms with a lidar",
+    "people": "Among people",
 }
 
 
@@ -35,8 +36,8 @@ class EvaluationOptions:
     task: str
     job: Literal["check", "tune", "compare"] = "compare"
     bundle: str | None = None
-    params: str | None = None
-    """For the rooms: a parameter file, or a shipped robot's name."""
+    params: tuple[str, ...] = ()
+    """For the rooms and the people: parameter files, or shipped robots' names."""
     budgets: tuple[float, ...] = ()
     alphas: tuple[float, ...] = ()
     mode: str | None = None
@@ -46,15 +47,19 @@ class EvaluationOptions:
     out: Path | None = None
     ray_address: str | None = None
     lidar: str | None = None
-    """For the rooms: the name of a real lidar whose habits to simulate."""
+    """For the rooms and the people: the name of a real lidar whose habits to simulate."""
+    recordings: tuple[str, ...] = ()
+    """For the people: the CSV files of the crowds to cross."""
+    only: tuple[str, ...] = ()
+    """For the people: the sections to run, if not all."""
 
 
 def run_experiment(options: EvaluationOptions) -> None:
     _refuse_unknown(options)
     torch.set_num_threads(1)
-    # One robot's or lidar's report must not replace another's.
-    name = f"{options.task}_{Path(options.params).stem}" if options.params else options.task
-    name += f"_{options.lidar}" if options.lidar else ""
+    # One robot's, lidar's or section's report must not replace another's.
+    parts = options.task, *_by_stem(options.params), options.lidar, *options.only
+    name = "_".join(filter(None, parts))
     out = options.out or (Path("results", name) if options.job == "compare" else None)
     if out:
         _prepare(out)
@@ -80,11 +85,12 @@ def _refuse_unknown(options: EvaluationOptions) -> None:
         raise ConfigError(f"Unknown task '{options.task}'. Use one of {', '.join(_TITLES)}.")
     if options.selection_seeds and (options.job != "compare" or options.task not in TASKS):
         raise ConfigError("--selection-seeds is only for a whole sweep. Use --seeds.")
-    if options.params is not None and options.task != "rooms":
-        raise ConfigError("--params is only for the task rooms.")
+    in_rooms = options.task in ("rooms", "people")
+    if (options.params or options.lidar is not None) and not in_rooms:
+        raise ConfigError("--params and --lidar are only for the tasks rooms and people.")
+    if (options.recordings or options.only or options.params[1:]) and options.task != "people":
+        raise ConfigError("--recording, --only and a second --params are only for the task people.")
     if options.lidar is not None:
-        if options.task != "rooms":
-            raise ConfigError("--lidar is only for the task rooms.")
         lidar_model(options.lidar)
     plain = EvaluationOptions(options.task, seeds=options.seeds, out=options.out)
     if options.task == "double_integrator" and options != plain:
@@ -92,8 +98,17 @@ def _refuse_unknown(options: EvaluationOptions) -> None:
     unknown_to_rooms = (
         options.job == "check" or options.variant != "plain" or options.ray_address or options.mode
     )
-    if options.task == "rooms" and unknown_to_rooms:
-        raise ConfigError("rooms takes none of --check, --mode, --geofence, --tenfold and --ray.")
+    if in_rooms and unknown_to_rooms:
+        raise ConfigError(
+            f"{options.task} takes none of --check, --mode, --geofence, --tenfold and --ray."
+        )
+
+
+def _by_stem(files: Sequence[str]) -> dict[str, str]:
+    named = {Path(file).stem: file for file in files}
+    if len(named) < len(files):
+        raise ConfigError(f"The tables need a name of its own for each of {', '.join(files)}.")
+    return named
 
 
 def _prepare(folder: Path) -> None:
@@ -113,6 +128,8 @@ def _sections(options: EvaluationOptions, runner: Runner) -> Iterator[ReportSect
         yield from double_integrator_sections(options.seeds)
     elif options.task == "rooms":
         yield from _rooms(options, runner)
+    elif options.task == "people":
+        yield from _people(options, runner)
     elif options.job == "compare":
         from leap_training.evaluation.comparison import compare
 
@@ -127,16 +144,28 @@ def _rooms(options: EvaluationOptions, runner: Runner) -> Iterator[ReportSection
     from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
     from leap_training.evaluation.rooms.sections import own_robot_report, reference_report, tuning
 
-    if options.params is None:
-        tested, report = RobotUnderTest.reference(options.bundle, options.lidar), reference_report
-    else:
-        parameters = read_parameters(options.params)
-        tested = RobotUnderTest.described_by(parameters, options.bundle, options.lidar)
-        report = own_robot_report
+    (name,) = options.params or ["reference"]
+    tested = RobotUnderTest.named(name, options.bundle, options.lidar)
+    report = reference_report if name == "reference" else own_robot_report
     if options.job == "tune":
         yield tuning(runner, tested, options.seeds, options.budgets, options.alphas)
     else:
         yield from report(runner, tested, options.seeds)
+
+
+def _people(options: EvaluationOptions, runner: Runner) -> Iterator[ReportSection]:
+    from leap_training.evaluation.people.sections import ROBOTS, people_report
+    from leap_training.evaluation.people.study import Study
+    from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
+
+    crowds = {name: read_recording(Path(f)) for name, f in _by_stem(options.recordings).items()}
+    robots = {
+        name: RobotUnderTest.named(file, options.bundle, options.lidar)
+        for name, file in _by_stem(options.params or ROBOTS).items()
+    }
+    tune = options.job == "tune"
+    study = Study(runner, robots, options.seeds, tune, options.budgets, options.alphas)
+    yield from people_report(study, crowds, options.only)
 
 
 def _one_certificate(options: EvaluationOptions, runner: Runner, task: Task) -> ReportSection:

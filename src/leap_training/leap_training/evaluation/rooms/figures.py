@@ -12,8 +12,7 @@ from leap_filter.plane import as_pairs
 from leap_filter.robot import Robot
 from leap_filter.simulation.rooms.body import Pose
 from leap_filter.simulation.rooms.world import Run
-from leap_training.evaluation.rooms.trials import PICTURED_SEEDS, RoomKind, column
-from leap_training.evaluation.rooms.zones import Zones
+from leap_training.evaluation.rooms.trials import PICTURED_SEEDS, RoomKind
 
 
 def paths_figure(room: RoomKind, robot: Robot, runs: Mapping[str, list[Run]]) -> Figure:
@@ -36,24 +35,6 @@ def paths_figure(room: RoomKind, robot: Robot, runs: Mapping[str, list[Run]]) ->
             axes.add_patch(_outline(robot.footprint, poses[-1], colour))
         axes.set(xlabel="x, m", ylabel=None if row else "y, m")
     figure.legend(loc="outside lower center", ncols=len(runs), frameon=False)
-    return figure
-
-
-def trade_figure(leap: list[Run], tried: Mapping[Zones, list[Run]], matched: Zones) -> Figure:
-    """Collisions against completion time, for every zone setting and for LEAP."""
-    figure = Figure(figsize=(6.5, 4), layout="constrained")
-    axes = figure.add_subplot(
-        xlabel="Mean completion time, s", ylabel="Runs with a collision, %", ylim=(-3, 103)
-    )
-    groups = {
-        "Zones": list(tried.values()),
-        "Zones, same time": [tried[matched]],
-        "LEAP": [leap],
-    }
-    for label, group in groups.items():
-        times = [column(runs, "time").mean() for runs in group]
-        axes.scatter(times, [100 * column(runs, "collided").mean() for runs in group], label=label)
-    axes.legend(loc="lower right")
     return figure
 
 

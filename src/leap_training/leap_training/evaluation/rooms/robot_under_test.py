@@ -1,11 +1,12 @@
 """The robot on trial: the reference one, or a user's own with the rooms' sensors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from typing_extensions import Self
 
+from leap_filter.parameter_file import read_parameters
 from leap_filter.robot import Robot
 from leap_filter.settings import NodeSettings
 from leap_filter.simulation.rooms.lidar import Lidar
@@ -86,6 +87,13 @@ class RobotUnderTest:
         changes = _changes(given, topics, lidar) + _habits(model)
         return cls(kept, Method.copy_of(settings.certificate), robot, 0.5, lidar, changes)
 
+    @classmethod
+    def named(cls, file_or_robot: str, bundle: str | None = None, model: str | None = None) -> Self:
+        """From a parameter file, a shipped robot's name, or the word `reference`."""
+        if file_or_robot == "reference":
+            return cls.reference(bundle, model)
+        return cls.described_by(read_parameters(file_or_robot), bundle, model)
+
     def guard(self) -> VelocityFilter:
         parameters = {**self.parameters, **filter_parameters(self.lidar)}
         return VelocityFilter(parameters, self.method.bundle)
@@ -96,6 +104,19 @@ class RobotUnderTest:
 
     def with_parameters(self, **changes: object) -> Self:
         return replace(self, parameters={**self.parameters, **changes})
+
+    def at_settings(self, budgets: Sequence[float], alphas: Sequence[float]) -> dict[str, Self]:
+        """This robot at each budget and alpha, by a label's ending. An empty list sets nothing."""
+        variants = {"": self}
+        for name, values in (("budget", budgets), ("alpha", alphas)):
+            variants = {
+                f"{label}, {name} {value:g}": each.with_parameters(**{name: value})
+                for label, each in variants.items()
+                for value in values
+            } or variants
+        for each in variants.values():
+            each.guard()  # A setting is refused now, and not after minutes of work.
+        return variants
 
 
 def _mount(settings: NodeSettings, robot: Robot) -> complex:

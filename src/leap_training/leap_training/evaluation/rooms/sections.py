@@ -1,35 +1,34 @@
 """The rooms' reports: on the reference robot, on a user's own, and on a choice of settings."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import stats
 
 from leap_filter.simulation.rooms.contact import ROLLING_SPEED
 from leap_filter.simulation.rooms.layouts import door_spare
 from leap_filter.simulation.rooms.world import Run
 from leap_training.evaluation.report import ReportSection
-from leap_training.evaluation.rooms.figures import paths_figure, trade_figure
+from leap_training.evaluation.rooms.figures import paths_figure
 from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
 from leap_training.evaluation.rooms.trials import (
+    BASELINES,
     DOOR,
     HALL,
+    LEAP,
+    UNFILTERED,
     WALLS,
     RoomKind,
     RoomTrial,
     column,
+    raw_row,
     run_trials,
+    stops_in_words,
 )
-from leap_training.evaluation.rooms.zones import CANDIDATES, Zones
 from leap_training.evaluation.runner import Runner
 from leap_training.evaluation.seeds import report_seeds, selection_seeds
 from leap_training.evaluation.summary import mean, share
 
-LEAP, BLIND_REAR, UNFILTERED = "LEAP", "LEAP, blind rear", "No filter"
-SAME_TIME = 0.05
-"""Mean completion times within this share of each other count as the same."""
+BLIND_REAR = "LEAP, blind rear"
 
 _RUNS = {"walls": 500, "door": 200, "people": 200}
 _BLIND_REAR_RUNS = 100
@@ -37,7 +36,6 @@ _TUNING_RUNS = 60
 # A slow robot's runs last longer, so it gets fewer: their time limits add up to these seconds.
 _OWN_ROBOT_SECONDS = {"walls": 1500, "door": 2000, "people": 2600}
 _FEWEST_RUNS = 5
-_RAW_COLUMNS = [field.name for field in fields(Run) if field.name != "path"]
 _PEOPLE = (
     "The people pay the robot no heed, so they also walk into one that has stopped. 'Drove into' "
     f"counts only contacts made while the robot moved toward them at over {ROLLING_SPEED:g} m/s."
@@ -50,11 +48,10 @@ Results = dict[str, list[Run]]
 def reference_report(
     runner: Runner, tested: RobotUnderTest, seeds: int | None
 ) -> Iterator[ReportSection]:
-    """All three rooms, with the zones among the people. `seeds` runs for each row, if given."""
+    """All three rooms, with `seeds` runs for each row, if given."""
     yield _set_up(tested, "It follows commands with a first-order lag, and has no other inertia.")
-    for room in (WALLS, DOOR):
+    for room in (WALLS, DOOR, HALL):
         yield _section(tested, room, _run_room(runner, tested, room, seeds or _RUNS[room.name]))
-    yield from _against_zones(runner, tested, seeds or _RUNS[HALL.name])
 
 
 def own_robot_report(
@@ -79,21 +76,17 @@ def tuning(
     alphas: Sequence[float],
 ) -> ReportSection:
     """Try budgets and alphas in all three rooms, on the selection seeds."""
-    own, chosen = tested.guard().settings.model_dump(), selection_seeds(seeds or _TUNING_RUNS)
-    variants = {
-        (budget, alpha): tested.with_parameters(budget=budget, alpha=alpha)
-        for budget, alpha in itertools.product(budgets or [own["budget"]], alphas or [own["alpha"]])
-    }
-    for each in variants.values():
-        each.guard()  # A setting is refused now, and not after minutes of work.
-    table = []
-    for (budget, alpha), each in variants.items():
-        trials = {room: RoomTrial(each, room, chosen) for room in (WALLS, DOOR, HALL)}
-        walls, door, hall = run_trials(runner, trials, f"Budget {budget:g}, α {alpha:g}").values()
+    chosen, table = selection_seeds(seeds or _TUNING_RUNS), []
+    rows = {
+        LEAP + setting: RoomTrial(each, WALLS, chosen)
+        for setting, each in tested.at_settings(budgets, alphas).items()
+    } | {label: RoomTrial(tested, WALLS, chosen, guard) for label, guard in BASELINES.items()}
+    for label, trial in rows.items():
+        trials = {room: trial._replace(room=room) for room in (WALLS, DOOR, HALL)}
+        walls, door, hall = run_trials(runner, trials, label).values()
         table.append(
             {
-                "Budget": budget,
-                "α": alpha,
+                "Filter": label,
                 "Walls hit": _count(walls, "collided"),
                 "Least clearance, m": float(column(walls, "least_clearance").min()),
                 "Through the door": share(column(door, "arrived")).text(".0%"),
@@ -104,16 +97,6 @@ def tuning(
             }
         )
     return ReportSection("Settings", f"{len(chosen)} selection seeds for each cell.", table)
-
-
-def matching_zones(tried: Mapping[Zones, list[Run]], time: float) -> Zones:
-    """The safest zones of those that take the same time, or else those nearest in time."""
-
-    def rank(zones: Zones) -> tuple[float, int]:
-        mismatch = abs(column(tried[zones], "time").mean() / time - 1)
-        return max(mismatch, SAME_TIME), _count(tried[zones], "collided")
-
-    return min(tried, key=rank)
 
 
 def _set_up(tested: RobotUnderTest, motion: str) -> ReportSection:
@@ -137,43 +120,11 @@ def _run_room(runner: Runner, tested: RobotUnderTest, room: RoomKind, count: int
     trials = {
         LEAP: RoomTrial(tested, room, seeds),
         BLIND_REAR: RoomTrial(tested.with_blind_rear(), room, fewer),
-        UNFILTERED: RoomTrial(tested, room, seeds, None),
-    }
+    } | {label: RoomTrial(tested, room, seeds, guard) for label, guard in BASELINES.items()}
     return run_trials(runner, trials, room.name.capitalize())
 
 
-def _against_zones(runner: Runner, tested: RobotUnderTest, count: int) -> Iterator[ReportSection]:
-    choosing = RoomTrial(tested, HALL, selection_seeds(min(count, _TUNING_RUNS)))
-    candidates = {zones: choosing._replace(guard=zones) for zones in CANDIDATES}
-    tried = run_trials(runner, candidates, "Choosing zones")
-    leap_tried = run_trials(runner, {LEAP: choosing}, "Timing LEAP")[LEAP]
-    matched = matching_zones(tried, float(column(leap_tried, "time").mean()))
-    safest = min(tried, key=lambda zones: _count(tried[zones], "collided"))
-
-    zoned = {
-        "Zones, same time": RoomTrial(tested, HALL, report_seeds(count), matched),
-        "Zones, safest": RoomTrial(tested, HALL, report_seeds(count), safest),
-    }
-    results = _run_room(runner, tested, HALL, count) | run_trials(runner, zoned, "Zones")
-    ours, theirs = (column(results[label], "collided") for label in (LEAP, "Zones, same time"))
-    only_ours, only_theirs = int((ours & ~theirs).sum()), int((theirs & ~ours).sum())
-    chance = stats.binomtest(only_ours, max(only_ours + only_theirs, 1)).pvalue
-    text = (
-        f"Same time: {matched}. Safest: {safest}. Against the former, on the same seeds and "
-        f"lidar, only LEAP collided in {only_ours} runs and only the zones in {only_theirs} "
-        f"(two-sided sign test, p = {chance:.2g})."
-    )
-    yield _section(tested, HALL, results, text)
-    yield ReportSection(
-        "How the zones were chosen",
-        f"From {len(tried)} settings, on {len(choosing.seeds)} seeds that no figure above uses.",
-        figures={"rooms_zones": trade_figure(leap_tried, tried, matched)},
-    )
-
-
-def _section(
-    tested: RobotUnderTest, room: RoomKind, results: Results, remark: str = ""
-) -> ReportSection:
+def _section(tested: RobotUnderTest, room: RoomKind, results: Results) -> ReportSection:
     robot, name = tested.robot, f"rooms_{room.name}"
     layout = room.layout(robot)
     title = {
@@ -183,12 +134,11 @@ def _section(
     }[room]
     paragraphs = [
         f"A run lasts up to {layout.duration:.0f} s. {_PEOPLE * (room is HALL)}".strip(),
-        remark,
         *(_crashes(label, runs) for label, runs in results.items() if room is HALL),
-        *(_stops(label, runs) for label, runs in results.items()),
+        *(stops_in_words(label, runs) for label, runs in results.items()),
     ]
     raw = [
-        {"filter": label, "seed": seed} | {each: getattr(run, each) for each in _RAW_COLUMNS}
+        {"filter": label, "seed": seed} | raw_row(run)
         for label, runs in results.items()
         for seed, run in zip(report_seeds(len(runs)), runs, strict=True)
     ]
@@ -222,16 +172,11 @@ def _crashes(label: str, runs: list[Run]) -> str:
     return f"{label}: {count} runs ended on a wall, and count in both columns." if count else ""
 
 
-def _stops(label: str, runs: list[Run]) -> str:
-    # A filter that never lets the robot move hits nothing, which must not pass for a success.
-    if reasons := [run.stop_reason for run in runs if run.stop_reason]:
-        return f"{label}: a fault stopped the robot in {len(reasons)} runs. First: {reasons[0]}."
-    return ""
-
-
 def _in_words(walls: Results, door: Results, hall: Results) -> str:
     def runs_that(results: Results, outcome: str) -> str:
-        ours, blind, bare = (_count(runs, outcome) for runs in results.values())
+        ours, blind, bare = (
+            _count(results[each], outcome) for each in (LEAP, BLIND_REAR, UNFILTERED)
+        )
         return (
             f"{ours} of {len(results[LEAP])} runs ({blind} of {len(results[BLIND_REAR])} with a "
             f"blind rear, and {bare} with no filter)"

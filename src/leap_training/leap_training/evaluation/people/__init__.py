@@ -1,0 +1,1 @@
+"""`leap evaluate people`: robots behind `VelocityFilter`, in recorded crowds and in meetings."""
