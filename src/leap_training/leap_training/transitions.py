@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from leap_filter.obstacles import UNSEEN_ROW
-from leap_filter.systems import Scene, System
+from leap_filter.systems import DrivenBase, Scene, System
 
 
 class Transition(NamedTuple):
@@ -18,11 +18,19 @@ class Transition(NamedTuple):
 
 
 def advance(system: System, scene: Scene, command: Tensor, disturbance: Tensor) -> Transition:
-    """Step, then drop the obstacles that left the sensing radius: the robot has escaped them."""
+    """Step, then drop the obstacles that left the sensing radius: the robot has escaped them.
+
+    The command of a `DrivenBase` first passes the braking check, as it does in the node.
+    """
+    if is_checked := isinstance(system, DrivenBase):
+        # Importing it compiles the check, which no other system has to wait for.
+        from leap_training.fallback.checking import slowed
+
+        command = slowed(scene, command)
     after = system.step(scene, command, disturbance)
     swept = system.swept_clearance(scene, after)
     visible = system.visible(after)
-    if system.has_obstacles:
+    if system.has_obstacles and not is_checked:
         unseen = after.obstacles.new_tensor(UNSEEN_ROW)
         after = Scene(after.state, torch.where(visible.unsqueeze(-1), after.obstacles, unseen))
     return Transition(after, swept, visible)

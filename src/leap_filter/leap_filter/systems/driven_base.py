@@ -36,7 +36,6 @@ class DrivenBase(AmongWalkers):
 
     state_names: ClassVar[tuple[str, ...]] = DrivenState._fields
 
-    cap: float = Field(default=6.0, gt=0)
     dt: float = Field(default=0.15, gt=0, le=1)
     horizon: float = Field(default=4.2, gt=0, le=120)
     sensing_radius: float = Field(default=8.0, gt=0)
@@ -86,7 +85,9 @@ class DrivenBase(AmongWalkers):
         return torch.where(moves(before.obstacles), swept, _NO_TARGET)
 
     def visible(self, scene: Scene) -> Tensor:
-        return super().visible(scene) & (named(scene.state).time_left[..., None] > self.dt / 2)
+        """What stands is no target, though the features of every target tell of it."""
+        has_time = named(scene.state).time_left[..., None] > self.dt / 2
+        return super().visible(scene) & moves(scene.obstacles) & has_time
 
     def features(self, scene: Scene) -> Tensor:
         """Each obstacle's own, then those of the robot, of what stands round it, and the time."""

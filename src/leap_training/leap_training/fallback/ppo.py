@@ -12,7 +12,7 @@ from torch import Tensor
 from leap_training.fallback.costs import Costs
 from leap_training.fallback.policy import Features, Policy, feasible
 from leap_training.fallback.simulator import TALLIES, Simulator
-from leap_training.learning.muon import Muon
+from leap_training.learning.muon import optimisers_for
 from leap_training.learning.settings import CrowdSettings
 from leap_training.recordings import read_recording
 
@@ -42,10 +42,7 @@ class CrowdTraining:
         self.simulators = [
             Simulator(settings.worlds // _HALVES, recordings, costs) for _ in range(_HALVES)
         ]
-        square = [[policy.second.weight], [policy.third.weight, policy.fourth.weight]]
-        taken = {id(each) for group in square for each in group}
-        rest = [each for each in policy.parameters() if id(each) not in taken]
-        self._optimisers = [*map(Muon, square), torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True)]
+        self._optimisers = optimisers_for(policy)
 
     def iterate(self, iteration: int, progress: float) -> dict[str, float]:
         settings, parameters = self._settings, list(self._policy.parameters())
@@ -55,6 +52,7 @@ class CrowdTraining:
         rate *= _LAST_RATE_SHARE + min(1.5 * (1 - progress), 1)
         gradient_of = partial(self._gradient, settings.exploration * (1 - progress))
         collect = partial(self._collect, 1 + (progress < settings.holding_share))
+        self._policy.train()
         with ThreadPoolExecutor(_HALVES) as threads:
             halves = list(threads.map(collect, self.simulators, generators))
             count = len(halves[0].choices)
@@ -67,6 +65,7 @@ class CrowdTraining:
                 for optimiser in self._optimisers:
                     optimiser.param_groups[0]["lr"] = rate
                     optimiser.step()
+        self._policy.eval()
         trips, *sums = sum(each.tallies.sum(0) for each in self.simulators).tolist()
         outcomes = {name: each / max(trips, 1) for name, each in zip(TALLIES[1:], sums, strict=True)}
         cost = -torch.cat([half.returns for half in halves]).mean().item() / _COST_SCALE

@@ -32,9 +32,7 @@ class LiveCertificate(Certificate):
 
     def exact_fallback(self, scene: Scene) -> Tensor:
         """In float64, where a command at its limit is not a rounding error beyond it."""
-        workspace = self._workspace
-        command: Tensor = workspace.networks.fallback(workspace.observe(scene), torch.float64)
-        return command
+        return self._workspace.command(scene, dtype=torch.float64)
 
     def scene_attack(self, scene: Scene) -> Tensor:
         workspace = self._workspace

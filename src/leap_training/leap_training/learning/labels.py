@@ -60,7 +60,7 @@ def attack_and_label(workspace: Workspace, group: int, how: Labelling) -> tuple[
         seen, value = SceneFeatures(*(part.detach() for part in seen)), value.detach()
         margin = pick(seen.clearance, target)
         with torch.no_grad():
-            command = workspace.networks.fallback(seen)
+            command = workspace.command(scene, seen)
             disturbance = game.attack(scene, command, gradient, value.minimum(margin), how.rescale)
             step = advance(system, scene, command, disturbance)
         swept, escaped = pick(step.swept, target), ~pick(step.visible, target)

@@ -34,7 +34,7 @@ class CommandLabels(NamedTuple):
 @torch.no_grad()
 def advise(workspace: Workspace, scene: Scene) -> CommandLabels:
     """Try every combination of each command's three levels."""
-    fallback, system = workspace.networks.fallback, workspace.system
+    fallback, system = workspace.trainable_fallback, workspace.system
     levels = torch.stack([fallback.low, fallback.rest, fallback.high], -1).float()
     size, count = len(levels), len(scene.state)
     seen = workspace.observe(scene)

@@ -19,7 +19,7 @@ _QUINTIC_PASSES = 5
 class Muon(torch.optim.Optimizer):
     """Momentum descent that moves about equally far in every direction of each matrix.
 
-    The matrices must be square and of one size, since they are worked on as a batch.
+    The matrices must be square. Those of one size are worked on as a batch.
     """
 
     def __init__(self, matrices: Sequence[Tensor], rate: float = 1e-3) -> None:
@@ -28,20 +28,27 @@ class Muon(torch.optim.Optimizer):
     @torch.no_grad()
     def step(self, closure: None = None) -> None:  # type: ignore[override]
         (group,) = self.param_groups
-        matrices, directions = [], []
+        by_size: dict[int, list[tuple[Tensor, Tensor]]] = {}
         for matrix in group["params"]:
             if matrix.grad is None:
                 continue
             if not self.state[matrix]:
                 self.state[matrix]["momentum_buffer"] = torch.zeros_like(matrix)
             average = self.state[matrix]["momentum_buffer"].lerp_(matrix.grad, 1 - _MOMENTUM)
-            matrices.append(matrix)
-            directions.append(matrix.grad.lerp(average, _MOMENTUM))
-        if not matrices:
-            return
-        length = group["lr"] * _ADAM_STEP_SIZE * math.sqrt(len(matrices[0]))
-        for matrix, direction in zip(matrices, _evened(torch.stack(directions)), strict=True):
-            matrix.mul_(1 - group["lr"] * _WEIGHT_DECAY).sub_(direction, alpha=length)
+            direction = matrix.grad.lerp(average, _MOMENTUM)
+            by_size.setdefault(len(matrix), []).append((matrix, direction))
+        for size, pairs in by_size.items():
+            matrices, directions = zip(*pairs, strict=True)
+            length = group["lr"] * _ADAM_STEP_SIZE * math.sqrt(size)
+            for matrix, direction in zip(matrices, _evened(torch.stack(directions)), strict=True):
+                matrix.mul_(1 - group["lr"] * _WEIGHT_DECAY).sub_(direction, alpha=length)
+
+
+def optimisers_for(network: torch.nn.Module) -> list[torch.optim.Optimizer]:
+    """Muon for the square, hidden layers, which it fits in far fewer steps; Adam for the rest."""
+    hidden = [each for each in network.parameters() if each.ndim == 2 and len(set(each.shape)) == 1]
+    rest = [each for each in network.parameters() if all(each is not other for other in hidden)]
+    return [Muon(hidden), torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True)]
 
 
 def _evened(matrices: Tensor) -> Tensor:

@@ -118,7 +118,7 @@ def _roll_out(workspace: Workspace, scene: Scene, attacked: bool) -> _Rollouts:
     for _ in range(round(system.horizon / system.dt)):
         seen = workspace.observe(scene)
         disturbance = attacked * workspace.game.admit(networks.adversary(seen))
-        step = advance(system, scene, networks.fallback(seen), disturbance)
+        step = advance(system, scene, workspace.command(scene, seen), disturbance)
         share = share_before_contact(seen.clearance, step.swept).amin(-1)
         observations.append(seen)
         still_running.append(running)

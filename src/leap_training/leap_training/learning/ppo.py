@@ -40,7 +40,7 @@ def train_adversary(workspace: Workspace, iteration: int, progress: float) -> Me
 
 def train_fallback(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     """Raise the lowest margin ever met: LEAP's value, or the baselines' clearance."""
-    policy = workspace.networks.fallback.network
+    policy = workspace.trainable_fallback.network
     game = ClearanceGame(
         workspace.system, workspace.config.disturbance_bound, workspace.config.discount
     )
@@ -131,9 +131,9 @@ def _collect(workspace: Workspace, player: _Player, obstacle_count: int) -> _Exp
         distribution = player.policy.distribution(seen)
         action = distribution.loc + distribution.scale * workspace.normal(*distribution.loc.shape)
         if player.is_adversary:
-            command, disturbance = networks.fallback(seen), game.admit(action)
+            command, disturbance = workspace.command(scene, seen), game.admit(action)
         else:
-            command = networks.fallback.decode(action)
+            command = workspace.trainable_fallback.decode(action)
             disturbance = game.admit(networks.adversary(seen))
         step = advance(system, scene, command, disturbance)
         next_seen = _observe(workspace, player, step.after)

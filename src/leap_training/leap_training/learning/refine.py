@@ -40,7 +40,7 @@ def refine(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     )
     rate = annealed(settings.learning_rate, progress)
     metrics = fit_critic(workspace, [labelled for labelled, _ in groups], rate, caution)
-    if progress < settings.fallback_share:
+    if progress < settings.fallback_share and not workspace.crowd:
         rate = annealed(settings.learning_rate, progress / settings.fallback_share)
         metrics["fallback loss"] = _fit_fallback(workspace, [scenes for _, scenes in groups], rate)
     return metrics
@@ -64,7 +64,7 @@ def _fit_fallback(workspace: Workspace, groups: list[Scene], rate: float) -> flo
     for index, batch in workspace.interleaved_batches(
         sizes, workspace.config.refine.batch_size // 2
     ):
-        loss = imitation_loss(workspace.networks.fallback, advice[index].take(batch))
+        loss = imitation_loss(workspace.trainable_fallback, advice[index].take(batch))
         workspace.descend("fallback", loss, rate)
         losses.append(loss.detach())
     return torch.stack(losses).mean().item()

@@ -23,7 +23,7 @@ def stages(workspace: Workspace) -> list[Stage]:
     ppo, is_leap = config.ppo, config.method == "leap"
     attacking = ppo.adversary_iterations * (config.method != "hj")
     planned: list[tuple[str, int, Callable[[Workspace, int, float], Metrics]]] = []
-    for number in range(1, ppo.rounds + 1):
+    for number in () if workspace.crowd else range(1, ppo.rounds + 1):
         planned.append((f"adversary {number}", attacking, train_adversary))
         planned.append((f"fallback {number}", ppo.fallback_iterations, train_fallback))
     feeding = config.feedback.iterations
@@ -33,7 +33,8 @@ def stages(workspace: Workspace) -> list[Stage]:
         ("refine", config.refine.iterations, refine),
         ("feedback", feeding * (is_leap and config.refine.iterations > 0), feed_back),
     ]
-    return [
+    first = [Stage("crowd", config.crowd.iterations, workspace.crowd.iterate)] if workspace.crowd else []
+    return first + [
         Stage(name, count, partial(_afresh, iterate, workspace))
         for name, count, iterate in planned
         if count

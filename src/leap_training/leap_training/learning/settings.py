@@ -123,6 +123,8 @@ class CrowdSettings(StrictModel):
     """For `driven_base`, whose fallback this stage trains: rounds of PPO among simulated people."""
     recordings: tuple[str, ...] = ()
     """CSV files of `t,id,x,y`, whose people a third of the trips meet."""
+    width: int = Field(default=64, ge=4, le=512)
+    """Units in each layer for one mover. The layers for the whole scene have twice as many."""
     worlds: int = Field(default=2048, ge=64)
     """Trips run side by side."""
     steps: int = Field(default=32, ge=1)

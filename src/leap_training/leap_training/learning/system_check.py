@@ -4,7 +4,8 @@ import torch
 from torch import Tensor
 
 from leap_filter.errors import ConfigError
-from leap_filter.systems import MobileBase, System
+from leap_filter.systems import System
+from leap_filter.systems.among_walkers import AmongWalkers
 from leap_training.learning.settings import TrainingConfig
 
 _COUNT = 64
@@ -14,8 +15,8 @@ def check_system(system: System, config: TrainingConfig) -> None:
     name = type(system).__name__
     if config.filter.budget >= system.cap:
         raise ConfigError(f"filter.budget must be below the system's cap, {system.cap:g}.")
-    if isinstance(system, MobileBase) and config.method != "leap":
-        raise ConfigError(f"{name} is taught a closed form of effort, so its method must be leap.")
+    if isinstance(system, AmongWalkers) and config.method != "leap":
+        raise ConfigError(f"{name} has stages of its own, so its method must be leap.")
     size = len(system.command_names)
     low, high = (torch.tensor(side, dtype=torch.float32) for side in system.command_limits)
     if low.shape != (size,) or high.shape != (size,) or not (low < high).all():

@@ -86,7 +86,7 @@ def train(
                 export(Path(scratch, "bundle")),
                 state_count=config.audit_states,
                 most_obstacles=max(config.obstacle_counts),
-                obstacle_counts=config.obstacle_counts if isinstance(run, Distillation) else None,
+                obstacle_counts=config.obstacle_counts if system.finite_horizon else None,
                 seed=(config.seed + _AUDIT_SEED_OFFSET) % 2**32,
             )
         report, attachments["attacks.json"] = result.report, encode_attacks(result.worst)

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor, nn
 
 from leap_filter.certificate import Bundle
 from leap_filter.errors import ConfigError
-from leap_filter.systems import Scene, System
+from leap_filter.systems import DrivenBase, Scene, System
+from leap_training.fallback.policy import Policy
 from leap_training.learning.games import ClearanceGame, EffortGame, Game
-from leap_training.learning.muon import Muon
+from leap_training.learning.muon import optimisers_for
 from leap_training.learning.networks import (
     Fallback,
     PolicyNetwork,
@@ -21,6 +22,9 @@ from leap_training.learning.networks import (
     observe,
 )
 from leap_training.learning.settings import TrainingConfig
+
+if TYPE_CHECKING:
+    from leap_training.fallback.ppo import CrowdTraining
 
 Metrics = dict[str, float]
 
@@ -34,7 +38,11 @@ class Networks(nn.Module):
         example = system.sample(1, torch.Generator(), int(system.has_obstacles))
         features = system.features(example).shape[-1]
         wide, narrow = config.network.critic_width, config.network.policy_width
-        self.fallback = Fallback(system, features, narrow)
+        self.fallback: Fallback | Policy = (
+            Policy(system, config.crowd.width).eval()
+            if isinstance(system, DrivenBase)
+            else Fallback(system, features, narrow)
+        )
         self.adversary = PolicyNetwork(
             features, narrow, system.robot_disturbances, system.obstacle_disturbances
         )
@@ -66,6 +74,28 @@ class Workspace:
         self._optimisers = {
             name: optimisers_for(network) for name, network in self.networks.named_children()
         }
+        self.crowd: CrowdTraining | None = None
+        """Trains the fallback of a `DrivenBase`, which the later stages leave as it is."""
+        if isinstance(policy := self.networks.fallback, Policy):
+            from leap_training.fallback import ppo  # Its imports take seconds.
+
+            self.crowd = ppo.CrowdTraining(policy, config.crowd, config.seed)
+
+    @property
+    def trainable_fallback(self) -> Fallback:
+        """For the stages that improve the fallback against the critic."""
+        assert isinstance(self.networks.fallback, Fallback)
+        return self.networks.fallback
+
+    def command(
+        self, scene: Scene, seen: SceneFeatures | None = None, dtype: torch.dtype = torch.float32
+    ) -> Tensor:
+        """The fallback's. `seen` is what `observe` gives for the scene, if that is at hand."""
+        fallback = self.networks.fallback
+        if isinstance(fallback, Policy):
+            return fallback.command(scene.state, scene.obstacles, scene.obstacles).to(dtype)
+        command: Tensor = fallback(seen or self.observe(scene), dtype)
+        return command
 
     def sample(self, count: int, obstacle_count: int) -> Scene:
         scene = self.system.sample(count, self.generator, obstacle_count)
@@ -124,6 +154,7 @@ class Workspace:
             },
             "generator": self.generator.get_state(),
             "memory": self.memory,
+            **({"crowd": self.crowd.state()} if self.crowd else {}),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -133,6 +164,8 @@ class Workspace:
                 optimiser.load_state_dict(stored)
         self.generator.set_state(state["generator"].cpu())
         self.memory = state["memory"]
+        if self.crowd:
+            self.crowd.restore(state["crowd"])
 
 
 def _guide(name_or_folder: str, system: System) -> Bundle:
@@ -143,13 +176,6 @@ def _guide(name_or_folder: str, system: System) -> Bundle:
             f"with the states {', '.join(system.state_names)}."
         )
     return guide
-
-
-def optimisers_for(network: nn.Module) -> list[torch.optim.Optimizer]:
-    """Muon for the square, hidden layers, which it fits in far fewer steps; Adam for the rest."""
-    hidden = [each for each in network.parameters() if each.ndim == 2 and len(set(each.shape)) == 1]
-    rest = [each for each in network.parameters() if all(each is not other for other in hidden)]
-    return [Muon(hidden), torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True)]
 
 
 def descend(optimisers: list[torch.optim.Optimizer], loss: Tensor, rate: float) -> None:

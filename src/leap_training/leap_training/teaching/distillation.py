@@ -8,8 +8,9 @@ from torch.nn.functional import huber_loss
 
 from leap_filter.certificate.bundle import CRITIC, FALLBACK
 from leap_filter.systems import MobileBase
+from leap_training.learning.muon import optimisers_for
 from leap_training.learning.settings import TrainingConfig
-from leap_training.learning.workspace import Metrics, annealed, descend, optimisers_for
+from leap_training.learning.workspace import Metrics, annealed, descend
 from leap_training.teaching.student import (
     StudentCritic,
     StudentFallback,
