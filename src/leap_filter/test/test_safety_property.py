@@ -57,7 +57,7 @@ def any_robot(rng):
 
 
 class Hostile:
-    """Stands in for the certificate, foresight and the QP, and proposes the worst that it can."""
+    """Stands in for the certificate and the QP, and proposes the worst that it can."""
 
     def __init__(self, rng):
         self.rng, self.proposal = rng, None

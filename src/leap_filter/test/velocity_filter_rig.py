@@ -21,6 +21,7 @@ ZERO = (0.0, 0.0, 0.0)
 LIDAR = {"obstacle_topics": [], "scan_topics": ["scan"]}
 SHIPPED = {"certificate": "diff_drive", "budget": None, "alpha": None}
 MOBILE = SHIPPED | {"certificate": "mobile_base"}
+DEFAULT = SHIPPED | {"certificate": "driven_base"}
 CLEAR = [math.inf] * 360
 BEAMS = np.exp(1j * np.radians(np.arange(-180, 180)))
 CHARGING = (0.9, 0, -0.5, 0, 0.3)

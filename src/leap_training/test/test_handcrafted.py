@@ -38,7 +38,8 @@ def test_values_worked_out_by_hand(task, state, obstacles, expected):
 
 
 @pytest.mark.parametrize(
-    ("task", "robust"), [*itertools.product(TASKS, [False, True]), ("mobile_base", False)]
+    ("task", "robust"),
+    [*itertools.product(TASKS, [False, True]), ("mobile_base", False), ("driven_base", False)],
 )
 def test_the_shipped_bundles_are_what_the_command_writes(task, robust, tmp_path):
     fresh = export_handcrafted(task, tmp_path, robust)

@@ -78,7 +78,7 @@ def test_the_filter_lets_a_follower_through_the_door(tested):
 
 
 def test_the_robot_backs_away_from_a_walker_only_where_it_can_see():
-    tested = RobotUnderTest.reference("diff_drive")  # With foresight it would go to one side.
+    tested = RobotUnderTest.reference("diff_drive")
     walker = {
         "radii": np.array([0.25]),
         "speeds": np.array([0.5]),

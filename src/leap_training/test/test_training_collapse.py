@@ -50,7 +50,7 @@ def test_a_low_guess_beyond_the_sampled_region_does_not_spread_inward(workspace)
 
     leaving = Scene.without_obstacles(torch.tensor([3.9, 1.5]).repeat(64, 1))
     workspace.memory["episodes 0"] = [*leaving, torch.zeros(64, dtype=torch.long)]
-    labelled, scenes = attack_and_label(workspace, 0, Labelling(critic, steps=20, trace=1.0))
+    labelled, scenes = attack_and_label(workspace, Labelling(critic, steps=20, trace=1.0))[0]
     labels = labelled.value[(scenes.state == leaving.state[0]).all(-1)]
     assert len(labels) > 10
     assert (labels >= workspace.system.cap).all()

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import typer
-from torch import nn
+from torch import Tensor, nn
 
 from leap_filter.certificate import Bundle, FilterDefaults
 from leap_filter.certificate.bundle import CRITIC, FALLBACK
 from leap_filter.certificate.export import export_bundle
-from leap_filter.systems import make_system
+from leap_filter.systems import Scene, make_system
 from leap_filter.systems.dubins import STEERING_PER_DISTURBANCE
 from leap_training.baselines.handcrafted_barriers import (
     DubinsBarrier,
@@ -30,7 +30,8 @@ _BOUND = 0.5
 class _Recipe(NamedTuple):
     barrier: Callable[..., nn.Module]
     constants: dict[str, float]
-    preview: float
+    preview: float | None
+    """Of the greedy fallback, in seconds. With None the shipped LEAP bundle's own is kept."""
     plain: FilterDefaults
     robust: FilterDefaults | None = None
 
@@ -57,6 +58,12 @@ _RECIPES = {
         preview=0.1,
         plain=FilterDefaults(budget=0.5, alpha=2.0),
     ),
+    "driven_base": _Recipe(
+        MobileBaseBarrier,
+        {"horizon": 4.0, "lead": 0.5, "unit": 1.0},
+        preview=None,
+        plain=FilterDefaults(budget=0.5, alpha=3.0),
+    ),
     "dubins": _Recipe(
         DubinsBarrier,
         {"lead": 1.0},
@@ -77,16 +84,30 @@ _RECIPES = {
 }
 
 
+class _LearnedFallback(nn.Module):
+    def __init__(self, bundle: Bundle) -> None:
+        super().__init__()
+        self._bundle = bundle
+
+    def forward(self, state: Tensor, obstacles: Tensor) -> Tensor:
+        return self._bundle.scene_fallback(Scene(state, obstacles))
+
+
 def export_handcrafted(task: str, folder: Path, robust: bool) -> Bundle:
     """The robust form has the same barrier, and a constraint that allows for a disturbance."""
     recipe, system = _RECIPES[task], make_system(task)
     method = "robust_handcrafted" if robust else "handcrafted"
     barrier = recipe.barrier(system, **recipe.constants)
+    fallback = (
+        GreedyFallback(system, barrier, recipe.preview)
+        if recipe.preview
+        else _LearnedFallback(Bundle(task))
+    )
     return export_bundle(
         folder / f"{task}_{method}",
         task,
         system,
-        {CRITIC: barrier, FALLBACK: GreedyFallback(system, barrier, recipe.preview)},
+        {CRITIC: barrier, FALLBACK: fallback},
         method=method,
         defaults=recipe.robust if robust else recipe.plain,
         config={"barrier": type(barrier).__name__, "preview": recipe.preview, **recipe.constants},

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from leap_filter.obstacles import SMALLEST_WALL_RADIUS
-from leap_filter.systems import AmongDiscs, MobileBase, Scene, System, Unicycle
+from leap_filter.systems import AmongDiscs, Scene, System, Unicycle
+from leap_filter.systems.among_walkers import AmongWalkers
 
 _NEVER_THE_MINIMUM = 1e3
 _TINY = 1e-9
@@ -80,7 +81,7 @@ class MobileBaseBarrier(nn.Module):
     It heads where `lead` more seconds of its turn would point it. The barrier counts in `unit`s.
     """
 
-    def __init__(self, system: MobileBase, horizon: float, lead: float, unit: float) -> None:
+    def __init__(self, system: AmongWalkers, horizon: float, lead: float, unit: float) -> None:
         super().__init__()
         self.system, self.horizon, self.lead, self.unit = system, horizon, lead, unit
 

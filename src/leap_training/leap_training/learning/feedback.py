@@ -44,7 +44,7 @@ def feed_back(workspace: Workspace, iteration: int, progress: float) -> Metrics:
         _teach_adversary(workspace, bounds[-1].seen, disturbance, progress)
     # Labels from the critic being fitted would pile caution upon caution, until it read 0.
     how = Labelling(networks.frozen_critic, 2 * workspace.config.refine.steps, _TRACE)
-    labelled = [attack_and_label(workspace, group, how)[0] for group in groups]
+    labelled = [each for each, _ in attack_and_label(workspace, how)]
     rate = annealed(settings.learning_rate, progress)
     caution = AsymmetricLoss(settings.caution, _SMALL_ERROR)
     return fit_critic(workspace, labelled, rate, caution, bounds)

@@ -4,12 +4,15 @@ A critic has one value for each target: the cost of driving the robot into that 
 fallback that all of them share.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from leap_filter.systems import Scene
+from leap_training.jobs import usable_cores
 from leap_training.learning.games import Outcome, lambda_returns
 from leap_training.learning.networks import SceneFeatures, concatenate
 from leap_training.learning.workspace import Workspace
@@ -41,10 +44,22 @@ class Labelling(NamedTuple):
     give_up_rate: float = 0.0
 
 
-def attack_and_label(workspace: Workspace, group: int, how: Labelling) -> tuple[Labelled, Scene]:
-    """Carry on the episodes of one entry of `obstacle_counts` for a few steps."""
-    system, game = workspace.system, workspace.game
-    scene, target = _starts(workspace, group)
+def attack_and_label(workspace: Workspace, how: Labelling) -> list[tuple[Labelled, Scene]]:
+    """Carry on the episodes of each entry of `obstacle_counts` for a few steps.
+
+    The entries share the cores. All that is random is drawn first, so their order changes nothing.
+    """
+    groups = range(len(workspace.obstacle_counts))
+    starts = [_starts(workspace, group) for group in groups]
+    with ThreadPoolExecutor(usable_cores()) as threads:
+        # The last entry is usually the most crowded, and so begins first.
+        return list(threads.map(partial(_attack, workspace, how), groups[::-1], starts[::-1]))[::-1]
+
+
+def _attack(
+    workspace: Workspace, how: Labelling, group: int, starts: tuple[Scene, Tensor]
+) -> tuple[Labelled, Scene]:
+    system, game, (scene, target) = workspace.system, workspace.game, starts
 
     def look(scene: Scene) -> tuple[SceneFeatures, Tensor]:
         seen = workspace.observe(scene)

@@ -29,9 +29,7 @@ def refine(workspace: Workspace, iteration: int, progress: float) -> Metrics:
     how = Labelling(
         workspace.networks.critic, settings.steps, settings.trace, rescale, give_up_rate
     )
-    groups = [
-        attack_and_label(workspace, group, how) for group in range(len(workspace.obstacle_counts))
-    ]
+    groups = attack_and_label(workspace, how)
     if progress < _LAST_LIFT and _has_collapsed(workspace, groups[0][0].seen):
         workspace.memory["lifted at"] = progress
     # Caution comes late: while every error is large, it would keep the value from growing.

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from leap_filter.certificate import shipped_names
-from leap_filter.settings import NodeSettings
 from leap_training.evaluation.methods import Method
 from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
 from leap_training.evaluation.rooms.trials import LEAP
@@ -41,8 +40,6 @@ def budgets(tested: RobotUnderTest) -> dict[str, RobotUnderTest]:
 
 
 def sides(tested: RobotUnderTest) -> dict[str, RobotUnderTest]:
-    if "passing_side" not in NodeSettings.model_fields:
-        return as_given(tested)
     return {
         f"{LEAP}, keeping {side}": tested.with_parameters(passing_side=side)
         for side in ("right", "left")
