@@ -24,6 +24,10 @@ def train(
         list[int] | None,
         typer.Option(help="Replaces the config's. Repeat it to train DIR/seed-N side by side."),
     ] = None,
+    recording: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CSV", help="People for driven_base to train among. Repeat it for more."),
+    ] = None,
     restart: Annotated[
         bool, typer.Option("--restart", help="Start over, whatever checkpoint DIR holds.")
     ] = False,
@@ -43,6 +47,11 @@ def train(
     from leap_training.learning.settings import TrainingConfig
 
     loaded = load_config(TrainingConfig, path)
+    if recording:
+        if loaded.system.name != "driven_base":
+            raise ConfigError("Only the system driven_base trains among recorded people.")
+        crowd = loaded.crowd.model_copy(update={"recordings": tuple(recording)})
+        loaded = loaded.model_copy(update={"crowd": crowd})
     configs = [
         validate(TrainingConfig, loaded.model_dump() | {"seed": each}, "--seed")
         for each in dict.fromkeys(seed or [loaded.seed])

@@ -62,10 +62,10 @@ def draw_driver(world: Record, line_share: float) -> None:
     world.trip = uniform(6, 10)
     world.driver = LINE if chance(line_share) else GOAL
     world.pace = min(world.max_speed, uniform(0.9, 1.3))
-    if chance(0.12):
+    if chance(0.2):
         world.pace = world.max_speed * uniform(0.3, 1.0)
-    # One in twenty is a joystick that is simply held forward.
-    world.gain = uniform(1.5, 3.2) * chance(0.95)
+    # One in ten is a joystick that is simply held forward.
+    world.gain = uniform(1.5, 3.2) * chance(0.9)
     world.slowing = uniform(5, 10) if chance(0.7) else uniform(0, 4)
     world.slowing *= world.gain > 0 and not world.turning_radius
     world.lookahead = log_uniform(0.35, 1.5) + world.turning_radius

@@ -119,31 +119,31 @@ class TeacherSettings(StrictModel):
 
 
 class CrowdSettings(StrictModel):
-    iterations: int = Field(default=2000, ge=1)
+    iterations: int = Field(default=600, ge=1)
     """For `driven_base`, whose fallback this stage trains: rounds of PPO among simulated people."""
     recordings: tuple[str, ...] = ()
     """CSV files of `t,id,x,y`, whose people a third of the trips meet."""
-    width: int = Field(default=64, ge=4, le=512)
+    width: int = Field(default=96, ge=4, le=512)
     """Units in each layer for one mover. The layers for the whole scene have twice as many."""
-    worlds: int = Field(default=2048, ge=64)
+    worlds: int = Field(default=1024, ge=64)
     """Trips run side by side."""
     steps: int = Field(default=32, ge=1)
-    """Steps of 0.2 s that each makes in a round."""
-    epochs: int = Field(default=1, ge=1)
+    """Choices that the fallback makes in each, in one round."""
+    epochs: int = Field(default=2, ge=1)
     """Passes over each round's steps."""
     batch_size: int = Field(default=2048, ge=2)
     """Steps in one gradient update."""
-    learning_rate: float = Field(default=1.5e-3, gt=0, le=1)
+    learning_rate: float = Field(default=3e-3, gt=0, le=1)
     """The optimiser's first step size."""
     discount: float = Field(default=0.975, gt=0, lt=1)
-    """What a cost counts for each step that it lies ahead."""
-    trace: float = Field(default=0.88, ge=0, le=1)
+    """What a cost counts for each step of 0.2 s that it lies ahead."""
+    trace: float = Field(default=0.74, ge=0, le=1)
     """λ of the returns."""
-    holding_share: float = Field(default=0.6, ge=0, le=1)
+    holding_share: float = Field(default=0.85, ge=0, le=1)
     """The share of the rounds in which a choice lasts two steps, which shows its worth better."""
     exploration: float = Field(default=0.006, ge=0)
     """The first weight of the choices' entropy, which then falls to 0."""
-    contact_cost: float = Field(default=40.0, ge=0)
+    contact_cost: float = Field(default=36.0, ge=0)
     """Of being run over, in seconds of the driver's way. A graze costs about half that."""
     change_cost: float = Field(default=0.08, ge=0)
     """Of a second in which one part of the command is not the driver's."""

@@ -13,6 +13,7 @@ from leap_filter.certificate import Bundle
 from leap_filter.certificate.export import export_bundle
 from leap_filter.errors import LeapError
 from leap_filter.systems import MobileBase, make_system
+from leap_filter.systems.among_walkers import AmongWalkers
 from leap_training.audit.records import encode_attacks
 from leap_training.audit.report import audit
 from leap_training.learning import checkpoint
@@ -85,8 +86,8 @@ def train(
             result = audit(
                 export(Path(scratch, "bundle")),
                 state_count=config.audit_states,
-                most_obstacles=max(config.obstacle_counts),
-                obstacle_counts=config.obstacle_counts if system.finite_horizon else None,
+                most_obstacles=(most := max(config.obstacle_counts)),
+                obstacle_counts=range(1, most + 1) if isinstance(system, AmongWalkers) else None,
                 seed=(config.seed + _AUDIT_SEED_OFFSET) % 2**32,
             )
         report, attachments["attacks.json"] = result.report, encode_attacks(result.worst)
