@@ -22,9 +22,7 @@ def _usual_robot(system: Drivable) -> System:
     return system if isinstance(system, Unicycle) else make_system("diff_drive")
 
 
-def completed(
-    settings: NodeSettings, system: Drivable, defaults: FilterDefaults
-) -> NodeSettings:
+def completed(settings: NodeSettings, system: Drivable, defaults: FilterDefaults) -> NodeSettings:
     """`settings`, with the certificate's figure or a cautious one wherever the user gave none."""
     own = defaults.model_dump() | _usual_robot(system).model_dump()
     own |= CAUTIOUS | {"min_height": None, "tracked_radius": own["obstacle_radius"]}
@@ -50,9 +48,7 @@ def implied_authority(idle: str) -> Authority:
     return "dodge" if idle == "hold" else "evade"
 
 
-def described_robot(
-    given: NodeSettings, whole: NodeSettings, system: Drivable
-) -> Robot:
+def described_robot(given: NodeSettings, whole: NodeSettings, system: Drivable) -> Robot:
     """`given` is what the user wrote, and `whole` the same once `completed`."""
     figures = {field.name: getattr(whole, field.name) for field in fields(Robot)}
     figures["footprint"] = (

@@ -52,7 +52,9 @@ def test_it_is_the_default_whether_or_not_the_brakes_are_given(brakes):
 def test_a_file_with_the_retired_foresight_reads_as_one_without(foresight, tmp_path):
     path = tmp_path / "mine.yaml"
     path.write_text(f"/**:\n  ros__parameters:\n    foresight: {foresight}\n    max_decel: 1.0\n")
-    assert VelocityFilter(read_parameters(path)).settings == VelocityFilter({"max_decel": 1}).settings
+    assert (
+        VelocityFilter(read_parameters(path)).settings == VelocityFilter({"max_decel": 1}).settings
+    )
 
 
 def test_the_model_driver_keeps_wanting_one_heading():

@@ -18,7 +18,8 @@ from leap_filter.sensing.geofence import fence_reach
 from leap_filter.sensing.walls import covering_walls, nearest_by_bearing
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_POINTS, NO_ROWS, Snapshot
-from leap_filter.systems import DrivenBase, MobileBase, Unicycle, driven_state as driven
+from leap_filter.systems import DrivenBase, MobileBase, Unicycle
+from leap_filter.systems import driven_state as driven
 from leap_filter.systems.among_walkers import lag_of
 from leap_filter.systems.driven_features import FIXED_REACH
 from leap_filter.systems.mobile_base import LARGEST, SHORTEST_LAG, SLOWEST, Figures
@@ -129,7 +130,10 @@ class DrivenBaseAdapter(Adapter):
         """The fallback is also shown what only seems to move, since proof takes precious time."""
         position, suspects = complex(*snapshot.pose[:2]), snapshot.suspects
         if snapshot.walls is not self._covered[0]:
-            self._covered = snapshot.walls, nearest_by_bearing(snapshot.walls, position, FIXED_REACH)
+            self._covered = (
+                snapshot.walls,
+                nearest_by_bearing(snapshot.walls, position, FIXED_REACH),
+            )
         moves = discs[:, 2:4].any(1)
         movers = np.concatenate([discs[moves], suspects[are_moving(suspects)]])
         fence = snapshot.fence.copy()
@@ -138,10 +142,12 @@ class DrivenBaseAdapter(Adapter):
         return np.concatenate([pressing, discs[~moves], self._covered[1], fence])
 
     def to_robot(self, own: Vector, assessment: Assessment, asked: Command) -> Vector:
-        """What the fallback passed is the driver's still, though that has changed since the tick."""
+        """What the fallback passed is still the driver's, if that has changed since the tick."""
         shown = driven.DrivenState(*assessment.state.tolist())
         passed = shown.asked_forward, shown.asked_left, shown.asked_turn
-        return [new if part == old else part for part, old, new in zip(own, passed, asked, strict=True)]
+        return [
+            new if part == old else part for part, old, new in zip(own, passed, asked, strict=True)
+        ]
 
 
 class MobileBaseAdapter(Adapter):
@@ -182,7 +188,10 @@ class MobileBaseAdapter(Adapter):
     def obstacles(self, snapshot: Snapshot, discs: Floats) -> Floats:
         position = complex(*snapshot.pose[:2])
         if snapshot.walls is not self._covered[0]:
-            self._covered = snapshot.walls, nearest_by_bearing(snapshot.walls, position, _WALL_REACH)
+            self._covered = (
+                snapshot.walls,
+                nearest_by_bearing(snapshot.walls, position, _WALL_REACH),
+            )
         fence = snapshot.fence.copy()
         fence[:, 4] -= self.figures.inner_radius
         return np.concatenate([discs, self._covered[1], fence])
@@ -240,7 +249,7 @@ class UnicycleAdapter(Adapter):
 
 
 def _box_round(robot: Robot) -> tuple[float, float, float]:
-    """Half the length and the width of the least box about the origin, or a round robot's radius."""
+    """Half the length and width of the least box about the origin, or a round robot's radius."""
     corners, radius = robot.footprint.corners, robot.footprint.radius
     length, width = (float(np.abs(part).max(initial=0)) for part in (corners.real, corners.imag))
     return length, width, radius

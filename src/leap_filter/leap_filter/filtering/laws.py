@@ -40,8 +40,9 @@ class BarrierCondition(NamedTuple):
 class CommandSpace(Protocol):
     """The commands among which a law may choose. They need not be in the system's own terms."""
 
-    correction: tuple[Action, str]
-    """What to report where the nominal command is changed although the barrier would pass it."""
+    @property
+    def correction(self) -> tuple[Action, str]:
+        """What to report where the nominal command is changed though the barrier would pass it."""
 
     def gain(self, assessment: Assessment) -> Vector:
         """How fast each part of a command changes the value."""
@@ -144,7 +145,9 @@ class Laws:
         command = space.nearest(wanted, None)
         assert command
         if wanted == nominal:
-            return Decision(command, *((Action.PASS, "") if command == nominal else space.correction))
+            return Decision(
+                command, *((Action.PASS, "") if command == nominal else space.correction)
+            )
         if math.dist(space.clipped(wanted), wanted) > _ROUNDING:
             why += HELD_BACK
         return Decision(command, Action.FALLBACK, why)

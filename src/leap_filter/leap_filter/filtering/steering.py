@@ -53,7 +53,9 @@ class Steering:
         rows += [barrier] if barrier else []
         if not all(meets(row, command) for row in rows):
             # Only the barrier is a reason to add speed, whatever the authority would allow.
-            box = allowed if barrier and not meets(barrier, command) else _no_faster(allowed, command)
+            box = (
+                allowed if barrier and not meets(barrier, command) else _no_faster(allowed, command)
+            )
             solved = self._qp.solve(command, rows, list(box.low), list(box.high))
             # If OSQP gives up on the walls alone, the brakes still hold.
             command = list(nearest_allowed(box, solved)) if solved else None if barrier else command

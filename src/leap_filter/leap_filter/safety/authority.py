@@ -89,7 +89,7 @@ def allowance(
     least = _toward(low[0], sight.behind, blind), _toward(low[1], sight.right, blind), low[2]
     ahead = _toward(high[0], sight.ahead or faces_ahead, blind)
     most = ahead, _toward(high[1], sight.left, blind), high[2]
-    asked = forward, left, turn = limited(command, least, most, keeps_path)
+    asked = forward, left, _ = limited(command, least, most, keeps_path)
     speed = math.hypot(forward, left)
     goes_nowhere = is_resting(asked[:2], low[:2], high[:2], mandate.dead_band)
     turns = not is_resting(asked[2:], low[2:], high[2:], mandate.dead_band)

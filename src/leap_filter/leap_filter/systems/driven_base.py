@@ -10,8 +10,8 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from leap_filter.obstacles import WALL_RADIUS
 import leap_filter.systems.driven_features as driven_features
+from leap_filter.obstacles import WALL_RADIUS
 from leap_filter.systems.among_walkers import AmongWalkers, lag_of, moves
 from leap_filter.systems.base import Scene, uniform
 from leap_filter.systems.driven_state import (
@@ -86,7 +86,7 @@ class DrivenBase(AmongWalkers):
 
     def visible(self, scene: Scene) -> Tensor:
         """What stands is no target, though the features of every target tell of it."""
-        has_time = named(scene.state).time_left[..., None] > self.dt / 2
+        has_time: Tensor = named(scene.state).time_left[..., None] > self.dt / 2
         return super().visible(scene) & moves(scene.obstacles) & has_time
 
     def features(self, scene: Scene) -> Tensor:

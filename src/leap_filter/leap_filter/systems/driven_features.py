@@ -124,7 +124,8 @@ def of_fixed(scene: Scene) -> Tensor:
         own.half_length / (cos.abs() + 1e-3), own.half_width / (sin.abs() + 1e-3)
     )
     room = (distance - outline - own.radius).clamp(0, FIXED_REACH - 0.7)
-    return 0.8 / (room + 0.3) - 0.8 / (FIXED_REACH - 0.4)
+    nearness: Tensor = 0.8 / (room + 0.3) - 0.8 / (FIXED_REACH - 0.4)
+    return nearness
 
 
 def _motion(scene: Scene, own: DrivenState) -> tuple[Tensor, Tensor, Tensor, Tensor]:

@@ -26,7 +26,9 @@ def train(
     ] = None,
     recording: Annotated[
         list[str] | None,
-        typer.Option(metavar="CSV", help="People for driven_base to train among. Repeat it for more."),
+        typer.Option(
+            metavar="CSV", help="People for driven_base to train among. Repeat it for more."
+        ),
     ] = None,
     restart: Annotated[
         bool, typer.Option("--restart", help="Start over, whatever checkpoint DIR holds.")

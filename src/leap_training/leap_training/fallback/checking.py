@@ -27,10 +27,11 @@ from leap_filter.verdict import Command
 Scratch = tuple[Floats, Floats, Floats, Points, Floats]
 """Room for the check's starts, base, paths, corners and ranges."""
 
-_DEFAULTS = NodeSettings()
-_ROOM = _DEFAULTS.margin, _DEFAULTS.personal_space
-_MOVER_BOUNDS = _DEFAULTS.max_mover_speed, _DEFAULTS.max_mover_accel
-_HOLD = 2 / _DEFAULTS.rate
+DEFAULTS = NodeSettings.model_validate({})
+"""The settings with which every simulated robot's safety check runs."""
+_ROOM = DEFAULTS.margin, DEFAULTS.personal_space
+_MOVER_BOUNDS = DEFAULTS.max_mover_speed, DEFAULTS.max_mover_accel
+_HOLD = 2 / DEFAULTS.rate
 _USUAL_AGE = 0.25  # In seconds: what the check allows for a track of a 10 Hz lidar.
 _POSE, _BUILD = DrivenState._fields.index("x"), DrivenState._fields.index("half_length")
 

@@ -54,7 +54,7 @@ def way_lost(world: Record, start: complex) -> float:
 def manners_cost(
     world: Record, walkers: Record, asked: Command, proposal: Command, sent: Command, prices: Costs
 ) -> float:
-    """Of one step, for which the driver `asked`, the fallback made a `proposal`, and one was `sent`."""
+    """Of one step, given the commands of the driver, of the fallback and of the safety check."""
     rate = prices.reverse * (sent[0] < -_UNNOTICED)
     for axis in range(3):
         departure = abs(proposal[axis] - asked[axis])

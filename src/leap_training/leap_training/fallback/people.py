@@ -12,6 +12,7 @@ from leap_filter.plane import Floats, Points
 from leap_training.fallback.scenes import PERSON
 from leap_training.fallback.world import (
     LAYERS,
+    LEADER,
     MOST_WALKERS,
     STEP,
     Record,
@@ -34,6 +35,8 @@ _BUSY = 2.0  # In metres from the middle of a recording.
 _SUDDEN = 2.0  # Whoever would appear from nowhere within so many metres of the robot is left out.
 _RESPONSE = -math.expm1(-STEP / 0.35)  # A walker takes about 0.35 s to change velocity.
 _BERTH = 0.45  # In metres from the robot's reach to the centre of someone who makes way.
+_WIDEST_CORRIDOR = 4.9  # In metres. In one, people halt where they would otherwise turn.
+_FROM_WALLS = 0.3  # In metres from a walker's centre.
 _SIDESTEP = 1.2  # The most speed at which they do, in m/s.
 
 
@@ -109,11 +112,11 @@ def walk(world: Record, walker: Record, robot_velocity: complex) -> None:
     """Choose the walker's velocity for the next step."""
     if not walker.wander:
         return
-    is_narrow = 0 < world.north - world.south < 4.9 or world.north > 10
+    keeps_on = world.driver == LEADER or 0 < world.north - world.south < _WIDEST_CORRIDOR
     walker.wait -= STEP
     walker.aim += normal(walker.wander * math.sqrt(STEP))
     if chance(walker.restlessness * STEP):
-        if is_narrow or chance(0.2):
+        if keeps_on or chance(0.2):
             walker.wait = uniform(1, 4)
         else:
             walker.aim += either_sign() * uniform(0.4, 2.8)
@@ -126,10 +129,12 @@ def walk(world: Record, walker: Record, robot_velocity: complex) -> None:
         wanted = _making_way(world, walker, wanted, robot_velocity)
     walker.velocity += _RESPONSE * (wanted - walker.velocity)
 
-    y, outward = walker.place.imag, walker.velocity.imag
-    if world.north and ((y > world.north - 0.3 and outward > 0) or (y < world.south + 0.3 > y + outward)):
+    y, northward = walker.place.imag, walker.velocity.imag
+    to_wall = world.north - y if northward > 0 else y - world.south
+    if world.north and to_wall < _FROM_WALLS:
         walker.velocity = complex(walker.velocity.real, 0)
-        walker.aim = math.pi * (way.real < 0) if is_narrow else -math.copysign(math.acos(way.real), y)
+        rebound = -math.copysign(math.acos(way.real), y)
+        walker.aim = math.pi * (way.real < 0) if keeps_on else rebound
     if world.arena:
         _wrap(world, walker)
 
@@ -146,8 +151,8 @@ def _making_way(world: Record, walker: Record, wanted: complex, robot_velocity: 
     if length(miss) >= berth or time - berth / (length(closing) + 0.1) > walker.heed:
         return wanted
     speed = min((berth - length(miss)) / max(time - 0.4, 0.25), _SIDESTEP)
-    slowed: complex = wanted * (0.5 if 0 < time < 0.7 else 1.0)
-    return slowed - miss * (speed / (length(miss) + 1e-6))
+    slowed = wanted * (0.5 if 0 < time < 0.7 else 1.0)
+    return complex(slowed - miss * (speed / (length(miss) + 1e-6)))
 
 
 @jit()

@@ -28,7 +28,7 @@ class Features(NamedTuple):
     movers: Tensor
     are_shown: Tensor
     options: Tensor
-    """The commands (..., 3, choices) to choose from, in the robot's frame. The driver's is first."""
+    """The commands (..., 3, choices) to choose from. The driver's own is the first."""
 
     def take(self, index: Tensor) -> "Features":
         return Features(*(part[index] for part in self))
@@ -78,7 +78,7 @@ class Policy(nn.Module):
         return torch.cat([asked_command(own).unsqueeze(-1), levels], -1)
 
     def forward(self, seen: Features) -> tuple[Tensor, Tensor]:
-        """The logits (..., 3, choices), and the estimate (...) of the cost that is still to come."""
+        """The logits (..., 3, choices), and PPO's estimate (...) of the return."""
         context, own = self.robot(seen.robot).chunk(2, -1)
         hidden = (self.first(seen.movers) + context.unsqueeze(-2)).relu()
         each = self.second(hidden) * seen.are_shown

@@ -1,5 +1,6 @@
 """PPO for the fallback. Two halves of the work run side by side, whatever the number of cores."""
 
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -13,15 +14,28 @@ from leap_training.fallback.costs import Costs
 from leap_training.fallback.policy import Features, Policy, feasible
 from leap_training.fallback.simulator import TALLIES, Simulator
 from leap_training.learning.muon import optimisers_for
+from leap_training.learning.ppo import clipped_objective
 from leap_training.learning.settings import CrowdSettings
 from leap_training.recordings import read_recording
 
 _HALVES = 2
 _COST_SCALE = 0.08  # For each second, which brings the network's estimate near unit size.
-_CLIP = 0.2
-_VALUE_WEIGHT = 1.0
+_CLIP = 0.2  # PPO's usual bound on the change of a choice's probability.
 _WARM_UP = 10  # Iterations over which the step size rises.
-_LAST_RATE_SHARE = 0.02
+_COOLING, _LAST_RATE_SHARE = (
+    2 / 3,
+    0.02,
+)  # Over that last share of the rounds it falls to this share.
+
+
+class _Step(NamedTuple):
+    """One choice in every world, or several stacked."""
+
+    choices: Tensor
+    log_chances: Tensor
+    values: Tensor
+    costs: Tensor
+    ended: Tensor
 
 
 class _Experience(NamedTuple):
@@ -45,78 +59,70 @@ class CrowdTraining:
         self._optimisers = optimisers_for(policy)
 
     def iterate(self, iteration: int, progress: float) -> dict[str, float]:
-        settings, parameters = self._settings, list(self._policy.parameters())
+        """One round of trips and of updates. Gives the outcomes of the trips that ended in it."""
+        settings = self._settings
         seeds = np.random.SeedSequence([self._seed, iteration]).generate_state(_HALVES).tolist()
         generators = [torch.Generator().manual_seed(seed) for seed in seeds]
         rate = settings.learning_rate * min((iteration + 1) / _WARM_UP, 1)
-        rate *= _LAST_RATE_SHARE + min(1.5 * (1 - progress), 1)
-        gradient_of = partial(self._gradient, settings.exploration * (1 - progress))
+        rate *= _LAST_RATE_SHARE + min((1 - progress) / _COOLING, 1)
         collect = partial(self._collect, 1 + (progress < settings.holding_share))
+        gradient_of = partial(self._gradient, settings.exploration * (1 - progress))
         self._policy.train()
         with ThreadPoolExecutor(_HALVES) as threads:
             halves = list(threads.map(collect, self.simulators, generators))
             count = len(halves[0].choices)
-            order = torch.cat([torch.randperm(count, generator=generators[0]) for _ in range(settings.epochs)])
-            for rows in order.split(settings.batch_size // _HALVES):
-                gradients, entropies = zip(*threads.map(gradient_of, halves, [rows] * _HALVES), strict=True)
-                for parameter, *parts in zip(parameters, *gradients, strict=True):
-                    parameter.grad = sum(parts)
-                torch.nn.utils.clip_grad_norm_(parameters, 1.0)
-                for optimiser in self._optimisers:
-                    optimiser.param_groups[0]["lr"] = rate
-                    optimiser.step()
+            for _ in range(settings.epochs):
+                order = torch.randperm(count, generator=generators[0])
+                for rows in order.split(settings.batch_size // _HALVES):
+                    self._descend(list(threads.map(gradient_of, halves, [rows] * _HALVES)), rate)
         self._policy.eval()
-        trips, *sums = sum(each.tallies.sum(0) for each in self.simulators).tolist()
-        outcomes = {name: each / max(trips, 1) for name, each in zip(TALLIES[1:], sums, strict=True)}
+        trips, *sums = np.sum([each.tallies for each in self.simulators], (0, 1)).tolist()
+        means = {name: each / max(trips, 1) for name, each in zip(TALLIES[1:], sums, strict=True)}
         cost = -torch.cat([half.returns for half in halves]).mean().item() / _COST_SCALE
-        return outcomes | {"cost": cost, "entropy": entropies[0], "steps": _HALVES * count}
+        return means | {"cost": cost, "steps": _HALVES * count}
 
     @torch.no_grad()
     def _collect(self, held: int, simulator: Simulator, generator: torch.Generator) -> _Experience:
-        """Each stretch ends with a step that only gives the value of what follows it."""
-        settings, steps = self._settings, []
+        """Each choice lasts `held` steps. The last only gives the value of what follows."""
+        settings, observations, steps = self._settings, [], []
         simulator.tallies[:] = 0
-        seeds = iter(range(first := int(torch.randint(2**31, (), generator=generator)), first + 2**20))
+        seeds = itertools.count(int(torch.randint(2**31, (), generator=generator)))
         for _ in range(settings.steps + 1):
             view = simulator.look(next(seeds))
             seen = self._policy.features(*view)
-            logits, value = self._policy(seen)
-            noise = torch.empty_like(logits).exponential_(generator=generator).log()
-            choices = (logits - noise).argmax(-1, keepdim=True)
-            log_chance = logits.log_softmax(-1).gather(-1, choices).sum((-1, -2))
-            cost, has_ended = torch.zeros_like(value), torch.zeros_like(value, dtype=torch.bool)
+            logits, values = self._policy(seen)
+            gumbel = -torch.empty_like(logits).exponential_(generator=generator).log()
+            choices = (logits + gumbel).argmax(-1, keepdim=True)
+            costs, ended = torch.zeros_like(values), torch.zeros_like(values, dtype=torch.bool)
             for repeat in range(held):
                 state = simulator.look(next(seeds)).state if repeat else view.state
                 command = self._policy.options(state).gather(-1, choices).squeeze(-1)
                 more, ends = simulator.step(feasible(state, command), next(seeds))
-                cost, has_ended = cost + more * ~has_ended, has_ended | ends
-            steps.append((*seen, choices, log_chance, value, cost, has_ended))
-        *seen_parts, choices, log_chances, values, costs, ended = map(torch.stack, zip(*steps, strict=True))
-        advantages = torch.zeros_like(values)
-        discount, trace = settings.discount**held, settings.trace**held
-        for step in reversed(range(settings.steps)):
-            # The filter knows of no goal, so a trip's end only cuts its story short.
-            later = torch.where(ended[step], values[step], values[step + 1])
-            surprise = discount * later - _COST_SCALE * costs[step] - values[step]
-            carried = discount * trace * advantages[step + 1] * ~ended[step]
-            advantages[step] = surprise + carried
-        parts = *seen_parts, choices, log_chances, advantages, advantages + values
-        *seen_parts, choices, log_chances, advantages, returns = (each[:-1].flatten(0, 1) for each in parts)
-        advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-6)
-        return _Experience(Features(*seen_parts), choices, log_chances, advantages, returns)
+                costs, ended = costs + more * ~ended, ended | ends
+            observations.append(seen)
+            steps.append(_Step(choices, _log_chances(logits, choices), values, costs, ended))
+        taken = _Step(*map(torch.stack, zip(*steps, strict=True)))
+        advantages = _advantages(taken, settings.discount**held, settings.trace**held)
+        scaled = (advantages - advantages.mean()) / (advantages.std() + 1e-6)
+        parts = taken.choices[:-1], taken.log_chances[:-1], scaled, advantages + taken.values[:-1]
+        seen = Features(*map(torch.cat, zip(*observations[:-1], strict=True)))
+        return _Experience(seen, *(each.flatten(0, 1) for each in parts))
 
-    def _gradient(
-        self, exploration: float, half: _Experience, rows: Tensor
-    ) -> tuple[tuple[Tensor, ...], float]:
-        logits, value = self._policy(half.seen.take(rows))
-        log_chances, advantage = logits.log_softmax(-1), half.advantages[rows]
-        chosen = log_chances.gather(-1, half.choices[rows]).sum((-1, -2))
-        ratio = (chosen - half.log_chances[rows]).exp()
-        gain = torch.minimum(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage)
-        entropy = -(log_chances.exp() * log_chances).sum((-1, -2)).mean()
-        error = (value - half.returns[rows]).square().mean()
-        loss = _VALUE_WEIGHT * error - gain.mean() - exploration * entropy
-        return torch.autograd.grad(loss, list(self._policy.parameters())), entropy.item()
+    def _gradient(self, exploration: float, half: _Experience, rows: Tensor) -> tuple[Tensor, ...]:
+        logits, values = self._policy(half.seen.take(rows))
+        ratio = (_log_chances(logits, half.choices[rows]) - half.log_chances[rows]).exp()
+        gain = clipped_objective(ratio, half.advantages[rows], _CLIP).mean()
+        entropy = -(logits.softmax(-1) * logits.log_softmax(-1)).sum((-1, -2)).mean()
+        loss = (values - half.returns[rows]).square().mean() - gain - exploration * entropy
+        return torch.autograd.grad(loss, list(self._policy.parameters()))
+
+    def _descend(self, gradients: list[tuple[Tensor, ...]], rate: float) -> None:
+        for parameter, *parts in zip(self._policy.parameters(), *gradients, strict=True):
+            parameter.grad = sum(parts)
+        torch.nn.utils.clip_grad_norm_(self._policy.parameters(), 1.0)
+        for optimiser in self._optimisers:
+            optimiser.param_groups[0]["lr"] = rate
+            optimiser.step()
 
     def state(self) -> dict[str, Any]:
         return {
@@ -134,3 +140,18 @@ class CrowdTraining:
         arrays = [array for simulator in self.simulators for array in simulator.arrays]
         for array, stored in zip(arrays, state["worlds"], strict=True):
             array.view(np.uint8)[...] = stored.cpu().numpy()
+
+
+def _log_chances(logits: Tensor, choices: Tensor) -> Tensor:
+    return logits.log_softmax(-1).gather(-1, choices).sum((-1, -2))
+
+
+def _advantages(taken: _Step, discount: float, trace: float) -> Tensor:
+    """Generalised advantage estimates, for all the steps but the last."""
+    values, advantages = taken.values, torch.zeros_like(taken.values)
+    for step in reversed(range(len(values) - 1)):
+        # The filter knows of no goal, so a trip's end only cuts its story short.
+        later = torch.where(taken.ended[step], values[step], values[step + 1])
+        surprise = discount * later - _COST_SCALE * taken.costs[step] - values[step]
+        advantages[step] = surprise + discount * trace * advantages[step + 1] * ~taken.ended[step]
+    return advantages[:-1]

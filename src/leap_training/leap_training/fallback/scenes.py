@@ -172,7 +172,7 @@ def junction(world: Record, walkers: Record, walls: Points) -> None:
     """Two corridors cross, and their corners hide whoever comes along the other."""
     draw_driver(world, 0.85)
     near, width = uniform(2.5, 5), uniform(1.5, 3)
-    for side in (-1, 1):
+    for side in (-1.0, 1.0):
         y = side * (reach_of(world) + uniform(0.3, 1.2))
         for x, end in ((near, -_FAR), (near + width, _FAR)):
             _add_wall(world, walls, complex(x, y), complex(end, y))
@@ -191,7 +191,7 @@ def door(world: Record, walkers: Record, walls: Points) -> None:
     draw_driver(world, 1.0)
     x, half = uniform(2, 5), world.half_width + world.radius + 0.05 + 0.6 * uniform(0, 1) ** 1.5
     world.heading = 0.0
-    for side in (-1, 1):
+    for side in (-1.0, 1.0):
         _add_wall(world, walls, complex(x, side * half), complex(x, side * _FAR))
     for _ in range(int(uniform(1, 3))):
         speed, side = uniform(0.6, 1.4), either_sign()
@@ -199,7 +199,11 @@ def door(world: Record, walkers: Record, walls: Points) -> None:
             away = speed * max(x / world.pace + uniform(-4.5, 0.5), 0.7)
             place = x + away * unit(uniform(-1, 1))
             walker = new_walker(world, walkers, place, cmath.phase(x - place), speed)
-            walker.via, walker.has_via, walker.aim = x - 0.4, True, math.pi + side * uniform(0.3, 1.3)
+            walker.via, walker.has_via, walker.aim = (
+                x - 0.4,
+                True,
+                math.pi + side * uniform(0.3, 1.3),
+            )
         else:
             place = complex(x + either_sign() * uniform(1.2, 5), side * uniform(2, 7))
             new_walker(world, walkers, place, -side * math.pi / 2, speed)
@@ -215,7 +219,6 @@ def following(world: Record, walkers: Record, walls: Points) -> None:
     speed = min(world.max_speed * uniform(0.5, 0.9), 1.4)
     leader = new_walker(world, walkers, complex(world.lookahead, 0), 0.0, speed)
     leader.wander, leader.restlessness = uniform(0.05, 0.35), uniform(0, 0.05)
-    world.south, world.north = -_FAR, _FAR
 
 
 @jit()

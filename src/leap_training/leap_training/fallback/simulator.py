@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from leap_filter.filtering.driven import MOST_MOVERS, course_after, driven_state, most_pressing
 from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.obstacles import COLUMNS, UNSEEN_ROW
-from leap_filter.plane import Floats, Points
+from leap_filter.plane import Floats, Mask, Points
 from leap_filter.safety.authority import (
     Allowance,
     Dodge,
@@ -23,13 +24,12 @@ from leap_filter.safety.authority import (
     nearest_allowed,
 )
 from leap_filter.sensing.walls import SECTORS, nearest_by_bearing
-from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import AGE, AGILITY, Sight
 from leap_filter.systems.driven_features import FIXED_REACH
 from leap_filter.systems.driven_state import DrivenState
 from leap_filter.verdict import Command
 from leap_training.fallback import scenes
-from leap_training.fallback.checking import Scratch, checked, new_scratch
+from leap_training.fallback.checking import DEFAULTS, Scratch, checked, new_scratch
 from leap_training.fallback.costs import Costs, contact_cost, manners_cost, way_lost
 from leap_training.fallback.people import Tape, cue, mirror_twin, play, tape_of, walk
 from leap_training.fallback.robots import draw_driver, draw_robot, drive
@@ -65,7 +65,7 @@ _SHARES = 0.32, 0.22, 0.11, 0.18, 0.04, 0.05, 0.02, 0.06
 TALLIES = "trips", "touched", "drove into", "arrived", "time", "aside"
 
 _RECORDED, _OPEN, _HALL, _CORRIDOR, _JUNCTION, _DOOR, _FOLLOWING, _TWINS = range(len(KINDS))
-_BLIND_SPEED, _DEAD_BAND = NodeSettings().max_blind_speed, NodeSettings().dead_band
+_BLIND_SPEED, _DEAD_BAND = DEFAULTS.max_blind_speed, DEFAULTS.dead_band
 _SUBSTEPS = 4
 _HELD_FOR = 0.07  # In seconds. A command lasts a `STEP` here, which delays it by about this much.
 _ARRIVED = 0.4  # In metres from the trip's end.
@@ -115,7 +115,8 @@ class Simulator:
         """What each command (count, 3) has cost in seconds, and whether its trip has ended."""
         costs, ended = np.empty(len(commands), np.float32), np.empty(len(commands), np.bool_)
         given = self._kinds, self._tape, self._costs, commands.double().numpy(), seed
-        _step(*self.arrays, *given, costs, ended, self.tallies)
+        worlds, crowds, walls = self.arrays
+        _step(worlds, crowds, walls, *given, costs, ended, self.tallies)
         return torch.from_numpy(costs), torch.from_numpy(ended)
 
 
@@ -124,7 +125,7 @@ def _look(
     worlds: Record,
     crowds: Record,
     walls: Points,
-    kinds: Floats,
+    kinds: NDArray[np.intp],
     tape: Tape,
     seed: int,
     states: Floats,
@@ -166,13 +167,13 @@ def _step(
     worlds: Record,
     crowds: Record,
     walls: Points,
-    kinds: Floats,
+    kinds: NDArray[np.intp],
     tape: Tape,
     prices: Costs,
     commands: Floats,
     seed: int,
-    costs: Floats,
-    ended: Floats,
+    costs: NDArray[np.float32],
+    ended: Mask,
     tallies: Floats,
 ) -> None:
     np.random.seed(seed)
@@ -202,7 +203,9 @@ def _step(
 
 
 @jit(allocates=True)
-def _begin(worlds: Record, crowds: Record, walls: Points, kind: int, index: int, tape: Tape) -> None:
+def _begin(
+    worlds: Record, crowds: Record, walls: Points, kind: int, index: int, tape: Tape
+) -> None:
     for each in range(index, index + 1 + (kind == _TWINS)):
         worlds[each : each + 1].view(np.uint8)[:] = 0
         crowds[each].view(np.uint8)[:] = 0
@@ -292,7 +295,11 @@ def _checked(
             nearest = near_side(world, walker)
             people[seen, 0], people[seen, 1], seen = nearest.real, nearest.imag, seen + 1
             row, still = fixed[still], still + 1
-            row[0], row[1], row[4] = walker.place.real, walker.place.imag, SEEN_SHARE * walker.radius
+            row[0], row[1], row[4] = (
+                walker.place.real,
+                walker.place.imag,
+                SEEN_SHARE * walker.radius,
+            )
     way = velocity * (reach / (length(velocity) + 1e-9))
     for wall in walls[: world.walls]:
         if length(nearest_on(wall[0], wall[1], world.place) - world.place) < reach:

@@ -33,7 +33,11 @@ def stages(workspace: Workspace) -> list[Stage]:
         ("refine", config.refine.iterations, refine),
         ("feedback", feeding * (is_leap and config.refine.iterations > 0), feed_back),
     ]
-    first = [Stage("crowd", config.crowd.iterations, workspace.crowd.iterate)] if workspace.crowd else []
+    first = (
+        [Stage("crowd", config.crowd.iterations, workspace.crowd.iterate)]
+        if workspace.crowd
+        else []
+    )
     return first + [
         Stage(name, count, partial(_afresh, iterate, workspace))
         for name, count, iterate in planned

@@ -9,8 +9,8 @@ import math
 import torch
 from torch import Tensor, nn
 
-from leap_training.teaching.manoeuvres import STEERING_DAMPING, STEERING_PER_LAG
 from leap_filter.systems import MobileBase, Scene
+from leap_training.teaching.manoeuvres import STEERING_DAMPING, STEERING_PER_LAG
 from leap_training.teaching.teacher import MANOEUVRES, STEERING
 
 _MARGINS_PER_METRE = 60.0  # A ramp that makes the value exactly 0 at contact.

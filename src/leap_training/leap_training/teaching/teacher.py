@@ -4,6 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from leap_filter.jit import jit
+from leap_filter.plane import Floats, as_pairs, as_points
+from leap_filter.systems import MobileBase, Scene
 from leap_training.teaching.manoeuvres import (
     DURATION,
     FORWARD,
@@ -21,9 +24,6 @@ from leap_training.teaching.manoeuvres import (
     roll_out,
     set_times,
 )
-from leap_filter.jit import jit
-from leap_filter.plane import Floats, as_pairs, as_points
-from leap_filter.systems import MobileBase, Scene
 
 STEERING = 2.5
 _ALWAYS = 1e3
