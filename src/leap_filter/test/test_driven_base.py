@@ -151,7 +151,5 @@ def test_among_many_movers_it_is_shown_those_that_come_at_it():
     assert rows[0].tolist() == [5.0, 0.0, -1.5, 0.0, 0.3]
 
 
-def test_with_nothing_moving_the_certificate_is_shown_nothing():
-    bench = Bench(**DEFAULT).among([(0.8, 0.5, 0, 0, 0.2)])
-    assert bench.command(0, 0.1).value == 8
-    assert not len(bench.guard.assessment.obstacles)
+def test_what_stands_does_not_lower_the_value():
+    assert Bench(**DEFAULT).among([(0.8, 0.5, 0, 0, 0.2)]).command(0, 0.1).value == 8

@@ -1,6 +1,5 @@
-"""The system for any ground robot, its fit to a described one, and the manoeuvres' kernels."""
+"""The system whose fallback only flees, and its fit to a described robot."""
 
-import math
 
 import numpy as np
 import pytest
@@ -9,9 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from velocity_filter_rig import CLEAR, MOBILE, Bench
 
-from leap_filter import Certificate, VelocityFilter
+from leap_filter import Certificate
 from leap_filter.errors import ConfigError
-from leap_filter.filtering import manoeuvres
 from leap_filter.footprint import Footprint
 from leap_filter.obstacles import wall_rows
 from leap_filter.sensing.walls import nearest_by_bearing
@@ -61,33 +59,6 @@ def test_an_effort_of_a_half_closes_one_spread(speed):
     assert closed == pytest.approx(SYSTEM.spread(2.0, moves=bool(speed)), rel=1e-3)
 
 
-@given(seed=SEEDS, heading=st.floats(-2.5, 2.5), share=st.floats(-1, 1))
-@settings(max_examples=15)
-def test_a_rolled_out_manoeuvre_follows_the_system(seed, heading, share):
-    scene = sampled(seed, 0).take(0)
-    scene.state[2] = 0
-    velocity, figures = scene.state[3:6].numpy().copy(), scene.state[6:].numpy().copy()
-    speeds = share * figures[manoeuvres.SPEED], share * figures[manoeuvres.SIDE]
-    path = manoeuvres.new_path(np.linspace(0.02, 2, 100), figures, 2.0)
-    manoeuvres.roll_out(path, np.array([*speeds, heading, 1.0, 0, 0, heading]), velocity, figures)
-    for step in range(100):
-        facing, _, _, rate = scene.state[2:6].tolist()
-        turn = manoeuvres.turn_command(heading - facing, rate, figures, 2.0)
-        command = [*np.multiply(speeds, step < 50), turn]
-        scene = SYSTEM.step(scene, scene.state.new_tensor(command), dt=0.02)
-    x, y, turned = scene.state[:3].tolist()
-    ends = path[[manoeuvres.X, manoeuvres.Y, manoeuvres.COS, manoeuvres.SIN], -1]
-    assert ends == pytest.approx([x, y, math.cos(turned), math.sin(turned)], abs=0.01)
-
-
-def test_someone_who_passes_within_a_long_step_is_not_missed():
-    figures, gaps = np.array(ROUND, float), np.zeros(1, np.float32)
-    path = manoeuvres.new_path(np.array([2.0]), figures, 2.0)
-    manoeuvres.roll_out(path, np.zeros(manoeuvres.LENGTH), np.zeros(3), figures)
-    manoeuvres.gaps_along(gaps, path, np.array([2.0, 0.5, -2.0, 0.0, 0.25]), figures)
-    assert gaps[0] == pytest.approx(0.05, abs=1e-4)
-
-
 @given(seed=SEEDS, shift=st.tuples(*[st.floats(-5e6, 5e6)] * 2), angle=st.floats(-10, 10))
 @settings(max_examples=10)
 def test_order_repeats_and_moving_the_world_change_nothing(seed, shift, angle):
@@ -128,20 +99,6 @@ def test_walls_count_only_when_the_robot_could_not_stop():
     at_rest, fast = CERTIFICATE.value([state_of(cart), state_of(cart, 1.5)], room)
     assert at_rest > 4
     assert fast == 0
-
-
-@pytest.mark.parametrize(
-    ("parameters", "name"),
-    [
-        ({}, "diff_drive"),
-        ({"robot_radius": 0.3, "max_speed": 0.5}, "diff_drive"),
-        ({"max_decel": -1.0}, "mobile_base"),
-        ({"max_decel": 1.0, "certificate": "diff_drive"}, "diff_drive"),
-    ],
-)
-def test_a_described_robot_gets_the_certificate_for_any_robot(parameters, name):
-    guard = VelocityFilter(parameters)
-    assert guard.settings.certificate == guard.certificate.folder.name == name
 
 
 @pytest.mark.parametrize(("beams", "reverse"), [(360, 0.5), (270, 0.0)])

@@ -176,7 +176,7 @@ def test_figures_that_are_left_out_are_cautious_and_the_notes_say_what_to_add():
     guard = Bench(**LIMITS, robot_radius=0.3).guard
     assert {name: getattr(guard.robot, name) for name in CAUTIOUS} == CAUTIOUS
     assert "Add them: max_accel, max_decel, max_turn_accel, command_delay." in guard.notes[0]
-    assert "certificate's speed limits" in guard.notes[0]
+    assert "held to a small one's speeds" in guard.notes[0]
     assert "footprint or robot_radius" in Bench().guard.notes[0]
     assert Bench(**DESCRIBED).guard.notes == []
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.stats import norm
 
 from leap_filter import Certificate
@@ -15,6 +17,7 @@ from leap_training import walkers
 from leap_training.audit.search import cheapest_attacks
 from leap_training.learning.settings import TrainingConfig
 from leap_training.learning.trainer import train
+from leap_training.teaching import manoeuvres
 from leap_training.teaching.teacher import margins
 
 SYSTEM = MobileBase()
@@ -25,6 +28,35 @@ TINY = {
     "obstacle_counts": [2],
     "audit_states": 10,
 }
+
+
+@given(seed=st.integers(0, 2**31), heading=st.floats(-2.5, 2.5), share=st.floats(-1, 1))
+@settings(max_examples=15)
+def test_a_rolled_out_manoeuvre_follows_the_system(seed, heading, share):
+    scene = Scene(
+        *(part[0].double() for part in SYSTEM.sample(1, torch.Generator().manual_seed(seed)))
+    )
+    scene.state[2] = 0
+    velocity, figures = scene.state[3:6].numpy().copy(), scene.state[6:].numpy().copy()
+    speeds = share * figures[manoeuvres.SPEED], share * figures[manoeuvres.SIDE]
+    path = manoeuvres.new_path(np.linspace(0.02, 2, 100), figures, 2.0)
+    manoeuvres.roll_out(path, np.array([*speeds, heading, 1.0, 0, 0, heading]), velocity, figures)
+    for step in range(100):
+        facing, _, _, rate = scene.state[2:6].tolist()
+        turn = manoeuvres.turn_command(heading - facing, rate, figures, 2.0)
+        command = [*np.multiply(speeds, step < 50), turn]
+        scene = SYSTEM.step(scene, scene.state.new_tensor(command), dt=0.02)
+    x, y, turned = scene.state[:3].tolist()
+    ends = path[[manoeuvres.X, manoeuvres.Y, manoeuvres.COS, manoeuvres.SIN], -1]
+    assert ends == pytest.approx([x, y, math.cos(turned), math.sin(turned)], abs=0.01)
+
+
+def test_someone_who_passes_within_a_long_step_is_not_missed():
+    figures, gaps = np.array([0, 0, 0.2, 0.6, 0.3, 0, 1.5, 0.25, 0.3]), np.zeros(1, np.float32)
+    path = manoeuvres.new_path(np.array([2.0]), figures, 2.0)
+    manoeuvres.roll_out(path, np.zeros(manoeuvres.LENGTH), np.zeros(3), figures)
+    manoeuvres.gaps_along(gaps, path, np.array([2.0, 0.5, -2.0, 0.0, 0.25]), figures)
+    assert gaps[0] == pytest.approx(0.05, abs=1e-4)
 
 
 def test_the_teachers_effort_is_just_under_what_the_best_attack_on_a_stop_costs():

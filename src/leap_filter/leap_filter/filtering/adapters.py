@@ -62,6 +62,8 @@ class Adapter(ABC):
     system: Drivable
     inflation: float
     """What the robot has in size beyond the system's, which is added to every obstacle."""
+    value_counts_walls = True
+    """Whether touching what stands is a failure to the system, as touching a mover is."""
     shortfalls: list[str]
     """Sentences for the log, on where the certificate cannot help this robot."""
 
@@ -94,6 +96,7 @@ class DrivenBaseAdapter(Adapter):
     """This system's state holds the robot's figures, what it may do, and its driver's course."""
 
     system: DrivenBase
+    value_counts_walls = False
 
     def __init__(self, system: DrivenBase, robot: Robot, passing_side: str) -> None:
         self.system, most, outline = system, driven.LARGEST, _box_round(robot)

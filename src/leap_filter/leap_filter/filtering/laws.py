@@ -107,6 +107,8 @@ class Laws:
         least_rate = -self.settings.alpha * margin - assessment.drift
         if not math.isfinite(margin if mode == "switch" else least_rate + assessment.gain.sum()):
             return BarrierCondition(math.nan)
+        if assessment.may_stand:
+            return BarrierCondition(-math.inf if mode == "switch" else min(least_rate, 0.0))
         if mode == "switch":
             return BarrierCondition(fallback_reason=BELOW_BUDGET if margin <= 0 else "")
         if mode == "budget_qp" and assessment.value <= budget <= assessment.effort.upper:

@@ -62,6 +62,8 @@ class Assessment:
     """Says what in the scene the certificate was not trained for, if anything."""
     slope: Sequence[float] = ()
     """The value's gradient with respect to the state."""
+    may_stand: bool = False
+    """In `VelocityFilter`: nothing that moves lowers the value, so there is no reason to flee."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ class Steering:
         """What the law in force makes of the driver's command."""
         if allowed.keeps_path:
             return Decision(list(allowed.asked), Action.PASS)
-        self._allowed, self._snapshot = allowed, snapshot
+        self._allowed, self._snapshot, self._may_stand = allowed, snapshot, assessment.may_stand
         return self._laws.decide(assessment, list(allowed.asked), self)
 
     def gain(self, assessment: Assessment) -> Vector:
@@ -52,13 +52,14 @@ class Steering:
         rows = [] if snapshot.clings else sliding_rows(self._robot, *self._room, snapshot, command)
         rows += [barrier] if barrier else []
         if not all(meets(row, command) for row in rows):
-            # Only the barrier is a reason to add speed, whatever the authority would allow.
-            box = (
-                allowed if barrier and not meets(barrier, command) else _no_faster(allowed, command)
-            )
+            # Only a mover is a reason to add speed, whatever the authority would allow.
+            flees = barrier and not (self._may_stand or meets(barrier, command))
+            box = allowed if flees else _no_faster(allowed, command)
             solved = self._qp.solve(command, rows, list(box.low), list(box.high))
-            # If OSQP gives up on the walls alone, the brakes still hold.
-            command = list(nearest_allowed(box, solved)) if solved else None if barrier else command
+            if solved:
+                command = list(nearest_allowed(box, solved))
+            elif barrier and not self._may_stand:
+                command = None  # Otherwise OSQP has only given up, and the brakes still hold.
         if command and not barrier:
             self._last = snapshot, (target, allowed), command
         return command
