@@ -19,7 +19,7 @@ from leap_filter.verdict import Command
 MOST_MOVERS = 8
 """The certificate is shown so many movers at most. The safety check knows of all."""
 
-_FORESIGHT = 4.0  # In seconds: how far ahead movers are compared.
+_LOOKAHEAD = 4.0  # In seconds: how far ahead movers are compared.
 _PER_SECOND, _PER_METRE = 0.3, 0.15  # A later or a further meeting counts as a wider miss.
 _SPEED, _SIDE_SPEED, _TURN_RATE = LARGEST.speed, LARGEST.side_speed, LARGEST.turn_rate
 
@@ -71,7 +71,7 @@ def most_pressing(movers: Floats, position: complex, course: complex) -> Floats:
     for index, row in enumerate(movers):
         place, velocity = complex(row[0], row[1]) - position, complex(row[2], row[3]) - course / 2
         nearest = -(place * velocity.conjugate()).real / (length(velocity) ** 2 + 1e-3)
-        time = min(max(nearest, 0.0), _FORESIGHT)
+        time = min(max(nearest, 0.0), _LOOKAHEAD)
         miss = length(place + time * velocity) - row[4]
         ranks[index] = miss + _PER_SECOND * time + _PER_METRE * length(place)
     chosen = np.empty((min(len(movers), MOST_MOVERS), COLUMNS))

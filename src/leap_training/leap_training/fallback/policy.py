@@ -21,6 +21,7 @@ _FIRST_PASSING = 3.0  # The logit with which an untrained network passes the dri
 _BARRED = -30.0  # The logit of a level that the authority makes no different from zero.
 _SHARPNESS = 2.0  # Logits are multiplied by this when no longer drawn from, to favour the best.
 _PASSES, _TAKES_OVER = 0.7, 0.3  # Between these chances of passing, the command blends.
+_SLIGHT = 0.05  # Of a limit. A smaller change is dropped, and only twice that is made in full.
 
 
 class Features(NamedTuple):
@@ -99,7 +100,8 @@ class Policy(nn.Module):
         sharpened = _SHARPNESS * logits[..., 1:]
         weights = (sharpened - sharpened.logsumexp(-1, keepdim=True)).exp()
         asked, chosen = seen.options[..., 0], (weights * seen.options[..., 1:]).sum(-1)
-        return feasible(state, asked + share * (chosen - asked))
+        change, slight = share * (chosen - asked), _SLIGHT * seen.options.abs().amax(-1) + 1e-9
+        return feasible(state, asked + change * (change.abs() / slight - 1).clamp(0, 1))
 
 
 def feasible(state: Tensor, command: Tensor) -> Tensor:

@@ -22,10 +22,8 @@ _HALVES = 2
 _COST_SCALE = 0.08  # For each second, which brings the network's estimate near unit size.
 _CLIP = 0.2  # PPO's usual bound on the change of a choice's probability.
 _WARM_UP = 10  # Iterations over which the step size rises.
-_COOLING, _LAST_RATE_SHARE = (
-    2 / 3,
-    0.02,
-)  # Over that last share of the rounds it falls to this share.
+_COOLING = 2 / 3  # The last share of the rounds, over which the step size falls.
+_LAST_RATE_SHARE = 0.02  # What is left of the step size at the end.
 
 
 class _Step(NamedTuple):
