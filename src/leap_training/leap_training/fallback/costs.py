@@ -14,7 +14,6 @@ from leap_training.fallback.world import (
     Record,
     dot,
     gap_to,
-    unit,
 )
 
 
@@ -29,13 +28,14 @@ class Costs(NamedTuple):
     """Of a second half a metre or more from the line that the driver follows."""
     reverse: float
     """Of a second of going backward unasked."""
+    side: float
+    """Of a second half a metre to the left, before meeting someone head-on."""
 
 
 _NEAR = 0.35  # In metres. A meeting's cost begins at this gap, and is whole as deep in a contact.
 _GRAZE, _GRAZE_SHARE = 0.04, 0.6  # Within about so many metres of touching, it jumps by this share.
 _DRIVING = 0.1  # In m/s toward someone, from which on a contact is the robot's doing.
 _IN_LANE, _OUT_OF_LANE = 0.08, 0.5  # In metres from the line.
-_PASSING = 1.2  # Whoever passes within so many metres should do so on the robot's left.
 _UNNOTICED = 0.02  # A smaller change of a command, in m/s and rad/s, is none.
 
 
@@ -63,16 +63,11 @@ def manners_cost(
         aside = abs(world.place.imag)
         world.went_aside |= aside > _OUT_OF_LANE
         rate += prices.lane * min(max(aside - _IN_LANE, 0) / (_OUT_OF_LANE - _IN_LANE), 1.2)
+    if world.keeps_right and walkers[0].place.real > world.place.real:
+        rate += prices.side * min(max(world.place.imag / _OUT_OF_LANE, 0.0), 1.0)
     change = length(complex(sent[0], sent[1]) - world.sent) / max(world.pace, 0.4)
-    cost = STEP * rate + prices.jerk * (change**2 + (sent[2] - world.sent_turn) ** 2 / 2)
-    if world.side_cost:
-        onward = (world.velocity * unit(world.heading)).real
-        for walker in walkers[: world.walkers]:
-            offset = walker.place - world.place
-            passes_now = 0 < offset.real <= STEP * (onward - walker.velocity.real)
-            if passes_now and walker.velocity.real <= 0 and -_PASSING < offset.imag < 0:
-                cost += world.side_cost
-    return float(cost)
+    jerk = change**2 + (sent[2] - world.sent_turn) ** 2 / 2
+    return float(STEP * rate + prices.jerk * jerk)
 
 
 @jit()

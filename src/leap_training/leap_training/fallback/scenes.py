@@ -25,6 +25,7 @@ from leap_training.fallback.world import (
 PERSON = 0.25
 """The radius within which a person is touched, in metres."""
 _FAR = 30.0  # In metres: where a corridor ends.
+_HEAD_ON = 0.25  # In metres between two paths. With more, each may keep to the side it is on.
 _CLEAR_START = 1.6  # In metres from the outline: nobody starts nearer, but a leader or an escort.
 
 
@@ -139,7 +140,6 @@ def corridor(world: Record, walkers: Record, walls: Points) -> None:
     draw_driver(world, 0.85)
     half = world.half_width + world.radius
     add_corridor(world, walls, -half - uniform(0.2, 1.7), half + uniform(0.2, 1.7))
-    world.side_cost = 0.4
     if world.north - world.south < 2 * half + 1.1:
         world.north = world.south + 2 * half + uniform(1.1, 2)
         walls[1, 0], walls[1, 1] = complex(-_FAR, world.north), complex(_FAR, world.north)
@@ -222,13 +222,29 @@ def following(world: Record, walkers: Record, walls: Points) -> None:
 
 
 @jit()
+def lone_walker(world: Record, walkers: Record) -> None:
+    """One person in the open, who comes at the robot or passes it, from any side."""
+    draw_driver(world, 0.5)
+    meeting, speed = uniform(2.5, 6), uniform(0.5, 1.6)
+    aim = uniform(0, math.tau) if chance(0.5) else math.pi * chance(0.6) + normal(0.04)
+    miss = normal(0.15) if chance(0.6) else uniform(-3, 3)
+    place = meeting * world.pace + (1j * miss - meeting * speed) * unit(aim)
+    if length(place) < reach_of(world) + _CLEAR_START:
+        aim, place = math.pi, complex(meeting * (world.pace + speed) + _CLEAR_START, miss)
+    new_walker(world, walkers, place, aim, speed)
+    world.keeps_right = abs(miss) < _HEAD_ON and math.cos(aim) < -0.99
+    _make_way(world, walkers, 0.4)
+
+
+@jit()
 def meet_a_twin(first: Record, second: Record, walls: Points, others: Points) -> None:
     """Two robots drive at each other. Each sees the other's world turned round about `middle`."""
     for world in (first, second):
         draw_driver(world, 0.7)
-        world.heading, world.has_twin, world.side_cost = 0.0, True, 3.0
+        world.heading, world.has_twin = 0.0, True
     second.trip = first.trip
     first.middle = second.middle = complex(first.trip, 0.7 * uniform(-1, 1) ** 3) / 2
+    first.keeps_right = second.keeps_right = 2 * first.middle.imag > -_HEAD_ON
     if chance(0.5):
         width = first.half_width + first.radius + second.half_width + second.radius
         half, y = width + uniform(0.35, 1.3), first.middle.imag

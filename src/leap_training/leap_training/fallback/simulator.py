@@ -59,12 +59,12 @@ from leap_training.fallback.world import (
 )
 from leap_training.recordings import Recording
 
-KINDS = "recorded", "open", "hall", "corridor", "junction", "door", "following", "twins"
-_SHARES = 0.32, 0.22, 0.11, 0.18, 0.04, 0.05, 0.02, 0.06
+KINDS = "recorded", "open", "hall", "corridor", "junction", "door", "leader", "lone", "twins"
+_SHARES = 0.3, 0.19, 0.09, 0.15, 0.04, 0.04, 0.04, 0.09, 0.06
 """Of the worlds. With no recordings, their share goes to the open crowds."""
 TALLIES = "trips", "touched", "drove into", "arrived", "time", "aside"
 
-_RECORDED, _OPEN, _HALL, _CORRIDOR, _JUNCTION, _DOOR, _FOLLOWING, _TWINS = range(len(KINDS))
+_RECORDED, _OPEN, _HALL, _CORRIDOR, _JUNCTION, _DOOR, _LEADER, _LONE, _TWINS = range(len(KINDS))
 _BLIND_SPEED, _DEAD_BAND = DEFAULTS.max_blind_speed, DEFAULTS.dead_band
 _SUBSTEPS = 4
 _HELD_FOR = 0.07  # In seconds. A command lasts a `STEP` here, which delays it by about this much.
@@ -227,8 +227,10 @@ def _begin(
         scenes.junction(*scene)
     elif kind == _DOOR:
         scenes.door(*scene)
-    elif kind == _FOLLOWING:
+    elif kind == _LEADER:
         scenes.following(*scene)
+    elif kind == _LONE:
+        scenes.lone_walker(worlds[index], crowds[index])
     else:
         scenes.meet_a_twin(worlds[index], worlds[index + 1], walls[index], walls[index + 1])
 

@@ -145,7 +145,7 @@ class CrowdSettings(StrictModel):
     """The first weight of the choices' entropy, which then falls to 0."""
     contact_cost: float = Field(default=36.0, ge=0)
     """Of being run over, in seconds of the driver's way. A graze costs about half that."""
-    change_cost: float = Field(default=0.08, ge=0)
+    change_cost: float = Field(default=0.2, ge=0)
     """Of a second in which one part of the command is not the driver's."""
     jerk_cost: float = Field(default=0.06, ge=0)
     """Of changing the speed by the driver's pace, or the turn rate by 1.4 rad/s, in one step."""
@@ -153,6 +153,8 @@ class CrowdSettings(StrictModel):
     """Of a second half a metre from the line that the driver follows."""
     reverse_cost: float = Field(default=0.2, ge=0)
     """Of a second of going backward unasked."""
+    side_cost: float = Field(default=2.5, ge=0)
+    """Of a second half a metre to the wrong side, before meeting someone head-on."""
 
 
 class TrainingConfig(StrictModel):
