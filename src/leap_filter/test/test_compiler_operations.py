@@ -45,6 +45,7 @@ FUNCTIONS = {
     "zeros": lambda a, b: (a.exp() * torch.zeros(4)).cos() + (b[0] + torch.zeros(3, 4)) + a * 0,
     "in place": lambda a, b: (c := a + b).cos() + c.mul_(2) + torch.ones_like(a).add_(b) + (a + b),
     "gradients": lambda a, b: slope(silu, a) + slope(lambda x: softplus(x, 4).logsumexp(0), b),
+    "steps": lambda a, b: slope(lambda x: x.tanh() * (4 * x).round(), a) + b.relu(),
     "index gradients": lambda a, b: slope(lambda x: x[1] * x[:, 1:3].abs().amax(), a),
     "kink gradients": lambda a, b: slope(lambda x: x.clamp(-1, 1).minimum(b).norm(dim=1), a),
     "ones": lambda a, b: a * torch.ones(4) + b[0] * torch.ones(3, 4) + (a > 0) * torch.ones(3, 4),

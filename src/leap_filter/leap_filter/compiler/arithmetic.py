@@ -86,6 +86,7 @@ SCALAR_ONLY: dict[str, Operation] = {
     **{name: _library(name) for name in _LIBRARY_NAMES},
     "abs": _library("fabs"),
     "pow": _library("pow"),
+    "round": _library("rint"),
     "sigmoid": _sigmoid,
     "silu": lambda build, x: build.fmul(x, _sigmoid(build, x)),
     "silu_backward": _silu_backward,

@@ -152,12 +152,20 @@ def _softplus_backward(
     ]
 
 
+def _tanh_backward(out: Buffer, slope: Buffer, result: Buffer) -> list[Loop]:
+    return [
+        _loop("mul", out, result, result),
+        _loop("sub", out, 1, out),
+        _loop("mul", out, out, slope),
+    ]
+
+
 def _scatter(out: Buffer, slope: Buffer, dim: int, where: int | slice) -> list[Loop]:
     """The gradient of indexing. The rest of `out` stays zero, as it was recorded."""
     return _copy(out[(slice(None),) * (dim % out.ndim) + (where, ...)], slope)
 
 
-_UNARY = "abs cos exp expm1 log log1p neg sgn sigmoid silu sin sqrt tanh"
+_UNARY = "abs cos exp expm1 log log1p neg round sgn sigmoid silu sin sqrt tanh"
 _BINARY = "atan2 div eq ge gt hypot le lt maximum minimum mul silu_backward"
 
 TRANSLATIONS: dict[str, Translation] = {
@@ -182,8 +190,8 @@ TRANSLATIONS: dict[str, Translation] = {
     "masked_fill": lambda out, source, mask, value: [_loop("where", out, mask, value, source)],
     "mm": _mm,
     "pow": _pow,
-    "relu": lambda out, source: _clamp(out, source, 0),
     "reciprocal": lambda out, source: [_loop("div", out, 1, source)],
+    "relu": lambda out, source: _clamp(out, source, 0),
     "rsub": lambda out, left, right: [_loop("sub", out, right, left)],
     "select_backward": lambda out, slope, _, dim, index: _scatter(out, slope, dim, index),
     "slice_backward": lambda out, slope, _, dim, *span: _scatter(out, slope, dim, slice(*span)),
@@ -192,6 +200,7 @@ TRANSLATIONS: dict[str, Translation] = {
     "stack": _stack,
     "sub": _scaled("sub"),
     "sum": _reduction("add"),
+    "tanh_backward": _tanh_backward,
     "to_bool": lambda out, source, **_layout: [_loop("or", out, source, 0)],
     "where": lambda out, condition, chosen, other: [_loop("where", out, condition, chosen, other)],
 }

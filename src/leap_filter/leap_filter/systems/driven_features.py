@@ -105,13 +105,13 @@ def of_meeting(scene: Scene, spread: Callable[[Tensor], Tensor]) -> Tensor:
 
 def of_fixed(scene: Scene) -> Tensor:
     """How near the nearest thing that stands is in each sector (..., SECTORS); 0 for nothing."""
-    scene = scene.detach()  # Its steps from sector to sector would only add noise to a gradient.
     own = named(scene.state[..., None, :])
-    x, y = (each.unsqueeze(-1) for each in _motion(scene, own)[:2])
+    x, y = (_without_slope(each).unsqueeze(-1) for each in _motion(scene, own)[:2])
+    half_length, half_width, rim = map(_without_slope, (own.half_length, own.half_width, own.radius))
     bearings = math.tau / SECTORS * torch.arange(SECTORS).type_as(x)
     cos, sin, half = bearings.cos(), bearings.sin(), math.pi / SECTORS
     along, across = x * cos + y * sin, (y * cos - x * sin).abs()
-    radius = scene.obstacles[..., 4:]
+    radius = _without_slope(scene.obstacles[..., 4:])
     # From the disc's centre to the sector's nearer edge, or 0 if it is within the sector.
     outside = across.mul(math.cos(half)).sub(along, alpha=math.sin(half)).clamp(min=0)
     squared = outside * outside
@@ -120,12 +120,18 @@ def of_fixed(scene: Scene) -> Tensor:
     miss = torch.maximum(outside - radius, -along)
     miss = torch.maximum(miss, moves(scene.obstacles).type_as(x).unsqueeze(-1))
     distance = depth.add(miss, alpha=_PER_MISS).amin(-2)
-    outline = torch.minimum(
-        own.half_length / (cos.abs() + 1e-3), own.half_width / (sin.abs() + 1e-3)
-    )
-    room = (distance - outline - own.radius).clamp(0, FIXED_REACH - 0.7)
+    outline = torch.minimum(half_length / (cos.abs() + 1e-3), half_width / (sin.abs() + 1e-3))
+    room = (distance - outline - rim).clamp(0, FIXED_REACH - 0.7)
     nearness: Tensor = 0.8 / (room + 0.3) - 0.8 / (FIXED_REACH - 0.4)
     return nearness
+
+
+def _without_slope(metres: Tensor) -> Tensor:
+    """Steps from sector to sector would only add noise to the value's gradient.
+
+    Freezing a TorchScript module drops `detach`, but keeps this rounding to a millimetre.
+    """
+    return (1024 * metres.detach()).round() / 1024
 
 
 def _motion(scene: Scene, own: DrivenState) -> tuple[Tensor, Tensor, Tensor, Tensor]:
