@@ -27,7 +27,7 @@ def export_bundle(
     folder: Path,
     system_name: str,
     system: System,
-    modules: Mapping[str, nn.Module],
+    modules: Mapping[str, nn.Module | bytes],
     *,
     source_folder: Path = Path(),
     attachments: Mapping[str, bytes] | None = None,
@@ -35,11 +35,16 @@ def export_bundle(
 ) -> Bundle:
     """Trace `modules`, keyed by file name, and store them as the bundle in `folder`.
 
-    Each maps states (batch, n) and obstacles (batch, k, 5) to a tensor. `attachments` are
-    further files to store beside them, and `manifest_fields` go into the `Manifest`.
+    Each maps states (batch, n) and obstacles (batch, k, 5) to a tensor; bytes are one that has
+    been traced already. `attachments` are further files to store beside them, and
+    `manifest_fields` go into the `Manifest`.
     """
     example = system.sample(3, torch.Generator().manual_seed(0), 2 * system.has_obstacles)
-    files = {name: torchscript.serialise(module, example) for name, module in modules.items()}
+    live = {name: each for name, each in modules.items() if isinstance(each, nn.Module)}
+    files = {
+        name: each if isinstance(each, bytes) else torchscript.serialise(each, example)
+        for name, each in modules.items()
+    }
     if own_source := source_file(system_name):
         files[own_source.name] = (source_folder / own_source).read_bytes()
         system_name = f"{own_source.name}:{system_name.rpartition(':')[2]}"
@@ -51,7 +56,7 @@ def export_bundle(
         **manifest_fields,
     )
     files |= {**(attachments or {}), MANIFEST: manifest.model_dump_json(indent=2).encode() + b"\n"}
-    return store_bundle(folder, files, lambda staged: _check_traces(staged, modules))
+    return store_bundle(folder, files, lambda staged: _check_traces(staged, live))
 
 
 def store_bundle(

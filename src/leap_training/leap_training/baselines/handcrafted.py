@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import typer
-from torch import Tensor, nn
+from torch import nn
 
 from leap_filter.certificate import Bundle, FilterDefaults
 from leap_filter.certificate.bundle import CRITIC, FALLBACK
 from leap_filter.certificate.export import export_bundle
-from leap_filter.systems import Scene, make_system
+from leap_filter.systems import make_system
 from leap_filter.systems.dubins import STEERING_PER_DISTURBANCE
 from leap_training.baselines.handcrafted_barriers import (
     DubinsBarrier,
@@ -84,15 +84,6 @@ _RECIPES = {
 }
 
 
-class _LearnedFallback(nn.Module):
-    def __init__(self, bundle: Bundle) -> None:
-        super().__init__()
-        self._bundle = bundle
-
-    def forward(self, state: Tensor, obstacles: Tensor) -> Tensor:
-        return self._bundle.scene_fallback(Scene(state, obstacles))
-
-
 def export_handcrafted(task: str, folder: Path, robust: bool) -> Bundle:
     """The robust form has the same barrier, and a constraint that allows for a disturbance."""
     recipe, system = _RECIPES[task], make_system(task)
@@ -101,7 +92,7 @@ def export_handcrafted(task: str, folder: Path, robust: bool) -> Bundle:
     fallback = (
         GreedyFallback(system, barrier, recipe.preview)
         if recipe.preview
-        else _LearnedFallback(Bundle(task))
+        else (Bundle(task).folder / FALLBACK).read_bytes()
     )
     return export_bundle(
         folder / f"{task}_{method}",
