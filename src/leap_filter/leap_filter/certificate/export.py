@@ -123,6 +123,8 @@ def _check_traces(bundle: Bundle, modules: Mapping[str, nn.Module]) -> None:
     system = bundle.system
     scene = system.sample(64, torch.Generator().manual_seed(1), 3 * system.has_obstacles)
     for name, traced in ((CRITIC, bundle.scene_value), (FALLBACK, bundle.scene_fallback)):
+        if name not in modules:
+            continue
         for batch in (scene, scene.take(slice(1))):
             try:
                 with torch.no_grad():
