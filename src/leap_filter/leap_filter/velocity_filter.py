@@ -19,7 +19,7 @@ from leap_filter.filtering.qp import clip
 from leap_filter.filtering.results import Assessment
 from leap_filter.filtering.steering import Steering
 from leap_filter.robot import Robot
-from leap_filter.safety.authority import NO_DODGE, is_resting, mandate_of
+from leap_filter.safety.authority import NO_DODGE, Allowance, is_resting, mandate_of
 from leap_filter.safety.check import SafetyCheck
 from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
@@ -169,7 +169,7 @@ class VelocityFilter:
         snapshot, wanted = self.snapshot, as_command(asked)
         allowed = self._safety.allowance(wanted, snapshot)
         proposal, action, reason = self._steering.propose(allowed, snapshot, self.assessment)
-        if self.settings.idle == "hold" and self._dodges_at_rest(allowed.asked, action, reason):
+        if self.settings.idle == "hold" and self._is_held(allowed, action, reason):
             proposal, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
         command, why_slowed = self._safety.checked(wanted, proposal, snapshot, now.clock)
         if why_slowed and action == Action.FALLBACK:
@@ -226,10 +226,14 @@ class VelocityFilter:
         low = [-given.max_reverse_speed, -high[1], -high[2]]
         return as_velocity(*clip(list(as_command(asked)), low, high))
 
-    def _dodges_at_rest(self, wanted: Command, action: Action, reason: str) -> bool:
-        dodges = action == Action.FALLBACK or reason == laws.TOO_FAST
-        robot = self.robot
-        return dodges and is_resting(wanted, robot.low, robot.high, self.settings.dead_band)
+    def _is_held(self, allowed: Allowance, action: Action, reason: str) -> bool:
+        """Whether the robot was told to stand, though the certificate would have it dodge."""
+        robot, dead_band = self.robot, self.settings.dead_band
+        if allowed.keeps_path or not is_resting(allowed.asked, robot.low, robot.high, dead_band):
+            return False
+        assert self.assessment
+        is_below_budget = bool(self._assessor.laws.demand(self.assessment).fallback_reason)
+        return is_below_budget or action == Action.FALLBACK or reason == laws.TOO_FAST
 
     def _warnings(self, now: Instant) -> tuple[str, ...]:
         notes = [
