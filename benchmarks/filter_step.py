@@ -17,17 +17,33 @@ import torch
 
 from leap_filter import Certificate, SafetyFilter
 from leap_filter.filtering import Action
-from leap_filter.systems import MobileBase
 
 Step = Callable[[], object]
-FIGURES = [0, 0, 0.5, 0.6, 0.3, 0.3, 1.5, 0.4, 0.3]
 ROUNDS = 10
+ROBOT = {
+    "forward": 0.5,
+    "radius": 0.25,
+    "max_speed": 0.6,
+    "max_reverse_speed": 0.3,
+    "max_side_speed": 0.3,
+    "max_turn_rate": 1.5,
+    "speed_lag": 0.4,
+    "turn_lag": 0.3,
+    "accel": 1.5,
+    "turn_accel": 3.0,
+    "delay": 0.15,
+    "passing_side": 1.0,
+    "authority": 2.0,
+    "asked_forward": 0.5,
+    "course_x": 0.5,
+    "time_left": 4.2,
+}
+"""For the systems whose states hold a robot's figures. Whatever is not named is 0."""
 
 
 def state_for(certificate: Certificate) -> np.ndarray:
     """At the origin; a robot that has a velocity is on its way."""
-    lags = isinstance(certificate.system, MobileBase)
-    return np.r_[0.0, 0, 0, 0.5, 0, 0, FIGURES] if lags else np.zeros(3)
+    return np.array([ROBOT.get(name, 0.0) for name in certificate.system.state_names])
 
 
 def crowd(count: int) -> np.ndarray:
@@ -155,7 +171,7 @@ def against_targets(bundle: Certificate) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("certificate", nargs="?", default="mobile_base")
+    parser.add_argument("certificate", nargs="?", default="driven_base")
     parser.add_argument("--compiler", action="store_true")
     arguments = parser.parse_args()
     torch.set_num_threads(1)

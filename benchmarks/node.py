@@ -250,7 +250,7 @@ class Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--certificate", default="mobile_base")
+    parser.add_argument("--certificate", default="driven_base")
     parser.add_argument("--soak", type=int, metavar="STEPS", help="only watch memory, this long")
     options = parser.parse_args()
     stay_on_loopback()

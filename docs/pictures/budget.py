@@ -1,9 +1,9 @@
-"""Draws docs/images/budget.png from the shipped certificate `mobile_base`.
+"""Draws docs/images/budget.png from the shipped certificate `driven_base`.
 
     ./run python docs/pictures/budget.py
 
 A round robot meets one person who walks straight on. The filter is `SafetyFilter`, which is told
-the true state, so the picture has neither a lidar's noise nor the node's planned dodges.
+the true state, so the picture has neither a lidar's noise nor the safety check.
 """
 
 import math
@@ -22,21 +22,27 @@ from numpy.typing import NDArray
 
 from leap_filter import Certificate, SafetyFilter
 from leap_filter.simulation.demo.drawing import BLUE, FLOOR, GREY, INK, ORANGE, RED
+from leap_filter.systems.driven_state import DrivenState
 
 OUT = Path(__file__).parents[1] / "images" / "budget.png"
 BUDGETS = (0.5, 4.0)
 RADIUS, SPEED, TURN_RATE, WALKING_SPEED = 0.25, 1.0, 2.0, 0.7
 """The robot and the person have the same radius."""
 PERSON_START, GOAL = (7.0, 0.3), 8.0
-LIMITS = ([-SPEED / 2, 0.0, -TURN_RATE], [SPEED, 0.0, TURN_RATE])
+LIMITS = ([0.0, 0.0, -TURN_RATE], [SPEED, 0.0, TURN_RATE])
 START = {
     "forward": SPEED,
     "radius": RADIUS,
+    "accel": 2.0,
+    "turn_accel": 4.0,
+    "delay": 0.15,
+    "passing_side": 1.0,
+    "authority": 1.0,
     "max_speed": SPEED,
-    "max_reverse_speed": SPEED / 2,
     "max_turn_rate": TURN_RATE,
-    "speed_lag": 0.25,
-    "turn_lag": 0.2,
+    "asked_forward": SPEED,
+    "course_x": SPEED,
+    "time_left": 4.2,
 }
 DT, DURATION = 0.02, 6.5
 END = 5.2
@@ -76,6 +82,8 @@ def meet(certificate: Certificate, budget: float | None) -> Encounter:
         person = (PERSON_START[0] - WALKING_SPEED * time, PERSON_START[1])
         error = math.atan2(-state[1], GOAL - state[0]) - state[2]
         asked = np.clip([SPEED, 0.0, 2 * error], *LIMITS)
+        told = DrivenState(*state)._replace(asked_turn=asked[2], time_left=START["time_left"])
+        state = np.array(told)
         result = safety.step(state, asked, walkers(*person), limits=LIMITS)
         command = asked if budget is None else result.command
         rows.append((time, state[:2], person, result.value, not np.array_equal(command, asked)))
@@ -155,7 +163,7 @@ def draw_path(axes: Axes, budget: float, run: Encounter) -> None:
 def main() -> None:
     torch.set_num_threads(1)
     matplotlib.rcParams.update({"font.size": 11.5, "text.color": INK, "axes.edgecolor": GREY})
-    certificate = Certificate.load("mobile_base")
+    certificate = Certificate.load("driven_base")
     unfiltered, *filtered = (meet(certificate, budget) for budget in (None, *BUDGETS))
 
     figure = Figure(figsize=(8.4, 10), dpi=100)

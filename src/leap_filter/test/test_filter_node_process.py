@@ -336,13 +336,13 @@ def test_a_suspended_node_sends_zero_first_and_obeys_no_command_that_waited(rig,
         peer.expect_cruise()
 
 
-def test_leap_node_defaults_to_diff_drive_logs_its_audit_and_stops_on_a_signal(rig, tmp_path):
+def test_leap_node_defaults_to_driven_base_logs_its_audit_and_stops_on_a_signal(rig, tmp_path):
     (other := tmp_path / "other.yaml").write_text("my_filter: {ros__parameters: {rate: 20}}")
     with running(leap_node(rig, tmp_path, "--params-file", other)) as node:
         peer = drive_in_the_open(rig)
         assert peer.logged(f"{other} has no section")
-        assert peer.logged("'diff_drive'")
-        assert peer.logged(Certificate.load("diff_drive").manifest.audit.summary())
+        assert peer.logged("'driven_base'")
+        assert peer.logged(Certificate.load("driven_base").manifest.audit.summary())
         peer.feeds["drive"] = lambda: twist(0.2, 0.0)
         peer.expect("pass", sent=(0.2, 0.0))
         node.terminate()

@@ -1,6 +1,5 @@
 """The system whose fallback only flees, and its fit to a described robot."""
 
-
 import numpy as np
 import pytest
 import torch

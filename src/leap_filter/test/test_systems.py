@@ -92,7 +92,7 @@ def test_lie_derivatives_predict_the_change_of_a_linear_value(name, seed):
     gradient = random_like(scene, seed)
     low, high = map(tensor, system.command_limits)
     command = torch.lerp(low, high, (seed % 101) / 100).expand(8, -1)
-    measured = (gradient.dot(system.step(scene, command, dt=1e-6)) - gradient.dot(scene)) / 1e-6
+    measured = (gradient.dot(system.step(scene, command, dt=1e-7)) - gradient.dot(scene)) / 1e-7
     drift, gain = system.lie_derivatives(scene, gradient)
     assert drift + (gain * command).sum(-1) == pytest.approx(measured, abs=1e-4)
 

@@ -201,4 +201,7 @@ def test_each_shipped_model_was_made_by_a_shipped_config():
     assert "go2_drone" in learned
     for name in learned:
         stored = TrainingConfig.model_validate(Certificate.load(name).manifest.config)
-        assert stored == load_config(TrainingConfig, configs[name]), name
+        shipped = load_config(TrainingConfig, configs[name]).model_dump()
+        if name == "driven_base":  # The command line names the recordings, which are not shipped.
+            shipped["crowd"]["recordings"] = "eth.csv", "zara01.csv"
+        assert stored.model_dump() == shipped, name
