@@ -2,7 +2,8 @@
 
     ./run python benchmarks/filter_step.py [CERTIFICATE] [--compiler]
 
-`--compiler` times it with `compile` on and off instead, which needs no cbfpy.
+`--compiler` times it with `compile` on and off instead, which needs no cbfpy. The peer copies
+the networks of `mobile_base` and of the unicycles, so only `--compiler` takes `driven_base`.
 Only ratios within one run mean anything. It exits with 1 if a target is missed.
 """
 
@@ -171,7 +172,7 @@ def against_targets(bundle: Certificate) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("certificate", nargs="?", default="driven_base")
+    parser.add_argument("certificate", nargs="?", default="mobile_base")
     parser.add_argument("--compiler", action="store_true")
     arguments = parser.parse_args()
     torch.set_num_threads(1)

@@ -101,6 +101,21 @@ def test_keeping_left_is_the_mirror_image_of_keeping_right():
     assert (command[:, 2] - own.asked_turn).abs().max() > 0.5
 
 
+def test_what_stands_adds_nothing_to_the_slope_of_the_shipped_critic():
+    rows = [[2.5, 0.3, -1.0, 0, 0.3], [0.96, 0.06, 0, 0, 0], [0.5, -0.6, 0, 0, 0.1]]
+    value, slope = Certificate.load("driven_base").scene_gradient(scene_of(ROUND, rows))
+    assert 0 < value < 8
+    assert slope.state.isfinite().all()
+    assert slope.obstacles[0, 0].any()
+    assert not slope.obstacles[0, 1:].any()
+
+
+def test_the_shipped_networks_compile():
+    bench = Bench(**DEFAULT | {"budget": 7.9}).among([(2.0, 0.05, -1.3, 0, 0.35)])
+    assert bench.command(0, 0.5).action == "fallback"
+    assert not [note for note in bench.guard.notes if "torch" in note]
+
+
 def test_the_fallback_keeps_to_the_authority_and_the_turning_radius():
     certificate, scene = Certificate.load("driven_base"), sampled(3000)
     own, (forward, left, turn) = named(scene.state), certificate.scene_fallback(scene).T

@@ -218,7 +218,7 @@ def test_a_check_sets_the_filter_beside_the_unfiltered_robot(monkeypatch, tmp_pa
         ("rooms --params husky --params go2", "only for the task people"),
         ("people --check", "people takes none"),
         ("people --params go2 --only births", "Unknown section 'births'"),
-        ("people --recording nowhere.csv", "no CSV with the columns"),
+        ("people --recording nowhere.csv", "nowhere.csv is no CSV"),
         ("people --recording a/eth.csv --recording b/eth.csv", "a name of its own"),
     ],
 )

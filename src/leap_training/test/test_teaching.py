@@ -17,6 +17,7 @@ from leap_training import walkers
 from leap_training.audit.search import cheapest_attacks
 from leap_training.learning.settings import TrainingConfig
 from leap_training.learning.trainer import train
+from leap_training.recordings import read_recording
 from leap_training.teaching import manoeuvres
 from leap_training.teaching.teacher import margins
 
@@ -136,14 +137,23 @@ def test_at_one_time_a_budget_covers_what_the_normal_law_says(swerves):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("", "no CSV"),
-        ("t,id,x\n0,1,2\n", "no CSV"),
-        ("t,id,x,y\n0,1,two,3\n", "not a number"),
+        ("", "holds nobody"),
+        ("t,id,x\n0,1,2\n", "must begin with the columns"),
+        ("t;id;x;y\n0;1;2;3\n", "separated by commas"),
+        ("t,id,x,y\n0,1,two,3\n", "line 2: x is 'two'"),
+        ("t,id,x,y\n0,1,2,3\n\n#N/A,1,2,3\n", "line 4: t is '#N/A'"),
         ("t,id,x,y\n0,1,2,3\n0.4,1,3,3\n", "nobody who walks"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:genfromtxt")
 def test_a_bad_recording_is_refused(tmp_path, text, words):
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         walkers.read_swerves(tmp_path / "bad.csv", 2.0)
+
+
+def test_a_recording_reads_the_same_as_a_spreadsheet_saves_it(tmp_path):
+    text = '\ufeff"ID","T","X","Y","note"\r\n"2","0","5","6",""\r\n'
+    text += ",,,,\r\n1,0.4,3,4,a\r\n1,0,1,2,b\r\n"
+    (tmp_path / "saved.csv").write_bytes(text.encode())
+    columns = [each.tolist() for each in read_recording(tmp_path / "saved.csv")]
+    assert columns == [[0, 0.4, 0], [1, 1, 2], [1 + 2j, 3 + 4j, 5 + 6j]]

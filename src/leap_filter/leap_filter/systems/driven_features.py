@@ -107,9 +107,8 @@ def of_fixed(scene: Scene) -> Tensor:
     """How near the nearest thing that stands is in each sector (..., SECTORS); 0 for nothing."""
     own = named(scene.state[..., None, :])
     x, y = (_without_slope(each).unsqueeze(-1) for each in _motion(scene, own)[:2])
-    half_length, half_width, rim = map(
-        _without_slope, (own.half_length, own.half_width, own.radius)
-    )
+    size = own.half_length, own.half_width, own.radius
+    half_length, half_width, rim = map(_without_slope, size)
     bearings = math.tau / SECTORS * torch.arange(SECTORS).type_as(x)
     cos, sin, half = bearings.cos(), bearings.sin(), math.pi / SECTORS
     along, across = x * cos + y * sin, (y * cos - x * sin).abs()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from leap_filter.errors import ConfigError, InputError
+from leap_filter.errors import ConfigError
 from leap_filter.robot import Robot
 from leap_filter.simulation.rooms.contact import ROLLING_SPEED
 from leap_filter.simulation.rooms.layouts import Layout
@@ -84,8 +84,6 @@ def people_report(
     known = dict.fromkeys(name for table in tables for name in table.names)
     if unknown := [name for name in only if name not in known]:
         raise ConfigError(f"Unknown section '{unknown[0]}'. Use one of {', '.join(known)}.")
-    if empty := [name for name, each in recordings.items() if not len(each.time)]:
-        raise InputError(f"The recording '{empty[0]}' holds nobody.")
     yield _set_up(study)
     for table in tables:
         if only and not set(table.names) & set(only):
