@@ -7,5 +7,5 @@ network: {effort_scale: 0.25}
 crowd: {iterations: 1500}
 ppo: {adversary_iterations: 16}
 polish: {iterations: 8}
-refine: {iterations: 150, episodes: 768, focus: 1.2, rescale_share: 0.2}
-feedback: {iterations: 16, states: 250, attack_steps: 6}
+refine: {iterations: 280, episodes: 768, focus: 1.2, rescale_share: 0.2}
+feedback: {iterations: 24, states: 600, attack_steps: 6, caution: 60, weight: 1.0}
