@@ -21,6 +21,7 @@ from leap_training.recordings import read_recording
 _HALVES = 2
 _COST_SCALE = 0.08  # For each second, which brings the network's estimate near unit size.
 _CLIP = 0.2  # PPO's usual bound on the change of a choice's probability.
+_SHARED_SPREAD = 0.2  # Of all advantages' spread. It is added to a kind's, which may be near 0.
 _WARM_UP = 10  # Iterations over which the step size rises.
 _COOLING = 2 / 3  # The last share of the rounds, over which the step size falls.
 _LAST_RATE_SHARE = 0.02  # What is left of the step size at the end.
@@ -101,7 +102,7 @@ class CrowdTraining:
             steps.append(_Step(choices, _log_chances(logits, choices), values, costs, ended))
         taken = _Step(*map(torch.stack, zip(*steps, strict=True)))
         advantages = _advantages(taken, settings.discount**held, settings.trace**held)
-        scaled = (advantages - advantages.mean()) / (advantages.std() + 1e-6)
+        scaled = _standardised(advantages, torch.from_numpy(simulator.kinds))
         parts = taken.choices[:-1], taken.log_chances[:-1], scaled, advantages + taken.values[:-1]
         seen = Features(*map(torch.cat, zip(*observations[:-1], strict=True)))
         return _Experience(seen, *(each.flatten(0, 1) for each in parts))
@@ -142,6 +143,16 @@ class CrowdTraining:
 
 def _log_chances(logits: Tensor, choices: Tensor) -> Tensor:
     return logits.log_softmax(-1).gather(-1, choices).sum((-1, -2))
+
+
+def _standardised(advantages: Tensor, kinds: Tensor) -> Tensor:
+    """Each kind of scene by itself, or a throng's luck would drown what a quiet meeting teaches."""
+    scaled = torch.empty_like(advantages)
+    for kind in kinds.unique():
+        own = advantages[:, kinds == kind]
+        spread = own.std() + _SHARED_SPREAD * advantages.std() + 1e-6
+        scaled[:, kinds == kind] = (own - own.mean()) / spread
+    return scaled / (scaled.std() + 1e-6)
 
 
 def _advantages(taken: _Step, discount: float, trace: float) -> Tensor:

@@ -52,7 +52,7 @@ def draw_robot(world: Record) -> None:
     world.authority = DODGE if kind < 0.62 else EVADE if kind < 0.93 else STEER
 
     world.track_age = uniform(0.2, 0.36) if chance(0.85) else uniform(0.03, 0.5)
-    world.noise = uniform(0.6, 1.3)
+    world.noise = uniform(0.6, 1.3) if chance(0.8) else uniform(0.0, 0.5)
     world.disc_margin = uniform(0.06, 0.11) if chance(0.75) else uniform(0.0, 0.2)
 
 

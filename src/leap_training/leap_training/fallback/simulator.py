@@ -90,10 +90,11 @@ class Simulator:
         self._tape, self._costs = tape_of(recordings), costs
         # Worlds come in pairs of one kind, so that twins are neighbours.
         places = (np.arange(count // 2) + 0.5) / (count // 2)
-        self._kinds = np.searchsorted(np.cumsum(_SHARES), places).repeat(2)
+        self.kinds = np.searchsorted(np.cumsum(_SHARES), places).repeat(2)
+        """Each world's place in `KINDS`."""
         if not recordings:
-            self._kinds[self._kinds == _RECORDED] = _OPEN
-        count = len(self._kinds)
+            self.kinds[self.kinds == _RECORDED] = _OPEN
+        count = len(self.kinds)
         self.arrays = (
             np.zeros(count, WORLD),
             np.zeros((count, MOST_WALKERS), WALKER),
@@ -105,16 +106,16 @@ class Simulator:
 
     def look(self, seed: int) -> View:
         """Start the trips that are due, and let each driver and each tracker take its turn."""
-        count = len(self._kinds)
+        count = len(self.kinds)
         shapes = (len(DrivenState._fields),), (MOST_MOVERS, COLUMNS), (SECTORS, COLUMNS)
         view = [np.empty((count, *shape), np.float32) for shape in shapes]
-        _look(*self.arrays, self._kinds, self._tape, seed, *view)
+        _look(*self.arrays, self.kinds, self._tape, seed, *view)
         return View(*map(torch.from_numpy, view))
 
     def step(self, commands: Tensor, seed: int) -> tuple[Tensor, Tensor]:
         """What each command (count, 3) has cost in seconds, and whether its trip has ended."""
         costs, ended = np.empty(len(commands), np.float32), np.empty(len(commands), np.bool_)
-        given = self._kinds, self._tape, self._costs, commands.double().numpy(), seed
+        given = self.kinds, self._tape, self._costs, commands.double().numpy(), seed
         worlds, crowds, walls = self.arrays
         _step(worlds, crowds, walls, *given, costs, ended, self.tallies)
         return torch.from_numpy(costs), torch.from_numpy(ended)
