@@ -2,10 +2,11 @@
 format_version: 1
 system: {name: driven_base}
 obstacle_counts: [1, 3, 6, 12]
-filter: {budget: 0.5, alpha: 3.0, mode: switch_qp}
+filter: {budget: 0.25, alpha: 3.0, mode: switch_qp}
 network: {effort_scale: 0.25}
 crowd: {iterations: 1400}
 ppo: {adversary_iterations: 16}
 polish: {iterations: 8}
-refine: {iterations: 280, episodes: 768, focus: 1.2, rescale_share: 0.2}
-feedback: {iterations: 24, states: 600, attack_steps: 6, caution: 60, weight: 1.0}
+refine: {iterations: 220, episodes: 768, focus: 1.2, rescale_share: 0.2}
+# The fallback can turn on a slight push, so only a very cautious fit keeps the value honest.
+feedback: {iterations: 16, states: 600, attack_steps: 6, caution: 3000, weight: 1.0, learning_rate: 0.001}
