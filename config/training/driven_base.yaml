@@ -7,6 +7,6 @@ network: {effort_scale: 0.25}
 crowd: {iterations: 1400}
 ppo: {adversary_iterations: 16}
 polish: {iterations: 8}
-refine: {iterations: 220, episodes: 768, focus: 1.2, rescale_share: 0.2}
+refine: {iterations: 280, episodes: 768, focus: 1.2, rescale_share: 0.2}
 # The fallback can turn on a slight push, so only a very cautious fit keeps the value honest.
 feedback: {iterations: 16, states: 600, attack_steps: 6, caution: 3000, weight: 1.0, learning_rate: 0.001}
