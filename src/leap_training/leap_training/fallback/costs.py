@@ -29,7 +29,7 @@ class Costs(NamedTuple):
     reverse: float
     """Of a second of going backward unasked."""
     side: float
-    """Of a second half a metre to the left, before meeting someone head-on."""
+    """Of a second half a metre to the left, before meeting someone head-on or from behind."""
 
 
 _NEAR = 0.35  # In metres. A meeting's cost begins at this gap, and is whole as deep in a contact.
@@ -63,7 +63,7 @@ def manners_cost(
         aside = abs(world.place.imag)
         world.went_aside |= aside > _OUT_OF_LANE
         rate += prices.lane * min(max(aside - _IN_LANE, 0) / (_OUT_OF_LANE - _IN_LANE), 1.2)
-    if world.keeps_right and walkers[0].place.real > world.place.real:
+    if world.keeps_right * (walkers[0].place.real - world.place.real) > 0:
         rate += prices.side * min(max(world.place.imag / _OUT_OF_LANE, 0.0), 1.0)
     change = length(complex(sent[0], sent[1]) - world.sent) / max(world.pace, 0.4)
     jerk = change**2 + (sent[2] - world.sent_turn) ** 2 / 2

@@ -19,7 +19,7 @@ from leap_training.fallback.world import (
     unit,
 )
 
-_USUAL_SHARE = 0.7  # Of robots. They are drawn from the middle of the range, where most lie.
+_USUAL_SHARE = 0.6  # Of robots. They are drawn from the middle of the range, where most lie.
 _DRIVERS_TURN = 1.5  # In rad/s: the most that a driver asks for.
 _FOLLOWING_GAIN = 1.0  # In m/s for each metre that a leader is further off than wanted.
 

@@ -223,17 +223,22 @@ def following(world: Record, walkers: Record, walls: Points) -> None:
 
 @jit()
 def lone_walker(world: Record, walkers: Record) -> None:
-    """One person in the open, who comes at the robot or passes it, from any side."""
+    """One person in the open, who hits or passes the robot: head-on, from behind or aslant."""
     draw_driver(world, 0.5)
-    meeting, speed = uniform(2.5, 6), uniform(0.5, 1.6)
-    aim = uniform(0, math.tau) if chance(0.5) else math.pi * chance(0.6) + normal(0.04)
-    miss = normal(0.15) if chance(0.6) else uniform(-3, 3)
+    if chance(0.2):
+        world.gain, world.slowing, world.heading = 0.0, 0.0, 0.0
+    meeting, speed, kind = uniform(2.5, 6), uniform(0.5, 1.6), uniform(0, 1)
+    aim = uniform(0, math.tau) if kind < 0.4 else math.pi * (kind < 0.72) + normal(0.04)
+    if math.cos(aim) > 0.9:
+        speed = min(world.pace + uniform(0.4, 1.3), 2.2)
+    miss = normal(0.15) if chance(0.65) else uniform(-3, 3)
     place = meeting * world.pace + (1j * miss - meeting * speed) * unit(aim)
     if length(place) < reach_of(world) + _CLEAR_START:
         aim, place = math.pi, complex(meeting * (world.pace + speed) + _CLEAR_START, miss)
     new_walker(world, walkers, place, aim, speed)
-    world.keeps_right = abs(miss) < _HEAD_ON and math.cos(aim) < -0.99
-    _make_way(world, walkers, 0.4)
+    if abs(miss) < _HEAD_ON and abs(math.cos(aim)) > 0.99:
+        world.keeps_right = 1 if place.real > 0 else -1
+    _make_way(world, walkers, 0.35)
 
 
 @jit()

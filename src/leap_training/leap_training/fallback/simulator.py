@@ -60,7 +60,7 @@ from leap_training.fallback.world import (
 from leap_training.recordings import Recording
 
 KINDS = "recorded", "open", "hall", "corridor", "junction", "door", "leader", "lone", "twins"
-_SHARES = 0.3, 0.19, 0.09, 0.15, 0.04, 0.04, 0.04, 0.09, 0.06
+_SHARES = 0.3, 0.16, 0.08, 0.15, 0.04, 0.04, 0.03, 0.14, 0.06
 """Of the worlds. With no recordings, their share goes to the open crowds."""
 TALLIES = "trips", "touched", "drove into", "arrived", "time", "aside"
 

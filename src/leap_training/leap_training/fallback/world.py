@@ -42,6 +42,7 @@ WORLD = np.dtype(
         # The tracker: its readings' age, its noise, its discs' excess, and its sense of a crowd.
         *_fields(f8="track_age noise disc_margin company"),
         # The scene. Walkers keep between two values of y, or within `arena` of the robot.
+        # `keeps_right` is 1 for a meeting with someone ahead on the same line, and -1 for behind.
         *_fields(i8="walkers walls layers has_twin keeps_right", f8="time south north arena"),
         ("frames", "f8", LAYERS),
         ("spins", "c16", LAYERS),

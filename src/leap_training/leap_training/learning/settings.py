@@ -133,7 +133,7 @@ class CrowdSettings(StrictModel):
     """Passes over each round's steps."""
     batch_size: int = Field(default=2048, ge=2)
     """Steps in one gradient update."""
-    learning_rate: float = Field(default=3e-3, gt=0, le=1)
+    learning_rate: float = Field(default=2e-3, gt=0, le=1)
     """The optimiser's first step size."""
     discount: float = Field(default=0.975, gt=0, lt=1)
     """What a cost counts for each step of 0.2 s that it lies ahead."""
@@ -154,7 +154,7 @@ class CrowdSettings(StrictModel):
     reverse_cost: float = Field(default=0.2, ge=0)
     """Of a second of going backward unasked."""
     side_cost: float = Field(default=2.5, ge=0)
-    """Of a second half a metre to the wrong side, before meeting someone head-on."""
+    """Of a second half a metre to the wrong side, before meeting someone on the same line."""
 
 
 class TrainingConfig(StrictModel):
