@@ -15,7 +15,7 @@ import matplotlib
 import numpy as np
 import torch
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
@@ -25,10 +25,10 @@ from leap_filter.simulation.demo.drawing import BLUE, FLOOR, GREY, INK, ORANGE, 
 from leap_filter.systems.driven_state import DrivenState
 
 OUT = Path(__file__).parents[1] / "images" / "budget.png"
-BUDGETS = (0.5, 4.0)
+BUDGETS = (0.25, 2.0)
 RADIUS, SPEED, TURN_RATE, WALKING_SPEED = 0.25, 1.0, 2.0, 0.7
 """The robot and the person have the same radius."""
-PERSON_START, GOAL = (7.0, 0.3), 8.0
+PERSON_START, GOAL = (9.0, 0.6), 10.0
 LIMITS = ([0.0, 0.0, -TURN_RATE], [SPEED, 0.0, TURN_RATE])
 START = {
     "forward": SPEED,
@@ -44,9 +44,9 @@ START = {
     "course_x": SPEED,
     "time_left": 4.2,
 }
-DT, DURATION = 0.02, 6.5
-END = 5.2
-"""Of the plot in time, in seconds."""
+DT, DURATION = 0.02, 7.0
+LEAST, MOST = 0.02, 10.0
+"""The ends of the values' logarithmic scale."""
 
 Array = NDArray[Any]
 
@@ -75,8 +75,7 @@ def walkers(x: Any, y: Any) -> Array:
     return np.stack(np.broadcast_arrays(x, y, -WALKING_SPEED, 0.0, RADIUS), -1)[..., None, :]
 
 
-def meet(certificate: Certificate, budget: float | None) -> Encounter:
-    """With no budget the robot is unfiltered, and the encounter ends in a collision."""
+def meet(certificate: Certificate, budget: float) -> Encounter:
     safety, state, rows = SafetyFilter(certificate, budget=budget), start_state(certificate), []
     for time in np.arange(0, DURATION, DT):
         person = (PERSON_START[0] - WALKING_SPEED * time, PERSON_START[1])
@@ -85,10 +84,8 @@ def meet(certificate: Certificate, budget: float | None) -> Encounter:
         told = DrivenState(*state)._replace(asked_turn=asked[2], time_left=START["time_left"])
         state = np.array(told)
         result = safety.step(state, asked, walkers(*person), limits=LIMITS)
-        command = asked if budget is None else result.command
+        command = result.command
         rows.append((time, state[:2], person, result.value, not np.array_equal(command, asked)))
-        if math.dist(state[:2], person) <= 2 * RADIUS:
-            break
         rate = certificate.system.state_rate(*map(torch.tensor, (state, command, np.zeros(2))))
         state = state + DT * rate.numpy()
     return Encounter(*map(np.array, zip(*rows, strict=True)))
@@ -108,45 +105,43 @@ def disc(axes: Axes, place: Any, colour: str, heading: int = 0, alpha: float = 1
 
 
 def draw_values(axes: Axes, certificate: Certificate) -> None:
-    floor(axes, (-1.6, 6.6), (-1.25, 1.25))
-    x, y = np.meshgrid(np.linspace(-1.6, 6.6, 250), np.linspace(-1.25, 1.25, 80))
+    floor(axes, (-2.6, 8.0), (-0.7, 2.9))
+    x, y = np.meshgrid(np.linspace(-2.6, 8.0, 250), np.linspace(-0.7, 2.9, 90))
     state = start_state(certificate)
     values = certificate.value(np.broadcast_to(state, (*x.shape, len(state))), walkers(x, y))
     shades = LinearSegmentedColormap.from_list("value", ["#eda3a6", FLOOR])
-    axes.pcolormesh(x, y, values, cmap=shades, vmin=0, vmax=8, shading="gouraud")
+    scale = LogNorm(LEAST, MOST)
+    axes.pcolormesh(x, y, values.clip(LEAST), cmap=shades, norm=scale, shading="gouraud")
     disc(axes, (0, 0), BLUE, heading=1)
-    axes.text(-0.7, 0, "robot", color=BLUE, ha="right", va="center", fontweight="bold")
-    axes.text(4.0, 0, "person", color=RED, va="center", fontweight="bold")
-    for place, words, side in (
-        ((1.1, 0.0), "too late", -1),
-        ((1.95, 0.1), "a small swerve would do", 1),
-        ((3.65, 0.0), "it takes a big swerve", -1),
+    axes.text(-0.4, 0, "robot", color=BLUE, ha="right", va="center", fontweight="bold")
+    for place, words in (
+        ((2.5, 0.0), "a slight swerve would do"),
+        ((2.5, 1.2), "it takes more"),
+        ((2.5, 2.4), "it takes a big swerve"),
     ):
         value = float(certificate.value(state, walkers(*place)))
         disc(axes, place, RED, heading=-1)
-        label = f"value {value:.1f}:\n{words}"
-        axes.text(place[0], place[1] + 0.62 * side, label, ha="center", va="center")
-    note = "darker: a person here\nwould give a lower value"
-    axes.text(6.5, 1.15, note, ha="right", va="top", fontsize=10, style="italic")
+        axes.text(place[0] + 0.4, place[1], f"value {value:.2f}: {words}", va="center")
+    note = "darker: a person\nhere would give\na lower value"
+    axes.text(-2.5, 2.8, note, va="top", fontsize=10, style="italic")
 
 
-def draw_in_time(axes: Axes, unfiltered: Encounter, filtered: list[Encounter]) -> None:
-    axes.set(xlim=(1.5, END), ylim=(0, 8.4), xlabel="seconds, as the two meet", ylabel="value")
+def draw_in_time(axes: Axes, run: Encounter, budget: float) -> None:
+    axes.set(xlim=(0, DURATION), ylim=(LEAST, MOST), yscale="log")
+    axes.set(xlabel="seconds, as the two meet", ylabel="value")
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.spines[["top", "right"]].set_visible(False)
-    axes.plot(unfiltered.times, unfiltered.values, color=GREY, linewidth=2.5)
-    axes.plot(unfiltered.times[-1], 0, "X", color=RED, markersize=12, clip_on=False, zorder=5)
-    axes.text(2.88, 0.9, "with no filter it falls\nto 0, and they collide", ha="right")
-    for budget, run in zip(BUDGETS, filtered, strict=True):
-        axes.axhline(budget, color=RED, linestyle="--", linewidth=1.2)
-        axes.text(END, budget + 0.2, f"budget {budget:g}", color=RED, ha="right")
-        axes.plot(run.times, run.values, color=BLUE, linewidth=2)
-        axes.plot(run.times, np.where(run.changed, run.values, np.nan), color=ORANGE, linewidth=3)
-    axes.text(3.3, 5.2, "the filter steers", color=ORANGE, ha="center", fontweight="bold")
-    axes.text(4.45, 6.9, "they have passed", color=BLUE)
+    axes.axhline(budget, color=RED, linestyle="--", linewidth=1.2)
+    axes.text(DURATION, 1.2 * budget, f"budget {budget:g}", color=RED, ha="right")
+    axes.plot(run.times, run.values, color=BLUE, linewidth=2)
+    axes.plot(run.times, np.where(run.changed, run.values, np.nan), color=ORANGE, linewidth=3)
+    steering = run.times[run.changed].mean()
+    axes.text(steering, 1.0, "the filter steers", color=ORANGE, ha="center", fontweight="bold")
+    axes.text(DURATION, 3.0, "they have passed", color=BLUE, ha="right")
 
 
 def draw_path(axes: Axes, budget: float, run: Encounter) -> None:
-    floor(axes, (-0.6, 7.6), (-0.95, 0.75))
+    floor(axes, (-0.8, 9.4), (-0.95, 1.1))
     first, nearest = int(run.changed.argmax()), int(run.gaps.argmin())
     axes.plot(*run.robot.T, color=BLUE, linewidth=2)
     axes.plot(*np.where(run.changed[:, None], run.robot, np.nan).T, color=ORANGE, linewidth=3)
@@ -154,29 +149,29 @@ def draw_path(axes: Axes, budget: float, run: Encounter) -> None:
     for path, colour, heading in ((run.robot, BLUE, 1), (run.person, RED, -1)):
         disc(axes, path[first], colour, alpha=0.3)
         disc(axes, path[nearest], colour, heading)
-    axes.text(-0.5, 0.62, f"budget {budget:g}", color=RED, va="top", fontweight="bold")
-    early = f"steps in at {run.gaps[first]:.1f} m"
-    axes.text(run.robot[first, 0] - 0.2, -0.45, early, ha="center", va="center")
-    axes.text(4.9, -0.68, f"passes with {100 * run.gaps[nearest]:.0f} cm to spare", va="center")
+    axes.text(-0.7, 1.0, f"budget {budget:g}", color=RED, va="top", fontweight="bold")
+    axes.text(-0.7, -0.7, f"steps in at {run.gaps[first]:.1f} m", va="center")
+    spare = f"passes with {100 * run.gaps[nearest]:.0f} cm to spare"
+    axes.text(9.3, -0.7, spare, ha="right", va="center")
 
 
 def main() -> None:
     torch.set_num_threads(1)
     matplotlib.rcParams.update({"font.size": 11.5, "text.color": INK, "axes.edgecolor": GREY})
     certificate = Certificate.load("driven_base")
-    unfiltered, *filtered = (meet(certificate, budget) for budget in (None, *BUDGETS))
+    filtered = [meet(certificate, budget) for budget in BUDGETS]
 
     figure = Figure(figsize=(8.4, 10), dpi=100)
     headings = {
         0.985: "1. The value is the least effort that a person's swerve needs\n"
-        "    to cause a collision, though the robot does its best to escape.",
-        0.665: "2. The filter changes the command to keep the value above the budget.",
+        "    to cause a collision, while the fallback steers the robot.",
+        0.65: "2. The filter steers until the value is back above the budget.",
         0.385: "3. A larger budget steps in earlier, and gives a wider berth.",
     }
     for height, heading in headings.items():
         figure.text(0.03, height, heading, va="top", fontsize=13, fontweight="bold")
-    draw_values(figure.add_axes((0.03, 0.69, 0.94, 0.242)), certificate)
-    draw_in_time(figure.add_axes((0.08, 0.455, 0.89, 0.175)), unfiltered, filtered)
+    draw_values(figure.add_axes((0.03, 0.665, 0.94, 0.27)), certificate)
+    draw_in_time(figure.add_axes((0.09, 0.45, 0.88, 0.165)), filtered[0], BUDGETS[0])
     for bottom, budget, run in zip((0.188, 0.015), BUDGETS, filtered, strict=True):
         draw_path(figure.add_axes((0.03, bottom, 0.94, 0.165)), budget, run)
         print(f"budget {budget:g}: least value {run.values.min():.2f}, gap {run.gaps.min():.2f} m")

@@ -21,7 +21,7 @@ from leap_filter.plane import Floats, Points
 from leap_filter.systems import MobileBase
 from leap_training.recordings import read_recording
 
-BUDGETS = 0.125, 0.5, 1.0, 2.0, 4.0
+BUDGETS = 0.125, 0.25, 0.5, 1.0, 2.0, 4.0
 _DIRECTIONS = np.exp(2j * math.pi * np.arange(16) / 16)
 
 
