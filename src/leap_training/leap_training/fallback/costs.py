@@ -19,7 +19,7 @@ from leap_training.fallback.world import (
 
 class Costs(NamedTuple):
     contact: float
-    """Of being run right over. A graze costs about half that, and a near miss a little."""
+    """Of a contact. A graze costs about half that, a central hit twice, and a near miss a little."""
     change: float
     """Of a second in which the command is not the driver's."""
     jerk: float
@@ -92,4 +92,8 @@ def contact_cost(world: Record, walker: Record, facing: complex, prices: Costs) 
     world.touched, world.drove_into = world.touched or gap < 0, world.drove_into or drives_into
     if gap < -_NEAR / 2:  # Whoever has run the robot over leaves the scene.
         walker.is_present, walker.is_ignored = False, True
+        # A hit costs more the more central it is, or half a dodge would seem worth nothing.
+        closing = walker.velocity - world.velocity * facing
+        miss = abs((offset * closing.conjugate()).imag) / (length(closing) + 1e-9)
+        worse += max(1 - miss / (world.half_width + world.radius + walker.radius), 0.0)
     return float(prices.contact * worse * (1 + drives_into))

@@ -141,10 +141,10 @@ class CrowdSettings(StrictModel):
     """λ of the returns."""
     holding_share: float = Field(default=0.85, ge=0, le=1)
     """The share of the rounds in which a choice lasts two steps, which shows its worth better."""
-    exploration: float = Field(default=0.012, ge=0)
+    exploration: float = Field(default=0.02, ge=0)
     """The first weight of the choices' entropy, which then falls to 0."""
     contact_cost: float = Field(default=36.0, ge=0)
-    """Of being run over, in seconds of the driver's way. A graze costs about half that."""
+    """Of a contact, in seconds of the driver's way. A graze costs half, and a central hit twice."""
     change_cost: float = Field(default=0.08, ge=0)
     """Of a second in which one part of the command is not the driver's."""
     jerk_cost: float = Field(default=0.06, ge=0)
