@@ -102,7 +102,7 @@ def test_keeping_left_is_the_mirror_image_of_keeping_right():
 
 
 def test_what_stands_adds_nothing_to_the_slope_of_the_shipped_critic():
-    rows = [[2.5, 0.3, -1.0, 0, 0.3], [0.96, 0.06, 0, 0, 0], [0.5, -0.6, 0, 0, 0.1]]
+    rows = [[2.5, 1.3, -1.0, 0, 0.3], [0.96, 0.06, 0, 0, 0], [0.5, -0.6, 0, 0, 0.1]]
     value, slope = Certificate.load("driven_base").scene_gradient(scene_of(ROUND, rows))
     assert 0 < value < 8
     assert slope.state.isfinite().all()

@@ -11,7 +11,7 @@ import numpy as np
 from leap_filter.filtering.qp import Vector
 from leap_filter.footprint import gap_and_normal, length
 from leap_filter.jit import jit
-from leap_filter.obstacles import point_rows
+from leap_filter.obstacles import are_moving, point_rows
 from leap_filter.plane import Floats, Points
 from leap_filter.robot import Robot
 from leap_filter.safety.braking import GENTLE
@@ -47,6 +47,7 @@ def sliding_rows(
     horizon = robot.command_delay + _PREVIEW + braking / (2 * GENTLE)
     rows: list[Vector] = _rows(
         (snapshot.fixed, snapshot.fence, point_rows(_people(snapshot))),
+        snapshot.discs[are_moving(snapshot.discs)],
         snapshot.pose,
         (footprint.corners, footprint.radius, footprint.reach),
         complex(forward, left),
@@ -63,6 +64,15 @@ def _people(snapshot: Snapshot) -> Points:
     near = near[np.abs(near - complex(*snapshot.pose[:2])) < _SURROUNDINGS]
     things = 1 + np.count_nonzero(np.abs(np.diff(near)) > _APART)
     return near if things <= _MOST_PEOPLE else near[:0]
+
+
+@jit()
+def _is_part_of(movers: Floats, row: Floats) -> bool:
+    """A mover is gone before the robot has turned, so sliding round its place only weaves."""
+    for mover in movers:
+        if length(complex(row[0] - mover[0], row[1] - mover[1])) < mover[4]:
+            return True
+    return False
 
 
 @jit()
@@ -171,12 +181,13 @@ def _tangents(
 
 
 @jit(
-    "f8[:, ::1](UniTuple(f8[:, ::1], 3), UniTuple(f8, 3), Tuple((c16[::1], f8, f8)),"
+    "f8[:, ::1](UniTuple(f8[:, ::1], 3), f8[:, ::1], UniTuple(f8, 3), Tuple((c16[::1], f8, f8)),"
     " c16, f8, f8, UniTuple(f8, 2))",
     allocates=True,
 )
 def _rows(
     groups: tuple[Floats, Floats, Floats],
+    movers: Floats,
     pose: tuple[float, float, float],
     shape: tuple[Points, float, float],
     speed: complex,
@@ -193,7 +204,8 @@ def _rows(
         last = complex(math.inf, 0)
         for row in groups[kind]:
             point = complex(row[0] - pose[0], row[1] - pose[1]) * back
-            if length(point - middle) < within + row[4] and length(point - last) > _SPACING:
+            is_near = length(point - middle) < within + row[4]
+            if is_near and length(point - last) > _SPACING and not _is_part_of(movers, row):
                 last = point
                 near[count] = point.real, point.imag, row[4], float(kind)
                 count += 1

@@ -19,7 +19,7 @@ from leap_training.fallback.world import (
 
 class Costs(NamedTuple):
     contact: float
-    """Of a contact. A graze costs about half that, a central hit twice, and a near miss a little."""
+    """Of a contact. A graze costs about half that, a central hit twice, a near miss a little."""
     change: float
     """Of a second in which the command is not the driver's."""
     jerk: float
