@@ -69,10 +69,10 @@ def _people(snapshot: Snapshot) -> Points:
 @jit()
 def _is_part_of(movers: Floats, row: Floats) -> bool:
     """A mover is gone before the robot has turned, so sliding round its place only weaves."""
+    is_inside = False
     for mover in movers:
-        if length(complex(row[0] - mover[0], row[1] - mover[1])) < mover[4]:
-            return True
-    return False
+        is_inside |= length(complex(row[0] - mover[0], row[1] - mover[1])) < mover[4]
+    return is_inside
 
 
 @jit()
