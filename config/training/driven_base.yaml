@@ -9,4 +9,4 @@ ppo: {adversary_iterations: 16}
 polish: {iterations: 8}
 refine: {iterations: 280, episodes: 768, focus: 1.2, rescale_share: 0.2}
 # The fallback can turn on a slight push, so only a very cautious fit keeps the value honest.
-feedback: {iterations: 16, states: 600, attack_steps: 6, caution: 3000, weight: 1.0, learning_rate: 0.001}
+feedback: {iterations: 28, states: 600, attack_steps: 6, caution: 8000, weight: 1.0, learning_rate: 0.001}

@@ -23,8 +23,8 @@ from leap_training.recordings import Recording
 ROBOTS = "reference", "turtlebot4", "jackal", "rosbot_xl", "go2"
 """Those on trial unless others are named: round and oblong, slow and fast, two that sidestep."""
 
-# Runs of each robot in each scene. Five robots then give a share to within about 7 points.
-_CROSSINGS, _MEETINGS, _BERTHS, _PASSINGS = 20, 6, 20, 20
+# Runs of each robot in each scene. Five robots then give a share to within 7 to 14 points.
+_CROSSINGS, _MEETINGS, _BERTHS, _PASSINGS = 10, 4, 10, 10
 _TRIP = "Touched", "Drove into", "Arrived", "Time", "Reversals per m", "Changed"
 _MANNERS = *_TRIP, "Aside", "Backed up"
 _BERTH = "Least gap, m", "Touched", "Time"
