@@ -93,7 +93,8 @@ def test_shipped_bundles_pass_a_telling_check_by_a_wide_margin(name, monkeypatch
     bundle = Certificate.load(name)
     critic, fallback, notes = machine_code_for(bundle)
     # The handcrafted fallbacks pick a command by its index, which the compiler lacks.
-    assert critic and not notes and bool(fallback) == ("handcrafted" not in name)
+    is_learned = "handcrafted" not in name or name == "driven_base_handcrafted"
+    assert critic and not notes and bool(fallback) == is_learned
     many = bundle.system.has_obstacles
     for capacity in CRITIC_CAPACITIES if many else (0,):
         sloping = checked[critic, capacity][checked[critic, capacity][:, 3:].any(-1)]

@@ -97,7 +97,7 @@ def test_the_budget_table_agrees_with_whole_replays_at_its_budgets(tmp_path):
     entries = [*Drive(5.0).blind(), *walker(5.0, lambda time: 4 + 0.9j - time, -1 + 0j)]
     playback = replayed(tmp_path, entries).playback
     table, rows = playback.budgets, playback.budgets.rows
-    assert [row.budget for row in rows] == [0.125, 0.25, 0.5, 1, 2]
+    assert [row.budget for row in rows] == [0.0625, 0.125, 0.25, 0.5, 1]
     assert rows[0].changed < rows[-1].changed
     for row in (rows[0], rows[-1]):
         other = replayed(tmp_path, entries, budget=row.budget).playback
@@ -107,7 +107,7 @@ def test_the_budget_table_agrees_with_whole_replays_at_its_budgets(tmp_path):
         log = other.interventions
         share = 1 - log.seconds("pass") / log.seconds("driving")
         assert row.changed / table.samples == pytest.approx(share, abs=0.08)
-    assert table.suggestion().budget == 0.5 and "too little" in table.suggestion().basis
+    assert table.suggestion().budget == 0.25 and "too little" in table.suggestion().basis
 
     # With the robot facing up, someone on its left is on the picture's left.
     peak = other.interventions.largest()[0].peak
@@ -118,7 +118,7 @@ def test_a_higher_budget_is_suggested_where_it_costs_nothing(tmp_path):
     follower = walker(11.0, lambda time: 0.3 * time + cmath.rect(6.5, 2.6), 0.3 + 0j)
     result = replayed(tmp_path, [*Drive(11.0).blind(), *follower])
     assert {row.changed for row in result.playback.budgets.rows} == {0}
-    assert read_parameters(result.outputs.parameters)["budget"] == 2
+    assert read_parameters(result.outputs.parameters)["budget"] == 1
 
 
 def test_the_parameter_file_loads_with_ros_and_without_and_replays_alike(leap, tmp_path):
