@@ -127,16 +127,18 @@ def draw_values(axes: Axes, certificate: Certificate) -> None:
 
 
 def draw_in_time(axes: Axes, run: Encounter, budget: float) -> None:
-    axes.set(xlim=(0, DURATION), ylim=(LEAST, MOST), yscale="log")
+    axes.set(xlim=(0, DURATION), ylim=(-0.03, MOST))
+    axes.set_yscale("symlog", linthresh=budget, linscale=0.7)
+    axes.set_yticks([0, budget, 1, MOST])
     axes.set(xlabel="seconds, as the two meet", ylabel="value")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.axhline(budget, color=RED, linestyle="--", linewidth=1.2)
-    axes.text(DURATION, 1.2 * budget, f"budget {budget:g}", color=RED, ha="right")
+    axes.text(DURATION, 1.3 * budget, f"budget {budget:g}", color=RED, ha="right")
     axes.plot(run.times, run.values, color=BLUE, linewidth=2)
     axes.plot(run.times, np.where(run.changed, run.values, np.nan), color=ORANGE, linewidth=3)
     steering = run.times[run.changed].mean()
-    axes.text(steering, 1.0, "the filter steers", color=ORANGE, ha="center", fontweight="bold")
+    axes.text(steering, 0.1, "it steers", color=ORANGE, ha="right", fontweight="bold")
     axes.text(DURATION, 3.0, "they have passed", color=BLUE, ha="right")
 
 
@@ -165,8 +167,8 @@ def main() -> None:
     headings = {
         0.985: "1. The value is the least effort that a person's swerve needs\n"
         "    to cause a collision, while the fallback steers the robot.",
-        0.65: "2. The filter steers until the value is back above the budget.",
-        0.385: "3. A larger budget steps in earlier, and gives a wider berth.",
+        0.65: "2. Below the budget the fallback is in charge, and steers when it must.",
+        0.385: "3. A larger budget keeps it in charge for longer, and widens the berth.",
     }
     for height, heading in headings.items():
         figure.text(0.03, height, heading, va="top", fontsize=13, fontweight="bold")
