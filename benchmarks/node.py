@@ -209,12 +209,12 @@ class Bench:
 
     @contextmanager
     def _busy(self, name: str, rate: int, feed: int) -> Iterator[tuple[int, Ticks]]:
-        """A node among 32 obstacles with an active constraint, fed everything at `feed` Hz."""
+        """A node among 32 obstacles whose fallback steers, fed everything at `feed` Hz."""
         driver, ticks = Driver(self.node, name), self.statuses(name)
-        rows = scene_for(self.certificate, "adjust", 32)
+        rows = scene_for(self.certificate, "fallback", 32)
         timer = self.node.create_timer(1 / feed, driver.send)
         with filter_node(name, self.name, rows, rate, feed) as pid:
-            self.until(lambda: len(ticks) > rate and ticks[-1][1] == "adjust")
+            self.until(lambda: len(ticks) > rate and ticks[-1][1] == "fallback")
             ticks.clear()
             yield pid, ticks
         timer.cancel()
@@ -224,11 +224,11 @@ class Bench:
             self.wait(duration)
             peak = peak_megabytes(pid)
         times, actions, steps = zip(*ticks, strict=True)
-        gaps, share = np.diff(times), actions.count("adjust") / len(actions)
+        gaps, share = np.diff(times), actions.count("fallback") / len(actions)
         self.report(
             f"32 obstacles, all inputs at 200 Hz: {1 / gaps.mean():.1f} Hz (target 200), 99% of "
             f"gaps under {1e3 * np.percentile(gaps, 99):.1f} ms, median tick "
-            f"{1e3 * np.median(steps):.2f} ms, {share:.0%} adjusted",
+            f"{1e3 * np.median(steps):.2f} ms, {share:.0%} by the fallback",
             1 / gaps.mean() >= 198 and share > 0.9,
         )
         self.report(f"peak memory {peak:.0f} MB (target 500)", peak < 500)
@@ -260,7 +260,7 @@ def main() -> None:
         bench.soak(options.soak)
     else:
         bench.start()
-        for action in (*WALKERS, "pass", "adjust", "fallback"):
+        for action in (*WALKERS, "pass", "fallback"):
             bench.latency(action)
         bench.rate()
     print(f"{len(os.sched_getaffinity(0))} cores, load average {os.getloadavg()[0]:.1f}")
