@@ -4,7 +4,7 @@ system: {name: driven_base}
 obstacle_counts: [1, 3, 6, 12]
 filter: {budget: 0.25, alpha: 3.0, mode: switch_qp}
 network: {effort_scale: 0.25}
-crowd: {iterations: 1600}
+crowd: {iterations: 1900}
 ppo: {adversary_iterations: 16}
 polish: {iterations: 8}
 refine: {iterations: 280, episodes: 768, focus: 1.2, rescale_share: 0.2}

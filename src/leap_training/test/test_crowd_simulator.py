@@ -20,7 +20,7 @@ from leap_training.learning.settings import CrowdSettings, TrainingConfig
 from leap_training.recordings import Recording
 from leap_training.transitions import advance
 
-COSTS = Costs(contact=36.0, change=0.08, jerk=0.06, lane=0.35, reverse=0.2, side=2.5)
+COSTS = Costs(contact=36.0, change=0.08, jerk=0.06, lane=0.35, reverse=0.2, side=2.5, danger=2.5, shaping=14.0)
 TINY = {
     "system": {"name": "driven_base", "parameters": {"horizon": 0.6}},
     "obstacle_counts": [2],

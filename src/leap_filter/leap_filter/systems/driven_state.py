@@ -11,6 +11,8 @@ COURSE_MEMORY = 4.0
 """The course is the mean of the wanted velocity over about this many seconds: a dodge's length."""
 SLOWEST = 0.2
 """The least top speed that training covers, in m/s."""
+WIDEST_BERTH = 0.45
+"""A large budget adds at most this to a mover's radius, in metres. More would close corridors."""
 
 
 class Range(NamedTuple):

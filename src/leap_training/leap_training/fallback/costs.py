@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from leap_filter.footprint import length
 from leap_filter.jit import jit
+from leap_filter.sensing.tracking.track import PAUSE_TIME
 from leap_filter.verdict import Command
+from leap_training.fallback.tracking import is_shown
 from leap_training.fallback.world import (
     LEADER,
     LINE,
@@ -14,6 +16,7 @@ from leap_training.fallback.world import (
     Record,
     dot,
     gap_to,
+    unit,
 )
 
 
@@ -30,6 +33,10 @@ class Costs(NamedTuple):
     """Of a second of going backward unasked."""
     side: float
     """Of a second half a metre to the left, before meeting someone head-on or from behind."""
+    danger: float
+    """Of a second with a `danger` of 1."""
+    shaping: float
+    """Of raising the `danger` by 1. Lowering it pays the same back, so only the learning gains."""
 
 
 _NEAR = 0.35  # In metres. A meeting's cost begins at this gap, and is whole as deep in a contact.
@@ -37,6 +44,9 @@ _GRAZE, _GRAZE_SHARE = 0.04, 0.6  # Within about so many metres of touching, it 
 _DRIVING = 0.1  # In m/s toward someone, from which on a contact is the robot's doing.
 _IN_LANE, _OUT_OF_LANE = 0.08, 0.5  # In metres from the line.
 _UNNOTICED = 0.02  # A smaller change of a command, in m/s and rad/s, is none.
+_HALTED = 0.8  # In seconds. The safety check halts a robot about this long before a meeting.
+_FORESEEN = 6.0  # In seconds. Few walkers keep a course for longer.
+_FACE_TO_FACE = 1.0  # In metres between two robots: too near for either to set off again.
 
 
 @jit()
@@ -68,6 +78,37 @@ def manners_cost(
     change = length(complex(sent[0], sent[1]) - world.sent) / max(world.pace, 0.4)
     jerk = change**2 + (sent[2] - world.sent_turn) ** 2 / 2
     return float(STEP * rate + prices.jerk * jerk)
+
+
+@jit()
+def danger(world: Record, walkers: Record) -> float:
+    """Up to 1 for each walker who will not make way, by how soon and how centrally they would hit.
+
+    A dodge shows in this at once, while the contact that it saves lies seconds ahead.
+    """
+    total, velocity = 0.0, world.velocity * unit(world.heading)
+    for walker in walkers[: world.walkers]:
+        if walker.is_present and is_shown(walker) and not walker.heed:
+            offset = walker.place - world.place
+            time = _until_nearest(offset, walker.velocity - velocity)
+            closing = walker.velocity - velocity * (max(time - _HALTED, 0.0) / (time + 1e-9))
+            time = _until_nearest(offset, closing)
+            size = world.half_width + world.radius + walker.radius + _NEAR
+            total += max(1 - length(offset + time * closing) / size, 0.0) * (1 - time / _FORESEEN)
+    return total
+
+
+@jit()
+def _until_nearest(offset: complex, closing: complex) -> float:
+    return min(max(-dot(offset, closing) / (dot(closing, closing) + 1e-3), 0.0), _FORESEEN)
+
+
+@jit()
+def is_deadlocked(world: Record, twin: Record) -> bool:
+    """Two robots that halt face to face are no movers to each other, so the node steers neither."""
+    offset, size = twin.place - world.place, world.half_width + world.radius + twin.radius
+    is_in_the_way = 0 < offset.real < size + _FACE_TO_FACE and abs(offset.imag) < size
+    return bool(world.has_twin and is_in_the_way and twin.stood > PAUSE_TIME)
 
 
 @jit()

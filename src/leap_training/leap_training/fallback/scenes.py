@@ -7,6 +7,7 @@ from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.plane import Points
 from leap_filter.safety.authority import EVADE
+from leap_filter.systems.driven_state import WIDEST_BERTH
 from leap_training.fallback.robots import draw_driver
 from leap_training.fallback.world import (
     LEADER,
@@ -235,7 +236,9 @@ def lone_walker(world: Record, walkers: Record) -> None:
     place = meeting * world.pace + (1j * miss - meeting * speed) * unit(aim)
     if length(place) < reach_of(world) + _CLEAR_START:
         aim, place = math.pi, complex(meeting * (world.pace + speed) + _CLEAR_START, miss)
-    new_walker(world, walkers, place, aim, speed)
+    walker = new_walker(world, walkers, place, aim, speed)
+    if chance(0.3):  # A budget above the default shows the fallback such wide discs.
+        walker.radius += uniform(0, WIDEST_BERTH)
     if abs(miss) < _HEAD_ON and abs(math.cos(aim)) > 0.99:
         world.keeps_right = 1 if place.real > 0 else -1
     _make_way(world, walkers, 0.35)

@@ -30,7 +30,7 @@ from leap_filter.systems.driven_state import DrivenState
 from leap_filter.verdict import Command
 from leap_training.fallback import scenes
 from leap_training.fallback.checking import DEFAULTS, Scratch, checked, new_scratch
-from leap_training.fallback.costs import Costs, contact_cost, manners_cost, way_lost
+from leap_training.fallback.costs import Costs, contact_cost, danger, is_deadlocked, manners_cost, way_lost
 from leap_training.fallback.people import Tape, cue, mirror_twin, play, tape_of, walk
 from leap_training.fallback.robots import draw_driver, draw_robot, drive
 from leap_training.fallback.tracking import (
@@ -60,7 +60,7 @@ from leap_training.fallback.world import (
 from leap_training.recordings import Recording
 
 KINDS = "recorded", "open", "hall", "corridor", "junction", "door", "leader", "lone", "twins"
-_SHARES = 0.3, 0.16, 0.08, 0.15, 0.04, 0.04, 0.03, 0.14, 0.06
+_SHARES = 0.28, 0.15, 0.07, 0.15, 0.04, 0.04, 0.03, 0.14, 0.1
 """Of the worlds. With no recordings, their share goes to the open crowds."""
 TALLIES = "trips", "touched", "drove into", "arrived", "time", "aside"
 
@@ -187,7 +187,11 @@ def _step(
         dodge = dodge_after(command, allowed, _dodge(world), _pose(world))
         world.dodge_start, world.dodge_heading, world.dodge_velocity = dodge
         cost = manners_cost(world, walkers, allowed.asked, proposal, command, prices)
+        danger_before = danger(world, walkers)
         cost += _move(world, walkers, command, prices)
+        danger_now, is_stuck = danger(world, walkers), is_deadlocked(world, walkers[0])
+        cost += prices.danger * STEP * danger_now + prices.shaping * (danger_now - danger_before)
+        cost += prices.contact * is_stuck
         costs[index] = cost + way_lost(world, start)
         world.time += STEP
         if world.layers:
@@ -196,7 +200,7 @@ def _step(
             velocity = world.velocity * unit(world.heading)
             for walker in walkers[: world.walkers]:
                 walk(world, walker, velocity)
-        ended[index] = _is_over(world)
+        ended[index] = is_stuck or _is_over(world)
     for index, world in enumerate(worlds):
         if ended[index] or (world.has_twin and ended[index ^ 1]):
             _tally(tallies[kinds[index]], world)

@@ -155,6 +155,10 @@ class CrowdSettings(StrictModel):
     """Of a second of going backward unasked."""
     side_cost: float = Field(default=2.5, ge=0)
     """Of a second half a metre to the wrong side, before meeting someone on the same line."""
+    danger_cost: float = Field(default=2.5, ge=0)
+    """Of a second on course for a central hit that is due at once. A later one costs less."""
+    shaping_cost: float = Field(default=14.0, ge=0)
+    """Of getting onto such a course. Leaving it pays the same back, which rewards a dodge early."""
 
 
 class TrainingConfig(StrictModel):
