@@ -73,9 +73,17 @@ def test_it_follows_someone_with_no_change_to_its_commands(robot):
     assert set(bench.sent) == {(0.4, 0, 0)}
 
 
-def test_a_higher_budget_keeps_more_room():
-    gaps = [meet(bench_for("go2", budget=b), (0.6, 0, 0), [ONCOMING])[1] for b in (0.125, 2)]
+@pytest.mark.parametrize("robot", ["jackal", "rosbot_xl", "go2"])
+def test_a_higher_budget_keeps_more_room(robot):
+    gaps = [meet(bench_for(robot, budget=b), (0.6, 0, 0), [ONCOMING])[1] for b in (0.25, 1)]
     assert gaps[1] > gaps[0] + 0.15
+
+
+@pytest.mark.parametrize(("budget", "added"), [(0.1, 0), (0.25, 0), (1, 0.29), (7, 0.45)])
+def test_a_budget_above_the_default_widens_only_what_moves(budget, added):
+    bench = bench_for("go2", budget=budget).among([(4, 0, -1, 0, 0.35), (2, 2, 0, 0, 0.3)])
+    bench.command(0, 0.5)
+    assert bench.guard.assessment.obstacles[:2, 4] == pytest.approx([0.35 + added, 0.3], abs=0.01)
 
 
 @pytest.mark.parametrize("asked", [(0.6, 0, 0), (0, 0, 1.0), (-0.3, 0.2, 0)])

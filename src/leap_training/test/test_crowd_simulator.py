@@ -10,17 +10,20 @@ from leap_filter.obstacles import wall_rows
 from leap_filter.systems import DrivenBase, Scene
 from leap_filter.systems.driven_state import DrivenState, asked_command, named
 from leap_training.fallback.checking import slowed
-from leap_training.fallback.costs import Costs
+from leap_training.fallback.costs import Costs, danger, is_deadlocked
 from leap_training.fallback.people import tape_of
 from leap_training.fallback.policy import Policy
 from leap_training.fallback.ppo import CrowdTraining
 from leap_training.fallback.simulator import KINDS, TALLIES, Simulator
+from leap_training.fallback.world import WALKER, WORLD
 from leap_training.learning import trainer
 from leap_training.learning.settings import CrowdSettings, TrainingConfig
 from leap_training.recordings import Recording
 from leap_training.transitions import advance
 
-COSTS = Costs(contact=36.0, change=0.08, jerk=0.06, lane=0.35, reverse=0.2, side=2.5, danger=2.5, shaping=14.0)
+COSTS = Costs(
+    contact=36.0, change=0.08, jerk=0.06, lane=0.35, reverse=0.2, side=2.5, danger=2.5, shaping=14.0
+)
 TINY = {
     "system": {"name": "driven_base", "parameters": {"horizon": 0.6}},
     "obstacle_counts": [2],
@@ -95,6 +98,33 @@ def test_the_shipped_fallback_is_touched_far_less_than_the_driver():
         alone, helped = (trips(steer, 150)["all"] for steer in (driver, fallback))
     assert helped["touched"] < 0.7 * alone["touched"]
     assert helped["arrived"] > alone["arrived"] - 0.03
+
+
+def one_walker(place, velocity=0j, **fields):
+    """A round robot of 0.2 m at rest, and someone of 0.25 m whom it is shown."""
+    world, walkers = np.zeros(1, WORLD), np.zeros(1, WALKER)
+    world["radius"], world["walkers"], world["has_twin"] = 0.2, 1, True
+    given = {"is_present": True, "place": place, "velocity": velocity, "radius": 0.25} | fields
+    for name, value in given.items():
+        walkers[name] = value
+    return world[0], walkers
+
+
+@pytest.mark.parametrize(
+    ("place", "velocity", "heed", "expected"),
+    [(3, -1, 0, 0.5), (3 + 0.4j, -1, 0, 0.25), (3 + 1j, -1, 0, 0), (3, 1, 0, 0), (3, -1, 2, 0)],
+    ids=["head-on in half the time foreseen", "half a miss", "clear", "leaving", "makes way"],
+)
+def test_danger_grows_as_a_hit_gets_sooner_and_more_central(place, velocity, heed, expected):
+    assert danger(*one_walker(place, velocity, heed=heed)) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("place", "stood", "expected"), [(1, 2, True), (1, 0.5, False), (1 + 0.5j, 2, False)]
+)
+def test_a_twin_that_stays_in_the_way_is_a_deadlock(place, stood, expected):
+    world, walkers = one_walker(place, stood=stood)
+    assert is_deadlocked(world, walkers[0]) == expected
 
 
 def test_a_tape_holds_each_place_a_fifth_of_a_second_apart():

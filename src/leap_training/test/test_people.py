@@ -22,6 +22,7 @@ from leap_training.evaluation.people import study
 from leap_training.evaluation.people.crossings import crossing
 from leap_training.evaluation.people.tables import section
 from leap_training.evaluation.rooms.nav2_monitor import Nav2Monitor
+from leap_training.evaluation.rooms.robot_under_test import RobotUnderTest
 from leap_training.recordings import Recording
 
 # It follows a command at once: 1 m/s, in any direction.
@@ -129,6 +130,16 @@ def test_two_robots_that_step_to_one_side_pass_on_it(left, kept_right):
     layout = replace(trip(ROBOT), lookahead=np.inf)
     run = run_pair(ROBOT, layout, (Scripted((0, left, 0), 20), Scripted((0, left, 0), 20)))
     assert run.arrived and not run.collided and run.kept_right == kept_right
+
+
+@pytest.mark.parametrize(
+    ("robot", "side"), [("turtlebot4", "right"), ("jackal", "left"), ("go2", "right")]
+)
+def test_two_filtered_robots_pass_in_a_corridor_on_the_side_that_is_named(robot, side):
+    tested = RobotUnderTest.named(robot).with_parameters(passing_side=side)
+    layout = two_robots(np.random.default_rng(0), tested.robot, corridor=True)
+    run = run_pair(tested.robot, layout, (tested.guard(), tested.guard()))
+    assert run.arrived and not run.collided and run.kept_right == (side == "right")
 
 
 def test_a_table_has_rows_over_all_runs_and_over_each_robots():

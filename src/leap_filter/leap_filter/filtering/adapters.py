@@ -28,6 +28,7 @@ from leap_filter.verdict import Command
 Drivable = DrivenBase | MobileBase | Unicycle
 
 _WALL_REACH = 4.0  # In metres: how far off `mobile_base` is shown what stands.
+_DODGE_TIME = 2.0  # In seconds before a meeting, by when its dodge is mostly settled.
 _TOO_SLOW = (
     f"The certificate was trained for robots of {SLOWEST:g} m/s and more. This one still brakes, "
     "but may not get out of the way."
@@ -75,6 +76,10 @@ class Adapter(ABC):
     def obstacles(self, snapshot: Snapshot, discs: Floats) -> Floats:
         """New rows for the `discs` in range, the returns that stand still, and the geofence."""
 
+    def berth(self, budget: float, default_budget: float) -> float:
+        """The metres that this budget adds to each mover's radius."""
+        return 0.0
+
     def restart(self) -> None:  # noqa: B027
         """Forget the past, since the pose has jumped."""
 
@@ -117,6 +122,14 @@ class DrivenBaseAdapter(Adapter):
         self.shortfalls += [_TOO_SLUGGISH] * (is_weak or robot.command_delay > most.delay)
         self._covered: tuple[Points, Floats] = NO_POINTS, NO_ROWS
         self.restart()
+
+    def berth(self, budget: float, default_budget: float) -> float:
+        """How much further than the default this budget lets a walker stray during a dodge.
+
+        This fallback passes as near as it dares, so putting it in charge sooner buys no room.
+        """
+        spreads = math.sqrt(2 * budget) - math.sqrt(2 * default_budget)
+        return min(max(spreads, 0.0) * self.system.spread(_DODGE_TIME), driven.WIDEST_BERTH)
 
     def restart(self) -> None:
         self._course, self._driven_at = 0j, -math.inf

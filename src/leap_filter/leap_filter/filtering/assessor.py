@@ -29,7 +29,7 @@ class Assessor:
     """The first half of a `SafetyFilter`'s step, for a robot that its sensors describe."""
 
     def __init__(self, certificate: Certificate, adapter: Adapter, settings: NodeSettings) -> None:
-        self._adapter = adapter
+        self._adapter, self._default_budget = adapter, certificate.defaults.budget
         self.safety_filter = SafetyFilter(
             certificate,
             state_noise=settings.pose_noise,
@@ -65,6 +65,8 @@ class Assessor:
         if are_moving(rows).any():
             # Walls matter to a dodge. Otherwise they are for the QP's own rows and the brakes.
             rows = adapter.obstacles(snapshot, rows)
+            if berth := adapter.berth(self.safety_filter.budget, self._default_budget):
+                rows[are_moving(rows), 4] += berth
         rows[:, 4] += adapter.inflation
         check_obstacle_count(rows)
         return rows

@@ -69,7 +69,7 @@ class Method:
 
     def in_mode(self, mode: str, label: str) -> Self:
         """The same certificate behind another filter law."""
-        return replace(self._with_defaults(mode=mode), label=label)
+        return replace(self.with_defaults(mode=mode), label=label)
 
     def among_many(self) -> list[Self]:
         """The forms that are tried among ten times the agents, alike for every method."""
@@ -82,14 +82,14 @@ class Method:
         settings = VelocityFilter(parameters, self.bundle).settings
         law = {name: getattr(settings, name) for name in ("budget", "alpha", "mode")}
         others = {name: value for name, value in parameters.items() if name not in law}
-        return replace(self._with_defaults(**law), node_parameters=json.dumps(others))
+        return replace(self.with_defaults(**law), node_parameters=json.dumps(others))
 
     def parameters(self, setting: Setting) -> dict[str, Any]:
         """The node's, at one setting."""
         law = setting._asdict() | {"mode": self.manifest.defaults.mode}
         return {**json.loads(self.node_parameters or "{}"), **law}
 
-    def _with_defaults(self, **changes: object) -> Self:
+    def with_defaults(self, **changes: object) -> Self:
         manifest = self.manifest
         changed = manifest.model_copy(update={"defaults": updated(manifest.defaults, **changes)})
         files = dict(self.files) | {MANIFEST: changed.model_dump_json().encode()}

@@ -30,7 +30,14 @@ from leap_filter.systems.driven_state import DrivenState
 from leap_filter.verdict import Command
 from leap_training.fallback import scenes
 from leap_training.fallback.checking import DEFAULTS, Scratch, checked, new_scratch
-from leap_training.fallback.costs import Costs, contact_cost, danger, is_deadlocked, manners_cost, way_lost
+from leap_training.fallback.costs import (
+    Costs,
+    contact_cost,
+    danger,
+    is_deadlocked,
+    manners_cost,
+    way_lost,
+)
 from leap_training.fallback.people import Tape, cue, mirror_twin, play, tape_of, walk
 from leap_training.fallback.robots import draw_driver, draw_robot, drive
 from leap_training.fallback.tracking import (

@@ -17,9 +17,12 @@ def as_given(tested: RobotUnderTest) -> dict[str, RobotUnderTest]:
 
 def parts(tested: RobotUnderTest) -> dict[str, RobotUnderTest]:
     """At the highest budget, mode `switch` hands over wherever the critic sees any danger."""
+    # As the certificate's own default, that budget widens no mover.
+    highest = _highest_budget(tested)
+    eager = replace(tested, method=tested.method.with_defaults(budget=highest))
     variants = {
         "Braking alone": tested.with_parameters(authority="brake"),
-        "Fallback alone": tested.with_parameters(mode="switch", budget=_highest_budget(tested)),
+        "Fallback alone": eager.with_parameters(mode="switch", budget=highest),
         "Fallback, critic and QP": tested,
     }
     # A bundle in a folder takes the barrier that is shipped for its system.
