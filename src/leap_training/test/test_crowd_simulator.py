@@ -85,7 +85,10 @@ def test_with_the_braking_check_alone_a_robot_is_walked_into_but_seldom_drives_i
     outcomes = trips(driver, 150, recordings=[crossing_recording()])
     assert outcomes["recorded"]["touched"] > 0.2
     assert outcomes["all"]["drove into"] < 0.03
-    assert outcomes["all"]["arrived"] > 0.8
+    # Two robots that only brake end face to face.
+    assert outcomes.pop("twins")["arrived"] < 0.4
+    del outcomes["all"]
+    assert np.mean([each["arrived"] for each in outcomes.values()]) > 0.8
 
 
 def test_the_shipped_fallback_is_touched_far_less_than_the_driver():
@@ -117,6 +120,13 @@ def one_walker(place, velocity=0j, **fields):
 )
 def test_danger_grows_as_a_hit_gets_sooner_and_more_central(place, velocity, heed, expected):
     assert danger(*one_walker(place, velocity, heed=heed)) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(("north", "expected"), [(3.0, 0.375), (0.4, 0.625)])
+def test_making_for_a_gap_that_is_too_narrow_is_worse_than_a_central_hit(north, expected):
+    world, walkers = one_walker(3 - 0.2j, -1)
+    world["has_twin"], world["north"], world["south"] = False, north, -3.0
+    assert danger(world, walkers) == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize(

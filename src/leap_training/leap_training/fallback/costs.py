@@ -46,6 +46,8 @@ _IN_LANE, _OUT_OF_LANE = 0.08, 0.5  # In metres from the line.
 _UNNOTICED = 0.02  # A smaller change of a command, in m/s and rad/s, is none.
 _HALTED = 0.8  # In seconds. The safety check halts a robot about this long before a meeting.
 _FORESEEN = 6.0  # In seconds. Few walkers keep a course for longer.
+_TO_SPARE = 0.1  # In metres. The robot needs this beyond its width between a wall and a walker.
+_ALONG = 0.4  # A course with a smaller slope than this leads along a corridor.
 _FACE_TO_FACE = 1.0  # In metres between two robots: too near for either to set off again.
 
 
@@ -84,7 +86,8 @@ def manners_cost(
 def danger(world: Record, walkers: Record) -> float:
     """Up to 1 for each walker who will not make way, by how soon and how centrally they would hit.
 
-    A dodge shows in this at once, while the contact that it saves lies seconds ahead.
+    A dodge shows in this at once, while the contact that it saves lies seconds ahead. Making for
+    a gap that is too narrow counts as worse than a central hit, or that gap would be a trap.
     """
     total, velocity = 0.0, world.velocity * unit(world.heading)
     for walker in walkers[: world.walkers]:
@@ -94,8 +97,25 @@ def danger(world: Record, walkers: Record) -> float:
             closing = walker.velocity - velocity * (max(time - _HALTED, 0.0) / (time + 1e-9))
             time = _until_nearest(offset, closing)
             size = world.half_width + world.radius + walker.radius + _NEAR
-            total += max(1 - length(offset + time * closing) / size, 0.0) * (1 - time / _FORESEEN)
+            miss = offset + time * closing
+            share = length(miss) / size
+            if share < 1 and time and _is_the_wrong_side(world, walker, miss.imag < 0):
+                share = -share
+            total += max(1 - share, 0.0) * (1 - time / _FORESEEN)
     return total
+
+
+@jit()
+def _is_the_wrong_side(world: Record, walker: Record, passes_north: bool) -> bool:
+    """Whether the robot fits past someone who walks along a corridor only on their other side."""
+    if world.has_twin or not world.north:  # Two robots are to keep right, and share the room.
+        return False
+    needed = 2 * (world.half_width + world.radius) + walker.radius + _TO_SPARE
+    fits_north = world.north - walker.place.imag > needed
+    fits_south = walker.place.imag - world.south > needed
+    goes_along = abs(walker.velocity.imag) < _ALONG * abs(walker.velocity.real)
+    here, there = (fits_north, fits_south) if passes_north else (fits_south, fits_north)
+    return bool(goes_along and there and not here)
 
 
 @jit()

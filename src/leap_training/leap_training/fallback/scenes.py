@@ -139,8 +139,14 @@ def hall(world: Record, walkers: Record, walls: Points) -> None:
 def corridor(world: Record, walkers: Record, walls: Points) -> None:
     """People who come the other way, overtake, lead or walk alongside, and carts in their lane."""
     draw_driver(world, 0.85)
+    if chance(0.15):
+        world.gain, world.slowing, world.heading = 0.0, 0.0, 0.0
     half = world.half_width + world.radius
-    add_corridor(world, walls, -half - uniform(0.2, 1.7), half + uniform(0.2, 1.7))
+    left, right = uniform(0.2, 1.7), uniform(0.2, 1.7)
+    if chance(0.55):  # The robot hugs one wall, so the shorter way round someone may be shut.
+        near, far = uniform(0.1, 0.5), uniform(1, 4)
+        left, right = (near, far) if chance(0.5) else (far, near)
+    add_corridor(world, walls, -half - right, half + left)
     if world.north - world.south < 2 * half + 1.1:
         world.north = world.south + 2 * half + uniform(1.1, 2)
         walls[1, 0], walls[1, 1] = complex(-_FAR, world.north), complex(_FAR, world.north)
@@ -153,6 +159,8 @@ def corridor(world: Record, walkers: Record, walls: Points) -> None:
         return
     for _ in range(int(uniform(1, 3.7))):
         kind, lane = uniform(0, 1), uniform(world.south + 0.35, world.north - 0.35)
+        if chance(0.55):
+            lane = min(max(normal(0.25), world.south + 0.35), world.north - 0.35)
         if kind < 0.55:
             new_walker(world, walkers, complex(uniform(5, 14), lane), math.pi, uniform(0.7, 1.6))
         elif kind < 0.75:
@@ -165,7 +173,7 @@ def corridor(world: Record, walkers: Record, walls: Points) -> None:
         else:
             place = complex(uniform(-0.7, 0.7), wider * (half + uniform(0.5, spare - 0.3)))
             new_walker(world, walkers, place, 0.0, world.pace * uniform(0.9, 1.1))
-    _make_way(world, walkers, 0.55)
+    _make_way(world, walkers, 0.4)
 
 
 @jit()

@@ -67,7 +67,7 @@ from leap_training.fallback.world import (
 from leap_training.recordings import Recording
 
 KINDS = "recorded", "open", "hall", "corridor", "junction", "door", "leader", "lone", "twins"
-_SHARES = 0.28, 0.15, 0.07, 0.15, 0.04, 0.04, 0.03, 0.14, 0.1
+_SHARES = 0.24, 0.1, 0.06, 0.28, 0.03, 0.04, 0.03, 0.13, 0.09
 """Of the worlds. With no recordings, their share goes to the open crowds."""
 TALLIES = "trips", "touched", "drove into", "arrived", "time", "aside"
 

@@ -122,7 +122,7 @@ class CrowdSettings(StrictModel):
     iterations: int = Field(default=600, ge=1)
     """For `driven_base`, whose fallback this stage trains: rounds of PPO among simulated people."""
     recordings: tuple[str, ...] = ()
-    """CSV files of `t,id,x,y`, whose people a third of the trips meet."""
+    """CSV files of `t,id,x,y`, whose people a quarter of the trips meet."""
     width: int = Field(default=96, ge=4, le=512)
     """Units in each layer for one mover. The layers for the whole scene have twice as many."""
     worlds: int = Field(default=1024, ge=64)
