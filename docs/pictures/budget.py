@@ -168,7 +168,7 @@ def main() -> None:
         0.985: "1. The value is the least effort that a person's swerve needs\n"
         "    to cause a collision, while the fallback steers the robot.",
         0.65: "2. Below the budget the fallback is in charge, and steers when it must.",
-        0.385: "3. A larger budget keeps it in charge for longer, for a little more room.",
+        0.385: "3. A larger budget keeps it in charge for longer, and gives more room.",
     }
     for height, heading in headings.items():
         figure.text(0.03, height, heading, va="top", fontsize=13, fontweight="bold")

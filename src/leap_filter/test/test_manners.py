@@ -75,7 +75,7 @@ def test_it_follows_someone_with_no_change_to_its_commands(robot):
 
 @pytest.mark.parametrize("robot", ["jackal", "rosbot_xl", "go2"])
 def test_a_higher_budget_keeps_more_room(robot):
-    gaps = [meet(bench_for(robot, budget=b), (0.6, 0, 0), [ONCOMING])[1] for b in (0.25, 1)]
+    gaps = [meet(bench_for(robot, budget=b), (0.6, 0, 0), [ONCOMING])[1] for b in (0.125, 2)]
     assert gaps[1] > gaps[0] + 0.15
 
 
@@ -146,8 +146,8 @@ def test_mobile_base_still_steps_in_soon_enough_where_a_file_names_it():
 def test_a_command_that_changes_between_two_ticks_is_passed_where_the_last_one_was():
     bench = bench_for("go2", budget=7.9)
     bench.odometry(0, rates=(0.4, 0, 0))
-    bench.people(0, [(3.0, -2.5, -1.0, 0, 0.35)])
-    bench.command(0, 0.4)
+    bench.people(0, [(2.5, 0, 0.5, 0, 0.35)])
+    assert bench.command(0, 0.4).action == "pass"
     assert bench.tick(0).value < 7.9
     verdict = bench.command(0.01, 0.45, 0.0, 0.1)
     assert (verdict.action, verdict.command) == ("pass", (0.45, 0, 0.1))

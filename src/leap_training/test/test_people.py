@@ -133,7 +133,7 @@ def test_two_robots_that_step_to_one_side_pass_on_it(left, kept_right):
 
 
 @pytest.mark.parametrize(
-    ("robot", "side"), [("turtlebot4", "right"), ("jackal", "left"), ("go2", "right")]
+    ("robot", "side"), [("turtlebot4", "right"), ("turtlebot4", "left"), ("go2", "left")]
 )
 def test_two_filtered_robots_pass_in_a_corridor_on_the_side_that_is_named(robot, side):
     tested = RobotUnderTest.named(robot).with_parameters(passing_side=side)

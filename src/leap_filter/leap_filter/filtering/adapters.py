@@ -126,7 +126,7 @@ class DrivenBaseAdapter(Adapter):
     def berth(self, budget: float, default_budget: float) -> float:
         """How much further than the default this budget lets a walker stray during a dodge.
 
-        This fallback passes as near as it dares, so putting it in charge sooner buys no room.
+        This fallback passes as near as it dares, so head-on an earlier start buys no room.
         """
         spreads = math.sqrt(2 * budget) - math.sqrt(2 * default_budget)
         return min(max(spreads, 0.0) * self.system.spread(_DODGE_TIME), driven.WIDEST_BERTH)
