@@ -84,7 +84,7 @@ def manners_cost(
 
 @jit()
 def danger(world: Record, walkers: Record) -> float:
-    """Up to 1 for each walker who will not make way, by how soon and how centrally they would hit.
+    """A sum over those who will not make way. Each adds 1 for a central hit that is due at once.
 
     A dodge shows in this at once, while the contact that it saves lies seconds ahead. Making for
     a gap that is too narrow counts as worse than a central hit, or that gap would be a trap.

@@ -73,6 +73,13 @@ def _make_way(world: Record, walkers: Record, share: float) -> None:
 
 
 @jit()
+def _hold_stick(world: Record, share: float) -> None:
+    """In this share of the scenes, the driver sets off along the line and never steers."""
+    if chance(share):
+        world.gain, world.slowing, world.heading = 0.0, 0.0, 0.0
+
+
+@jit()
 def add_corridor(world: Record, walls: Points, south: float, north: float) -> None:
     world.south, world.north = south, north
     for y in (south, north):
@@ -139,8 +146,7 @@ def hall(world: Record, walkers: Record, walls: Points) -> None:
 def corridor(world: Record, walkers: Record, walls: Points) -> None:
     """People who come the other way, overtake, lead or walk alongside, and carts in their lane."""
     draw_driver(world, 0.85)
-    if chance(0.15):
-        world.gain, world.slowing, world.heading = 0.0, 0.0, 0.0
+    _hold_stick(world, 0.15)
     half = world.half_width + world.radius
     left, right = uniform(0.2, 1.7), uniform(0.2, 1.7)
     if chance(0.55):  # The robot hugs one wall, so the shorter way round someone may be shut.
@@ -234,8 +240,7 @@ def following(world: Record, walkers: Record, walls: Points) -> None:
 def lone_walker(world: Record, walkers: Record) -> None:
     """One person in the open, who hits or passes the robot: head-on, from behind or aslant."""
     draw_driver(world, 0.5)
-    if chance(0.2):
-        world.gain, world.slowing, world.heading = 0.0, 0.0, 0.0
+    _hold_stick(world, 0.2)
     meeting, speed, kind = uniform(2.5, 6), uniform(0.5, 1.6), uniform(0, 1)
     aim = uniform(0, math.tau) if kind < 0.4 else math.pi * (kind < 0.72) + normal(0.04)
     if math.cos(aim) > 0.9:
