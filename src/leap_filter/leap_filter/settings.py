@@ -14,6 +14,15 @@ DEAD_BAND = 0.05
 """A joystick at rest sends up to about this share of its limits."""
 STATE_NOISE = 0.01
 """The default standard deviation of each measured state: 1 cm, 0.01 rad, 1 cm/s."""
+IN_PROFILES = (
+    *("budget", "alpha", "mode", "authority", "passing_side", "keep_heading", "idle", "dead_band"),
+    *("shadow", "footprint", "robot_radius", "max_speed", "max_reverse_speed", "max_side_speed"),
+    *("max_blind_speed", "max_turn_rate", "min_turning_radius", "max_accel", "max_decel"),
+    *("max_turn_accel", "command_delay", "margin", "personal_space", "max_mover_speed"),
+    *("max_mover_accel", "contact_zone", "contact_speed", "min_height", "max_height"),
+    *("exclusion_zones", "disabled_sources", "geofence", "geofence_frame", "blocked_after"),
+)
+"""The parameters that a profile may hold."""
 CHANGEABLE = ("budget", "alpha", "mode", "idle", "shadow")
 """The parameters that can be set while the node runs."""
 RETIRED = ("foresight",)
@@ -148,6 +157,8 @@ class NodeSettings(StrictModel):
     """The speed limit toward a side that no sensor watches, in m/s."""
     max_turn_rate: Annotated[Number, in_unit("rad/s", MOST_TURN_RATE)] | None = Field(None, gt=0)
     """The robot's turn rate limit, in rad/s."""
+    min_turning_radius: Annotated[Number, in_unit("metres", 15)] = Field(0.0, ge=0)
+    """The tightest circle that a car-like base can drive, in metres. 0 if it turns on the spot."""
     max_accel: Annotated[Number, in_unit("m/s²", MOST_ACCEL)] | None = Field(None, gt=0)
     """How hard the base really speeds up, in m/s²."""
     max_decel: Annotated[Unsigned, in_unit("m/s²", MOST_ACCEL)] | None = Field(None, gt=0)
@@ -166,6 +177,10 @@ class NodeSettings(StrictModel):
     """The speed that a mover may gain, in m/s. One that is measured faster counts as that fast."""
     max_mover_accel: Annotated[Number, in_unit("m/s²", MOST_ACCEL)] = Field(1.5, gt=0)
     """How hard a mover may start, stop or turn, in m/s². Both defaults are a brisk walker's."""
+    contact_zone: Outline = ()
+    """A polygon on the robot, written as `footprint` is, in which fixed things may be touched."""
+    contact_speed: Annotated[Number, in_unit("m/s", 0.3)] = Field(0.1, gt=0)
+    """The most speed at which they may be touched, in m/s."""
     pose_noise: Annotated[Number, in_unit("metres and radians", 0.5)] = Field(STATE_NOISE, ge=0)
     """The odometry's standard deviation, in metres and radians. `budget_qp` discounts it."""
 
@@ -191,12 +206,32 @@ class NodeSettings(StrictModel):
     """Odometry topics, each of one moving obstacle."""
     tracked_radius: Length | None = Field(None, ge=0)
     """The radius of each of those obstacles, in metres."""
+    grid_topics: Topics = ()
+    """OccupancyGrid topics, such as a keep-out mask. The robot keeps off their cells of 100."""
+    disabled_sources: Topics = ()
+    """Those of the sources above that are not used for now, by their names in these parameters."""
     geofence: Corners = ()
     """A polygon that the robot's centre must stay in: `x0, y0, x1, y1, ...` in metres."""
     geofence_frame: str = ""
     """The polygon's frame; empty for the odometry's."""
     frames: dict[str, FramePose] = Field(default_factory=dict)
     """Fixed frames by name, for those that tf2 does not supply."""
+    footprint_topic: str = ""
+    """A PolygonStamped topic whose outline replaces `footprint`, as a Nav2 costmap publishes it."""
+    speed_limit_topic: str = "speed_limit"
+    """Nav2's SpeedLimit topic; empty for none."""
+
+    profiles: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Named sets of live parameters."""
+    profile: str = ""
+    """The profile that is laid over the other parameters; empty for none."""
+
+    blocked_after: Annotated[Number, in_unit("seconds", 120)] = Field(2.0, gt=0)
+    """A robot that is held up for this long reports that it is blocked, in seconds."""
+    incident_folder: str = ""
+    """Where the last 20 s of inputs are saved after a hard stop or a contact; empty for nowhere."""
+    incident_disk_limit: Annotated[Number, in_unit("megabytes", 1e6, least=1)] = Field(500.0, gt=0)
+    """The most that the saved incidents may take together, in megabytes."""
 
     rate: Annotated[Number, in_unit("Hz", 1000, least=5)] = Field(50.0, gt=0)
     """How often the certificate is evaluated and the command checked again, in Hz."""
@@ -218,7 +253,7 @@ class NodeSettings(StrictModel):
     @property
     def source_topics(self) -> tuple[str, ...]:
         ranging = *self.scan_topics, *self.cloud_topics, *self.range_topics
-        return *self.tracked_odom_topics, *self.obstacle_topics, *ranging
+        return *self.tracked_odom_topics, *self.obstacle_topics, *ranging, *self.grid_topics
 
     def timeout_of(self, topic: str) -> float:
         return self.source_timeouts.get(topic, self.source_timeout)
