@@ -12,7 +12,8 @@ from leap_filter.jit import jit
 from leap_filter.plane import Floats, Points, as_pairs
 from leap_filter.polygon import simple_polygon
 
-_TOUCHING = 0.005
+_TOUCHING = 0.005  # In metres.
+_OVERLAP_RAYS = 71  # They miss a circle by 0.1% of its radius, and no corner lies on one of them.
 
 
 @jit()
@@ -92,6 +93,17 @@ class Footprint:
         steps = np.arange(0, self.reach + abs(start) + 3 * _TOUCHING, _TOUCHING)
         places = start + steps * directions[:, None]
         return np.asarray(places[np.arange(len(places)), (self.gaps(places) > _TOUCHING).argmax(1)])
+
+    def overlap(self, other: "Footprint") -> "Footprint":
+        """What lies within both, as far as it is in plain view of the origin."""
+        corners = np.concatenate([self.corners, other.corners])
+        even = np.linspace(-math.pi, math.pi, _OVERLAP_RAYS, endpoint=False)
+        rays = np.exp(1j * np.unique(np.round([*even, *np.angle(corners)], 6)))
+        inside, step = np.full(len(rays), _TOUCHING), min(self.reach, other.reach)
+        while (step := step / 2) > _TOUCHING / 10:
+            places = (inside + step) * rays
+            inside += step * (np.maximum(self.gaps(places), other.gaps(places)) < 0)
+        return Footprint(inside * rays, 0.0)
 
     def __str__(self) -> str:
         if not len(self.corners):

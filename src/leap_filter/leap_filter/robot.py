@@ -29,6 +29,15 @@ def limited(command: Command, low: Command, high: Command, keep_path: bool) -> C
     return clipped((share * command[0], share * command[1], share * command[2]), low, high)
 
 
+@jitable
+def followable(command: Command, turning_radius: float) -> Command:
+    """`command`, with no tighter a turn than a car-like base can make at its speed."""
+    if not turning_radius:
+        return command
+    tightest = abs(command[0]) / turning_radius
+    return command[0], command[1], min(max(command[2], -tightest), tightest)
+
+
 @dataclass(frozen=True)
 class Robot:
     """In metres, seconds and radians. A command is `forward, left, turn`."""
@@ -42,6 +51,7 @@ class Robot:
     max_decel: float
     max_turn_accel: float
     command_delay: float
+    min_turning_radius: float = 0.0
 
     @property
     def low(self) -> Command:
@@ -67,13 +77,14 @@ class Robot:
 
     def limited(self, command: Command, keep_path: bool) -> Command:
         """`command` within the robot's limits: each part on its own, or all scaled alike."""
-        return limited(command, self.low, self.high, keep_path)
+        return followable(limited(command, self.low, self.high, keep_path), self.min_turning_radius)
 
     def __str__(self) -> str:
+        car = f" on circles of {self.min_turning_radius:g} m" if self.min_turning_radius else ""
         return (
             f"{self.footprint}; {self.max_speed:g} m/s forward, "
             f"{self.max_reverse_speed:g} backward and {self.max_side_speed:g} sideways, "
-            f"{self.max_turn_rate:g} rad/s; brakes at "
+            f"{self.max_turn_rate:g} rad/s{car}; brakes at "
             f"{self.max_decel:g} m/s² and {self.max_turn_accel:g} rad/s² after "
             f"{self.command_delay:g} s, so it stops within {self.stopping_distance:.2f} m"
         )

@@ -2,12 +2,14 @@
 
 import ast
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 from typing_extensions import Self
 
-from leap_filter.config import StrictModel, in_unit
+from leap_filter.config import StrictModel, in_unit, validate
+from leap_filter.errors import ConfigError
 from leap_filter.verdict import Authority, Mode
 
 DEAD_BAND = 0.05
@@ -19,11 +21,11 @@ IN_PROFILES = (
     *("shadow", "footprint", "robot_radius", "max_speed", "max_reverse_speed", "max_side_speed"),
     *("max_blind_speed", "max_turn_rate", "min_turning_radius", "max_accel", "max_decel"),
     *("max_turn_accel", "command_delay", "margin", "personal_space", "max_mover_speed"),
-    *("max_mover_accel", "contact_zone", "contact_speed", "min_height", "max_height"),
+    *("max_mover_accel", "contact_zone", "contact_speed", "max_height"),
     *("exclusion_zones", "disabled_sources", "geofence", "geofence_frame", "blocked_after"),
 )
 """The parameters that a profile may hold."""
-CHANGEABLE = ("budget", "alpha", "mode", "idle", "shadow")
+CHANGEABLE = (*IN_PROFILES, "profile", "profiles")
 """The parameters that can be set while the node runs."""
 RETIRED = ("foresight",)
 """Parameters that a file may still hold, and that no longer have any effect."""
@@ -258,6 +260,17 @@ class NodeSettings(StrictModel):
     def timeout_of(self, topic: str) -> float:
         return self.source_timeouts.get(topic, self.source_timeout)
 
+    def under(self, profile: str, first: Mapping[str, Any] | None = None) -> Self:
+        """With `first` and then the named profile laid over these parameters."""
+        laid = dict(first or {}) | self.profiles.get(profile, {})
+        if not laid:
+            return self
+        if "robot_radius" in (own := self.profiles.get(profile, {})):
+            laid["footprint"] = own.get("footprint", ())
+        written = self.model_dump(exclude_unset=True, exclude={"profile", "profiles"})
+        merged = validate(type(self), written | laid, f"profiles.{profile}" if own else "Outline")
+        return merged.model_copy(update={"profile": profile, "profiles": self.profiles})
+
     @model_validator(mode="before")
     @classmethod
     def _from_nav2_triples(cls, given: Any) -> Any:
@@ -326,4 +339,34 @@ class NodeSettings(StrictModel):
     def _some_height_counts(self) -> Self:
         if self.min_height is not None and self.min_height >= self.max_height:
             raise ValueError("min_height must be less than max_height")
+        return self
+
+    @model_validator(mode="after")
+    def _a_car_does_not_sidestep(self) -> Self:
+        if self.min_turning_radius and self.max_side_speed:
+            raise ValueError("a base with a min_turning_radius cannot have a max_side_speed")
+        return self
+
+    @model_validator(mode="after")
+    def _some_source_is_in_use(self) -> Self:
+        for topic in self.disabled_sources:
+            if topic not in self.source_topics:
+                known = list(self.source_topics)
+                raise ValueError(f"disabled_sources names '{topic}', but the sources are {known}")
+        if self.disabled_sources and set(self.source_topics) <= set(self.disabled_sources):
+            raise ValueError("disabled_sources leaves no source. The bypass service drives blind")
+        return self
+
+    @model_validator(mode="after")
+    def _profiles_are_sound(self) -> Self:
+        if self.profile and self.profile not in self.profiles:
+            known = list(self.profiles)
+            raise ValueError(f"'profile' is '{self.profile}', but the profiles are {known}")
+        for name, held in self.profiles.items():
+            if fixed := sorted(held.keys() & set(type(self).model_fields) - set(IN_PROFILES)):
+                raise ValueError(f"profiles.{name} cannot hold {fixed[0]}, which is not live")
+            try:
+                self.under(name)
+            except ConfigError as error:
+                raise ValueError(str(error).removesuffix(".")) from None
         return self

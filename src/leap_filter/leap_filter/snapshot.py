@@ -1,6 +1,7 @@
 """The robot and all that is round it at one moment: what every decision rests on."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,16 @@ class Sight(NamedTuple):
     right: bool = True
 
 
+class Origin(NamedTuple):
+    """The rows that one source gave to a snapshot."""
+
+    topic: str
+    fixed: Floats
+    movers: Floats
+    fence: Floats
+    is_map: bool
+
+
 class Snapshot(NamedTuple):
     """The robot and all round it at `time`, in the odometry's frame."""
 
@@ -86,3 +97,6 @@ class Snapshot(NamedTuple):
     """Some sensor looks ahead, though too few of its beams may answer there for `sight`."""
     doubted: Points = NO_POINTS
     """Those of `fixed` at which a return would be only if its reading were late."""
+    untouchable: Floats = NO_ROWS
+    """Obstacle rows that no `contact_zone` lets the robot touch: people, and a map's cells."""
+    origins: Sequence[Origin] = ()

@@ -5,35 +5,41 @@ messages -> snapshot -> the certificate's value -> the QP or the fallback -> saf
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from leap_filter.causes import NO_CAUSE, Cause, Step, limit_on
 from leap_filter.certificate import Certificate, shipped_names
-from leap_filter.config import nested, validate, without_ros_own
-from leap_filter.description import completed, described_robot, implied_authority, what_to_add
+from leap_filter.configuration import Configuration, read_settings
+from leap_filter.description import what_to_add
 from leap_filter.errors import ConfigError, InputError
+from leap_filter.events import Events
 from leap_filter.filtering import Action, laws
 from leap_filter.filtering.adapters import adapter_for, drivable
 from leap_filter.filtering.assessor import Assessor
 from leap_filter.filtering.qp import clip
 from leap_filter.filtering.results import Assessment
 from leap_filter.filtering.steering import Steering
-from leap_filter.robot import Robot
-from leap_filter.safety.authority import NO_DODGE, Allowance, is_resting, mandate_of
+from leap_filter.plane import as_pairs
+from leap_filter.robot import Robot, followable
+from leap_filter.safety.authority import NO_DODGE, Allowance, is_resting
+from leap_filter.safety.braking import NO_OBJECTION
 from leap_filter.safety.check import SafetyCheck
 from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
 from leap_filter.sensing.frames import Lookup
 from leap_filter.sensing.inputs import ClockWatch, Input, Instant
+from leap_filter.sensing.published_footprint import FootprintInput
+from leap_filter.sensing.speed_limit import SpeedLimitInput
 from leap_filter.sensing.surroundings import Surroundings
-from leap_filter.settings import CHANGEABLE, NodeSettings
+from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import Snapshot
 from leap_filter.verdict import STILL, ZERO, Command, Velocity, Verdict, as_command, as_velocity
 
 STOP_DURATION = 0.5
 """How long zeros are sent once commands have stopped, in seconds. Silence follows."""
 
-_BLIND = "the command exceeds max_blind_speed toward a side that no sensor watches"
 _UNGUARDED = "no commands come, so the robot does not dodge: idle 'evade_always' would"
 
 
@@ -50,13 +56,15 @@ class VelocityFilter:
     certificate: Certificate
     """The certificate in use."""
     settings: NodeSettings
-    """The parameters in force, with those that were left out filled in."""
+    """The parameters in force, under the profile, with those that were left out filled in."""
     robot: Robot
     """The robot's outline, limits and brakes."""
     inputs: dict[str, Input[Any]]
     """What listens on each topic."""
     notes: list[str]
     """For the log: what was guessed, where the filter can only brake, and why torch serves."""
+    events: Events
+    """The interventions, and whether the robot is blocked. Each `tick` brings it up to date."""
     snapshot: Snapshot | None = None
     """The robot and the obstacles that the latest verdict rests on; None during a fault."""
     assessment: Assessment | None = None
@@ -72,27 +80,29 @@ class VelocityFilter:
         resolve: Callable[[str], str] = str,
         lookup: Lookup | None = None,
     ) -> None:
-        given = parameters if isinstance(parameters, NodeSettings) else _read(parameters)
+        given = parameters if isinstance(parameters, NodeSettings) else read_settings(parameters)
         self.certificate = certificate or _load(given.certificate)
         system = drivable(self.certificate, given.certificate)
-        self.settings = settings = completed(given, system, self.certificate.defaults)
-        self.robot = robot = described_robot(given, settings, system)
+        self._configuration = Configuration(given, system, self.certificate.defaults)
+        self.settings, self.robot = settings, robot = self._configuration.in_force
 
         self._clock = ClockWatch(settings.source_timeout)
         self._commands = CommandInput("cmd_vel_in", settings.command_timeout)
+        self._speed_limit = SpeedLimitInput(settings.speed_limit_topic)
+        is_needed = bool(given.footprint_topic) and not (given.footprint or given.robot_radius)
+        self._footprint = FootprintInput(settings.footprint_topic, is_needed)
         self._surroundings = Surroundings(settings, robot, lookup)
-        self._adapter = adapter = adapter_for(system, robot, settings)
+        adapter = adapter_for(system, robot, settings)
         self._assessor = Assessor(self.certificate, adapter, settings)
         self._steering = Steering(self._assessor.laws, adapter, robot, settings)
         self._safety = SafetyCheck(robot, settings)
-        self._given_authority = given.authority
 
-        self.inputs = self._inputs_by_topic(resolve)
+        self.inputs, self.events = self._inputs_by_topic(resolve), Events()
         self.notes = [*what_to_add(given), *self._assessor.notes]
-        self._enabled, self._assessment_problem = True, ""
+        self._enabled, self._assessment_problem, self._assessed_at = True, "", -math.inf
         self._applied: Command | None = None
+        self._allowed: Allowance | None = None
         self._idle_since: float | None = None
-        self.configure(settings)
 
     # From message to command.
 
@@ -108,8 +118,10 @@ class VelocityFilter:
 
     def tick(self, now: float | Instant) -> Verdict:
         """Look at the surroundings afresh, and decide what goes to the robot."""
-        self._assessed_at = -math.inf
-        return self.answer(now)
+        self._assessed_at, now = -math.inf, self._watch_clock(now)
+        verdict = self.answer(now)
+        self.events.note(self._step(verdict, now))
+        return verdict
 
     def answer(self, now: float | Instant) -> Verdict:
         """As `tick`, but on the last tick's surroundings while they are recent, which is quick."""
@@ -130,10 +142,12 @@ class VelocityFilter:
     def _assess(self, now: Instant) -> None:
         """The slow half: take a snapshot, and ask the certificate."""
         self.snapshot = self.assessment = None
+        self._follow_footprint()
         self._assessed_at, safety = now.steady, self._safety
+        limit = self._speed_limit.speed(self.robot.max_speed)
+        safety.mandate = safety.mandate._replace(speed_limit=limit)
         if self._surroundings.jumped:
-            self._assessor.safety_filter.reset()
-            self._adapter.restart()
+            self._assessor.restart()
             safety.dodge = NO_DODGE
         try:
             snapshot = self._surroundings.snapshot(now)
@@ -146,7 +160,7 @@ class VelocityFilter:
 
     def _decide(self, now: Instant) -> Verdict:
         """Stop for a fault or for want of a command, and else filter the command."""
-        fault = self._fault(now)
+        fault, self._allowed, self._objection = self._fault(now), None, NO_OBJECTION
         if self._commands.has_ceased(now):
             return self._without_commands(fault, now)
         self._idle_since = None
@@ -167,19 +181,18 @@ class VelocityFilter:
         """Steer, and check the result. Gives the action, its reason and the command."""
         assert self.snapshot and self.assessment
         snapshot, wanted = self.snapshot, as_command(asked)
-        allowed = self._safety.allowance(wanted, snapshot)
+        self._allowed = allowed = self._safety.allowance(wanted, snapshot)
         proposal, action, reason = self._steering.propose(allowed, snapshot, self.assessment)
         if self.settings.idle == "hold" and self._is_held(allowed, action, reason):
             proposal, action, reason = [0.0] * 3, Action.HOLD, laws.HOLDING
-        command, why_slowed = self._safety.checked(wanted, proposal, snapshot, now.clock)
-        if why_slowed and action == Action.FALLBACK:
+        command, self._objection = self._safety.checked(wanted, proposal, snapshot, now.clock)
+        if (why_slowed := self._objection.reason) and action == Action.FALLBACK:
             reason += f", but {why_slowed}"
         elif why_slowed:
             action, reason = Action.BRAKE, why_slowed
         filtered = as_velocity(*command)
         if action == Action.PASS and filtered != asked:
-            blind = command != self.robot.limited(wanted, allowed.keeps_path)
-            action, reason = Action.LIMIT, _BLIND if blind else laws.BEYOND_LIMITS
+            action, reason = Action.LIMIT, limit_on(wanted, allowed, self._safety.mandate).reason
         return str(action), reason, filtered
 
     # The side branches of that flow, in the order in which it meets them.
@@ -201,7 +214,8 @@ class VelocityFilter:
             return "disabled by the enable service"
         if self.bypassed:
             return ""
-        return self._clock.problem or self._surroundings.problem(now) or self._assessment_problem
+        problem = self._clock.problem or self._surroundings.problem(now) or self._assessment_problem
+        return problem or self._speed_limit.problem(now) or self._footprint.problem(now)
 
     def _without_commands(self, fault: str, now: Instant) -> Verdict:
         """Dodge if `idle` says so. Otherwise send zeros for a while, and then nothing."""
@@ -224,7 +238,8 @@ class VelocityFilter:
         given: Any = self.settings
         high = [given.max_speed, given.max_side_speed, given.max_turn_rate]
         low = [-given.max_reverse_speed, -high[1], -high[2]]
-        return as_velocity(*clip(list(as_command(asked)), low, high))
+        forward, left, turn = clip(list(as_command(asked)), low, high)
+        return as_velocity(*followable((forward, left, turn), given.min_turning_radius))
 
     def _is_held(self, allowed: Allowance, action: Action, reason: str) -> bool:
         """Whether the robot was told to stand, though the certificate would have it dodge."""
@@ -241,34 +256,72 @@ class VelocityFilter:
             self.bypassed and "avoidance is bypassed: commands are only limited",
             self.settings.idle == "evade" and self._commands.has_ceased(now) and _UNGUARDED,
             self.assessment and self.assessment.warning,
-            *(each.warning for each in self._surroundings.inputs),
+            self._footprint.warning,
+            *self._surroundings.warnings,
         ]
         return tuple(note for note in notes if note and isinstance(note, str))
 
+    def _step(self, verdict: Verdict, now: Instant) -> Step:
+        """What `events` needs to know of a tick."""
+        limited = asked = as_command(verdict.asked)
+        limit = fault = NO_CAUSE
+        if verdict.action == "bypass":
+            limited, limit = as_command(verdict.filtered), Cause(laws.BEYOND_LIMITS)
+        elif self._allowed and (limited := self._allowed.asked) != asked:
+            limit = limit_on(asked, self._allowed, self._safety.mandate)
+        elif verdict.action == "stop":
+            inputs = *self._surroundings.in_use, self._speed_limit, self._footprint
+            if failed := next((each for each in inputs if each.problem(now)), None):
+                fault = Cause("", "source_timeout" * failed.expired(now), sensor=failed.topic)
+        known = self.snapshot, self.robot, self.settings
+        return Step(now.clock, verdict, *known, limited, limit, fault, self._objection)
+
     # Control and inspection.
 
-    def configure(self, changes: Mapping[str, Any] | NodeSettings) -> None:
-        """Change live parameters, or raise a `ConfigError` and keep the old ones."""
-        if not isinstance(changes, NodeSettings):
-            if fixed := sorted(set(changes) - set(CHANGEABLE)):
-                raise ConfigError(f"Only {', '.join(CHANGEABLE)} can change, not {fixed[0]}.")
-            changes = _read(self.settings.model_dump(include=set(CHANGEABLE)) | dict(changes))
-        live = {name: getattr(changes, name) for name in CHANGEABLE}
-        settings = self.settings.model_copy(update={k: v for k, v in live.items() if v is not None})
-        authority = self._given_authority or implied_authority(settings.idle)
-        settings = settings.model_copy(update={"authority": authority})
-        safety_filter = self._assessor.safety_filter
-        safety_filter.configure(budget=settings.budget, alpha=settings.alpha, mode=settings.mode)
-        self.settings, self._safety.mandate = settings, mandate_of(self.robot, settings)
+    @property
+    def given(self) -> NodeSettings:
+        """The parameters as the user wrote them, with their later changes."""
+        return self._configuration.given
+
+    @property
+    def declared(self) -> NodeSettings:
+        """`given`, with those that were left out filled in, but under no profile."""
+        return self._configuration.declared
+
+    def configure(self, changes: Mapping[str, Any]) -> None:
+        """Change live parameters by the next tick, or raise a `ConfigError` and change none.
+
+        Names may be dotted, as in `profiles.loaded.max_speed`. All that has been seen is kept.
+        """
+        self._adopt(self._configuration.changed(changes))
+
+    def _adopt(self, configuration: Configuration) -> None:
+        settings, robot = configuration.in_force
+        adapter = adapter_for(configuration.system, robot, settings)
+        self._assessor.refit(adapter, settings)
+        self._steering.refit(adapter, robot, settings)
+        self._safety.refit(robot, settings)
+        self._surroundings.refit(robot, settings)
+        self._configuration, self.settings, self.robot = configuration, settings, robot
         self._assessed_at = -math.inf
 
-    def what_if(self, settings: NodeSettings, now: float | Instant) -> Verdict:
-        """A `tick` in shadow mode under other live parameters, which leaves the dodge as it was."""
-        own, dodge = self.settings, self._safety.dodge
-        self.configure(settings)
-        verdict = self.tick(now)
-        self.configure(own)
-        self._safety.dodge = dodge
+    def _follow_footprint(self) -> None:
+        if outline := self._footprint.news(self._surroundings.frames):
+            corners = tuple(as_pairs(outline.corners).ravel().tolist())
+            try:
+                self._adopt(replace(self._configuration, published=corners))
+                self._footprint.adopt(outline)
+            except ConfigError as error:
+                self._footprint.refuse(f"is refused, and the footprint in force stays: {error}")
+
+    def what_if(self, changes: Mapping[str, Any], now: float | Instant) -> Verdict:
+        """A verdict in shadow mode under another `budget` or `alpha`, which leaves no trace."""
+        safety_filter, dodge = self._assessor.safety_filter, self._safety.dodge
+        safety_filter.configure(**changes)
+        self._assessed_at = -math.inf
+        verdict = self.answer(now)
+        safety_filter.configure(budget=self.settings.budget, alpha=self.settings.alpha)
+        self._safety.dodge, self._assessed_at = dodge, -math.inf
         return verdict
 
     def start(self) -> None:
@@ -289,22 +342,20 @@ class VelocityFilter:
 
     def _inputs_by_topic(self, resolve: Callable[[str], str]) -> dict[str, Input[Any]]:
         odometry, *sources = self._surroundings.inputs
-        inputs = [self._commands, odometry, *sources]
+        lasting = [each for each in (self._speed_limit, self._footprint) if each.topic]
+        inputs = [self._commands, odometry, *sources, *lasting]
         for each in inputs:
             each.topic = resolve(each.topic)
         if self.settings.follow_clock_offset:
             odometry.clock_offset = ClockOffset(odometry.timeout)
             for each in (self._commands, *sources):
-                each.clock_offset = ClockOffset(each.timeout, reference=odometry.clock_offset)
+                if each.timeout < math.inf:
+                    each.clock_offset = ClockOffset(each.timeout, reference=odometry.clock_offset)
         by_topic = {each.topic: each for each in inputs}
         for each in inputs:
             if by_topic[each.topic] is not each:
                 raise ConfigError(f"{each.topic} is named twice among the filter's topics.")
         return by_topic
-
-
-def _read(parameters: Mapping[str, Any]) -> NodeSettings:
-    return validate(NodeSettings, nested(without_ros_own(parameters)), "Parameters")
 
 
 _shipped = cache(Certificate.load)

@@ -336,7 +336,7 @@ def test_the_nodes_commands_agree_with_compile_on_and_off(name, monkeypatch):
         bench = Bench(certificate=name, budget=0.1, alpha=0.2, compile=compile)
         guard, found = bench.guard, []
         assert any("compile is off" in note for note in guard.notes) != compile
-        careful = guard.settings.model_copy(update={"budget": 3.0})
+        careful = {"budget": 3.0}
         for time in np.arange(0, 4, 0.25).tolist():
             bench.among([(3.3 - 0.65 * time, 0.1, -0.65, 0, 0.1), (0, 2.5, 0, 0, 0.2)], time)
             found += [bench.command(time, 0.5), guard.what_if(careful, CLOCK_START + time)]

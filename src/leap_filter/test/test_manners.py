@@ -163,7 +163,7 @@ def test_smoothness_counts_visible_reversals_and_commands_at_a_limit():
 def test_trying_another_budget_leaves_no_trace():
     def commands(tries):
         bench, sent = bench_for("go2", shadow=True), []
-        other = bench.guard.settings.model_copy(update={"budget": 4.0})
+        other = {"budget": 4.0}
         for time in np.arange(0, 2, 0.05).tolist():
             bench.among([(8 - 1.3 * time, 0.8, -1.3, 0, 0.35)], time).command(time, 0.8)
             sent.append(bench.tick(time).filtered)

@@ -235,7 +235,7 @@ def test_configure_changes_idle_and_keeps_the_rest():
         {"budget": -1},
         {"mode": "fast"},
         {"idle": 3},
-        {"max_speed": 1},
+        {"rate": 20},
         {"bugdet": 1},
     ],
     ids=str,
@@ -253,6 +253,7 @@ UNSET = {
     "authority": "`dodge`",
     "min_height": "just above the floor",
     "source_timeouts.TOPIC": "`source_timeout`",
+    "profiles.NAME.*": "none",
 }
 
 
@@ -268,10 +269,12 @@ def reference_rows():
 
     fields = {name: each for name, each in NodeSettings.model_fields.items() if name != "frames"}
     fields["source_timeouts.TOPIC"] = fields.pop("source_timeouts")
+    fields["profiles.NAME.*"] = fields.pop("profiles")
     fields |= {f"frames.NAME.{name}": each for name, each in FramePose.model_fields.items()}
     for name, field in fields.items():
         default = UNSET.get(name) or shown(CAUTIOUS.get(name, field.default))
-        yield f"| `{name}` | {default} | {'yes' * (name in CHANGEABLE)} | {field.description} |"
+        live = "yes" * (name.partition(".")[0] in CHANGEABLE)
+        yield f"| `{name}` | {default} | {live} | {field.description} |"
 
 
 def test_the_reference_lists_every_parameter_and_action_as_the_code_has_them():

@@ -34,8 +34,8 @@ _TOO_SLOW = (
     "but may not get out of the way."
 )
 _TOO_SLUGGISH = (
-    "This robot is slower to respond than any that the certificate was trained for. It still "
-    "brakes in time, but may dodge too late."
+    "This robot is slower to respond or turn than any that the certificate was trained for. It "
+    "still brakes in time, but may dodge too late."
 )
 
 
@@ -83,6 +83,9 @@ class Adapter(ABC):
     def restart(self) -> None:  # noqa: B027
         """Forget the past, since the pose has jumped."""
 
+    def take_over(self, old: "Adapter") -> None:  # noqa: B027
+        """Keep what the adapter for the robot's earlier figures knew of the past."""
+
     def to_system(self, command: Command) -> Vector:
         """The certificate's command for the robot's `forward, left, turn`."""
         return list(command)
@@ -114,10 +117,11 @@ class DrivenBaseAdapter(Adapter):
             min(max(accel, most.accels[0]), most.accels[1]),
             min(max(turn_accel, most.turn_accels[0]), most.turn_accels[1]),
             min(robot.command_delay, most.delay),
-            0.0,
+            min(robot.min_turning_radius, most.turning_radius),
             1.0 if passing_side == "right" else -1.0,
         )
         is_weak = accel < most.accels[0] or turn_accel < most.turn_accels[0]
+        is_weak |= robot.min_turning_radius > most.turning_radius
         self.shortfalls = [_TOO_SLOW] * (robot.max_speed < driven.SLOWEST)
         self.shortfalls += [_TOO_SLUGGISH] * (is_weak or robot.command_delay > most.delay)
         self._covered: tuple[Points, Floats] = NO_POINTS, NO_ROWS
@@ -133,6 +137,10 @@ class DrivenBaseAdapter(Adapter):
 
     def restart(self) -> None:
         self._course, self._driven_at = 0j, -math.inf
+
+    def take_over(self, old: Adapter) -> None:
+        assert isinstance(old, DrivenBaseAdapter)
+        self._course, self._driven_at = old._course, old._driven_at
 
     def state(self, snapshot: Snapshot, allowed: Allowance, authority: int) -> Floats:
         pose, elapsed = snapshot.pose, max(snapshot.time - self._driven_at, 0.0)

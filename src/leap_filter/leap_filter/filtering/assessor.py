@@ -39,9 +39,23 @@ class Assessor:
         self.laws = self.safety_filter.laws
         if not settings.credit_effort:
             self.safety_filter.effort.period = _REPORTING_PERIOD
+        self.refit(adapter, settings)
+
+    def refit(self, adapter: Adapter, settings: NodeSettings) -> None:
+        """Take on live parameters."""
+        adapter.take_over(self._adapter)
+        self._adapter = adapter
+        self.safety_filter.configure(
+            budget=settings.budget, alpha=settings.alpha, mode=settings.mode
+        )
         shortfalls = [_ONLY_BRAKES] if settings.authority == "brake" else adapter.shortfalls
         self.notes = [*shortfalls, *self.laws.evaluator.notes]
         self._standing_value, self._standing_at = math.inf, -math.inf
+
+    def restart(self) -> None:
+        """Forget the past, since the pose has jumped."""
+        self.safety_filter.reset()
+        self._adapter.restart()
 
     def assess(
         self, snapshot: Snapshot, allowed: Allowance, authority: int, applied: Command | None

@@ -41,10 +41,14 @@ class CommandQP:
     """Distances are measured with each command divided by its entry in `ranges`."""
 
     def __init__(self, ranges: Vector, most_rows: int = 1, tolerance: float = 1e-8) -> None:
-        self._ranges, self._shortfall = ranges, _SHORTFALL * tolerance
-        self._farthest = [[side * FARTHEST_NOMINAL * r for r in ranges] for side in (-1, 1)]
+        self._shortfall = _SHORTFALL * tolerance
+        self.rescale(ranges)
         # OSQP's time grows with its rows, used or not, so each count has a solver.
         self._solvers = [_set_up(len(ranges), rows + 1, tolerance) for rows in range(most_rows)]
+
+    def rescale(self, ranges: Vector) -> None:
+        self._ranges = ranges
+        self._farthest = [[side * FARTHEST_NOMINAL * r for r in ranges] for side in (-1, 1)]
 
     def solve(
         self, nominal: Vector, rows: Sequence[Vector], low: Vector, high: Vector

@@ -21,9 +21,15 @@ class Steering:
     correction = Action.ADJUST, "the command leads too near an obstacle"
 
     def __init__(self, laws: Laws, adapter: Adapter, robot: Robot, settings: NodeSettings) -> None:
-        self._laws, self._adapter, self._robot = laws, adapter, robot
+        self._laws = laws
+        self._qp = CommandQP(robot.ranges, MOST_ROWS + 3, _TOLERANCE)  # A barrier, and a car's two.
+        self.refit(adapter, robot, settings)
+
+    def refit(self, adapter: Adapter, robot: Robot, settings: NodeSettings) -> None:
+        """Take on live parameters."""
+        self._adapter, self._robot = adapter, robot
         self._room = settings.margin, settings.personal_space
-        self._qp = CommandQP(robot.ranges, 1 + MOST_ROWS, _TOLERANCE)
+        self._qp.rescale(robot.ranges)
         self._last: tuple[Snapshot, tuple[Vector, Allowance], Vector] | None = None
 
     def propose(self, allowed: Allowance, snapshot: Snapshot, assessment: Assessment) -> Decision:
@@ -55,6 +61,10 @@ class Steering:
             # Only a mover is a reason to add speed, whatever the authority would allow.
             flees = barrier and not (self._may_stand or meets(barrier, command))
             box = allowed if flees else _no_faster(allowed, command)
+            if radius := allowed.turning_radius:
+                # A car's commands are two cones, one for each gear. It stays in its gear.
+                gear = math.copysign(1.0, command[0] or allowed.asked[0] or 1.0)
+                rows += [[gear, 0.0, side * radius, 0.0] for side in (-1, 1)]
             solved = self._qp.solve(command, rows, list(box.low), list(box.high))
             if solved:
                 command = list(nearest_allowed(box, solved))

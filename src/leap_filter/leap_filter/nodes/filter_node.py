@@ -105,6 +105,7 @@ class SafetyFilterNode(LifecycleNode):
             if topic == self._source
             else _MESSAGE_TYPES[each.message_type]
             for topic, each in self._filter.inputs.items()
+            if not each.lasts
         }
         for topic, kind in self._input_types.items():
             receive = self._on_command if topic == self._source else partial(self._on_input, topic)
@@ -211,7 +212,7 @@ class SafetyFilterNode(LifecycleNode):
             send_last(self, lambda: self._send(STILL, self._now()))
 
     def _configure(self, settings: NodeSettings) -> None:
-        self._filter.configure(settings)
+        self._filter.configure(settings.model_dump(include=set(CHANGEABLE), exclude_none=True))
         show(self, "authority", self._filter.settings.authority)
 
     def _check_wiring(self, _: None, now: Instant) -> None:

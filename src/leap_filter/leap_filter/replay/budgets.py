@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from leap_filter.errors import ConfigError
 from leap_filter.replay.interventions import PAUSE
 from leap_filter.replay.moment import DODGED, Moment, change_in
 from leap_filter.replay.text import span
@@ -40,15 +39,8 @@ class BudgetTable:
         self.default = guard.certificate.defaults.budget
         self.replayed = self._own.budget or 0.0
         budgets = {float(f"{factor * self.default:.3g}") for factor in _MULTIPLES}
-        self._settings = {}
-        for budget in sorted(budgets | {self.default, self.replayed}):
-            try:
-                guard.configure({"budget": budget})
-                self._settings[budget] = guard.settings
-            except ConfigError:
-                continue  # It is beyond the certificate's cap.
-        guard.configure(self._own)
-        self.rows = [Row(budget) for budget in self._settings]
+        cap = guard.certificate.system.cap
+        self.rows = [Row(b) for b in sorted(budgets | {self.default, self.replayed}) if b < cap]
         self.samples = self._in_company = 0
         """Those while driving, and those of them with something tracked nearby."""
         self._sampled_at = -math.inf
@@ -96,4 +88,4 @@ class BudgetTable:
         return Suggestion(best, basis)
 
     def _effect_at(self, budget: float, now: Instant) -> str:
-        return change_in(self._guard.what_if(self._settings[budget], now), self._guard).effect
+        return change_in(self._guard.what_if({"budget": budget}, now), self._guard).effect

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
 from leap_filter.jit import jitable
-from leap_filter.robot import Robot, clipped, limited
+from leap_filter.robot import Robot, clipped, followable, limited
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import Sight
 from leap_filter.verdict import Authority, Command
@@ -34,6 +34,9 @@ class Mandate(NamedTuple):
     dead_band: float
     holds_at_rest: bool
     keeps_heading: bool
+    turning_radius: float
+    speed_limit: float
+    """What a site allows here, in m/s."""
 
 
 def mandate_of(robot: Robot, settings: NodeSettings) -> Mandate:
@@ -46,6 +49,8 @@ def mandate_of(robot: Robot, settings: NodeSettings) -> Mandate:
         settings.dead_band,
         settings.idle == "hold",
         settings.keep_heading,
+        robot.min_turning_radius,
+        math.inf,
     )
 
 
@@ -65,7 +70,7 @@ class Allowance(NamedTuple):
     """The commands that may leave. Zero is always one of them."""
 
     asked: Command
-    """The driver's command, within the robot's limits and `max_blind_speed`."""
+    """The driver's command, within the robot's limits, `max_blind_speed` and the speed limit."""
     low: Command
     high: Command
     speed: float
@@ -76,6 +81,7 @@ class Allowance(NamedTuple):
     """Whether the robot may move against the direction of `asked`."""
     turns_back: bool
     """Whether the driver is turning back from a dodge, whose speed may therefore be kept."""
+    turning_radius: float
 
 
 @jitable
@@ -89,7 +95,9 @@ def allowance(
     least = _toward(low[0], sight.behind, blind), _toward(low[1], sight.right, blind), low[2]
     ahead = _toward(high[0], sight.ahead or faces_ahead, blind)
     most = ahead, _toward(high[1], sight.left, blind), high[2]
-    asked = forward, left, _ = limited(command, least, most, keeps_path)
+    radius, limit = mandate.turning_radius, mandate.speed_limit
+    asked = _no_faster(followable(limited(command, least, most, keeps_path), radius), limit)
+    forward, left, _ = asked
     speed = math.hypot(forward, left)
     goes_nowhere = is_resting(asked[:2], low[:2], high[:2], mandate.dead_band)
     turns = not is_resting(asked[2:], low[2:], high[2:], mandate.dead_band)
@@ -97,22 +105,23 @@ def allowance(
 
     if keeps_path or holds or (goes_nowhere and authority != EVADE):
         least, most = _box(asked, 0.0, 0.0, 0.0, 0.0, sight)
-        return Allowance(asked, least, most, speed, keeps_path, False, False)
+        return Allowance(asked, least, most, speed, keeps_path, False, False, radius)
     may_turn = 0.0 if mandate.keeps_heading else high[2]
     if authority == EVADE:
-        least, most = _box(asked, high[0], -low[0], high[1], may_turn, sight)
-        return Allowance(asked, least, most, math.inf, False, True, False)
+        ahead, behind, aside = min(high[0], limit), min(-low[0], limit), min(high[1], limit)
+        least, most = _box(asked, ahead, behind, aside, may_turn, sight)
+        return Allowance(asked, least, most, limit, False, True, False, radius)
 
     ahead, behind = 0.0, 0.0
     turns_back = authority == DODGE and turns and _turns_back(asked, dodge, pose)
     if turns_back:
-        speed = max(speed, abs(dodge.velocity))
-        ahead = max(dodge.velocity.real, 0.0) * (forward > 0)
-        behind = max(-dodge.velocity.real, 0.0) * (forward < 0)
+        speed = min(max(speed, abs(dodge.velocity)), limit)
+        ahead = min(max(dodge.velocity.real, 0.0), speed) * (forward > 0)
+        behind = min(max(-dodge.velocity.real, 0.0), speed) * (forward < 0)
     # An added turn swings no part of the robot faster than the robot may go.
     may_turn = min(may_turn, speed / mandate.reach)
     least, most = _box(asked, ahead, behind, min(high[1], speed), may_turn, sight)
-    return Allowance(asked, least, most, speed, False, False, turns_back)
+    return Allowance(asked, least, most, speed, False, False, turns_back, radius)
 
 
 @jitable
@@ -129,8 +138,8 @@ def nearest_allowed(allowed: Allowance, proposal: Sequence[float]) -> Command:
         left = 0.0
     speed = math.hypot(forward, left)
     if speed > allowed.speed:
-        return forward * allowed.speed / speed, left * allowed.speed / speed, turn
-    return forward, left, turn
+        forward, left = forward * allowed.speed / speed, left * allowed.speed / speed
+    return followable((forward, left, turn), allowed.turning_radius)
 
 
 @jitable
@@ -155,6 +164,14 @@ def is_resting(
     for axis in range(len(command)):
         resting &= abs(command[axis]) <= dead_band * max(abs(low[axis]), abs(high[axis]))
     return resting
+
+
+@jitable
+def _no_faster(command: Command, limit: float) -> Command:
+    """All parts are scaled alike, so that a slowed robot keeps its path."""
+    if (speed := math.hypot(command[0], command[1])) <= limit:
+        return command
+    return command[0] * limit / speed, command[1] * limit / speed, command[2] * limit / speed
 
 
 @jitable

@@ -1,6 +1,7 @@
 """The braking check: it slows any command after which the robot could no longer stop in time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.obstacles import point_rows
 from leap_filter.plane import Floats
+from leap_filter.polygon import simple_polygon
 from leap_filter.robot import Robot
 from leap_filter.safety.clearance import (
     MARGIN_GROWTH,
@@ -20,26 +22,53 @@ from leap_filter.safety.clearance import (
 from leap_filter.safety.sent import SentCommands
 from leap_filter.safety.stopping import MOST_STEPS, TIME, TRAVEL, Response, X, Y, stopping_path
 from leap_filter.settings import NodeSettings
-from leap_filter.snapshot import AGE, NO_MOVERS, NO_ROWS, Snapshot
+from leap_filter.snapshot import AGE, NO_MOVERS, NO_POINTS, NO_ROWS, Snapshot
 from leap_filter.verdict import ZERO, Command
 
 GENTLE = 0.8
 """The share of its brakes with which the robot plans to stop. The rest is in reserve."""
 
-CLEAR, _FIXED, _FENCE, _PERSON, _MOVER = range(5)
-_REASONS = {
-    _FIXED: "the robot could not stop clear of an obstacle",
-    _FENCE: "the robot could not stop within the geofence",
-    _PERSON: "the robot could not keep personal_space from what may be a person",
-    _MOVER: "the robot could not stop for something that moves, or may come round a corner",
-}
+
+class Objection(NamedTuple):
+    """Why a command may not leave whole."""
+
+    reason: str = ""
+    setting: str = ""
+    """The parameter whose rule it breaks."""
+    obstacle: str = ""
+    """The kind of thing that it breaks the rule against."""
+    row: Floats | None = None
+    """That thing's obstacle row."""
+
+
+NO_OBJECTION = Objection()
+
+_FIXED, _FENCE, _UNTOUCHABLE, _PERSON, _MOVER = range(5)
+_OBJECTIONS = (
+    ("the robot could not stop clear of an obstacle", "margin", "fixed"),
+    ("the robot could not stop within the geofence", "geofence", "geofence"),
+    ("the robot could not stop clear of what it may not touch", "personal_space", "person"),
+    (
+        "the robot could not keep personal_space from what may be a person",
+        "personal_space",
+        "person",
+    ),
+    (
+        "the robot could not stop for something that moves, or may come round a corner",
+        "max_mover_accel",
+        "mover",
+    ),
+)
+_CLEAR = -1, -1  # In place of the kind and the index of the row that objects.
 _NOISE = 0.003  # A measured velocity's noise alone moves a path by this much, in metres.
 _BEYOND_SAVING = 0.5  # If even a stop loses this share of the margin, nothing else will do.
 _RESOLUTION = 1 / 64  # Of the command. Each halving of this costs one more path.
 _SPLITS = ((1, 0), (0.5, 0.5), (0, 1), (0, 0))  # Shares of the delay: dead time, and lag.
 
-Rows = tuple[Floats, Floats, Floats, Floats]
+Rows = tuple[Floats, Floats, Floats, Floats, Floats]
 """The obstacle rows of each kind, in the order above."""
+Why = tuple[int, int]
+"""The kind of a row that objects, and its index."""
 Motion = tuple[Floats, Floats, Floats, Floats, float]
 """The two starts, the commands sent, the bases, room for two paths, and the command's duration."""
 
@@ -53,6 +82,18 @@ class BrakingCheck:
 
     def __init__(self, robot: Robot, settings: NodeSettings) -> None:
         self._hold = 2 / settings.rate  # The longest time until the next check, if one is late.
+        self._sent = SentCommands(robot, settings.timeout_of("odom"))
+        self._starts = np.zeros((2, 7))
+        self._paths = np.empty((2, MOST_STEPS, TRAVEL + 1))
+        self.refit(robot, settings)
+        # This compiles, or loads, the kernels now and not while the robot drives.
+        motion = self._starts, self._sent.rows(0.0), self._bases, self._paths, self._hold
+        rows = NO_ROWS, NO_ROWS, NO_ROWS, NO_ROWS, NO_MOVERS
+        passing_shares(ZERO, rows, self._shape, motion, self._ranges, True)
+
+    def refit(self, robot: Robot, settings: NodeSettings) -> None:
+        """Take on live parameters. The commands on their way stay."""
+        zone = settings.contact_zone
         footprint, delay = robot.footprint, robot.command_delay
         self._shape = Shape(
             footprint.corners,
@@ -62,6 +103,8 @@ class BrakingCheck:
             settings.personal_space,
             settings.max_mover_speed,
             settings.max_mover_accel,
+            simple_polygon("contact_zone", zone) if zone else NO_POINTS,
+            settings.contact_speed,
         )
         rates = robot.max_accel, robot.max_decel, robot.max_turn_accel
         self._bases = np.array(
@@ -72,16 +115,9 @@ class BrakingCheck:
             ]
         )
         self._ranges = np.array(robot.ranges)
-        self._sent = SentCommands(robot, settings.timeout_of("odom"))
+        self._sent.robot = robot
         self._snapshot: Snapshot | None = None
-        self._starts = np.zeros((2, 7))
-        self._last: tuple[Snapshot, tuple[Command, bool], tuple[Command, str]] | None = None
-        self._paths = np.empty((2, MOST_STEPS, TRAVEL + 1))
-        # This compiles, or loads, the kernels now and not while the robot drives.
-        motion = self._starts, self._sent.rows(0.0), self._bases, self._paths, self._hold
-        passing_shares(
-            ZERO, (NO_ROWS, NO_ROWS, NO_ROWS, NO_MOVERS), self._shape, motion, self._ranges, True
-        )
+        self._last: tuple[Snapshot, tuple[Command, bool], tuple[Command, Objection]] | None = None
 
     def note_sent(self, command: Command | None, time: float, snapshot: Snapshot | None) -> None:
         """Tell it of all that goes to the robot."""
@@ -91,13 +127,13 @@ class BrakingCheck:
 
     def slowed(
         self, command: Command, snapshot: Snapshot, time: float, keep_path: bool
-    ) -> tuple[Command, str]:
+    ) -> tuple[Command, Objection]:
         """The most of `command` that passes, and why it is less; zero always passes.
 
         With `keep_path`, speed and turn rate are scaled alike.
         """
         if not any(command):
-            return command, ""
+            return command, NO_OBJECTION
         # A dodge asks for the same command again, which stays good until the next tick.
         if not (self._last and self._last[0] is snapshot and self._last[1] == (command, keep_path)):
             self._last = (
@@ -109,7 +145,7 @@ class BrakingCheck:
 
     def _check(
         self, command: Command, snapshot: Snapshot, time: float, keep_path: bool
-    ) -> tuple[Command, str]:
+    ) -> tuple[Command, Objection]:
         if snapshot is not self._snapshot:
             odometry = snapshot.odometry
             self._starts[0, 1:4] = snapshot.pose
@@ -119,33 +155,33 @@ class BrakingCheck:
                 *odometry.twist,
             )
             people = point_rows(snapshot.possible_people)
-            self._rows = snapshot.fixed, snapshot.fence, people, snapshot.movers
+            untouchable = snapshot.untouchable if len(self._shape.contact_zone) else NO_ROWS
+            self._rows = snapshot.fixed, snapshot.fence, untouchable, people, snapshot.movers
             self._snapshot = snapshot
         hold = self._hold + max(time - snapshot.time, 0.0)
         motion = self._starts, self._sent.rows(time), self._bases, self._paths, hold
         speed, turn, why = passing_shares(
             command, self._rows, self._shape, motion, self._ranges, keep_path
         )
-        if why == CLEAR:
-            return command, ""
-        return (speed * command[0], speed * command[1], turn * command[2]), _REASONS[why]
+        if why == _CLEAR:
+            return command, NO_OBJECTION
+        kind, index = why
+        objection = Objection(*_OBJECTIONS[kind], self._rows[kind][index] if index >= 0 else None)
+        return (speed * command[0], speed * command[1], turn * command[2]), objection
 
 
 @jit()
 def _slack(kind: int, path: Floats, row: Floats, shape: Shape, way: complex) -> float:
-    corners, radius, margin = shape.corners, shape.radius, shape.margin
     if kind == _MOVER:
         return mover_slack(path, row, shape)
     if kind == _PERSON:
         return person_slack(path, row, shape, way) if way else 0.0
-    if kind == _FENCE:
-        return fixed_slack(path, row, corners[:0], 0.0, margin)
-    return fixed_slack(path, row, corners, radius, margin)
+    return fixed_slack(path, row, shape, kind != _FENCE, kind == _FIXED)
 
 
 @jit()
-def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: Motion) -> int:
-    """The kind of obstacle that rules the command out for one of the bases, if any does."""
+def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: Motion) -> Why:
+    """The obstacle that rules the command out for one of the bases, if any does."""
     starts, sent, bases, paths, hold = motion
     radius, swing, margin = shape.radius, shape.swing, shape.margin
     start, figures = starts[min(index, 1)], bases[index]
@@ -156,15 +192,15 @@ def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: M
     base = Response(dead_time, figures[1], figures[2], figures[3], figures[4], figures[5] > 0)
     path = paths[0, : stopping_path(paths[0], start, sent, command, hold, base, swing)]
     if not len(path):
-        return _FIXED
+        return _FIXED, -1
     west, east, south, north = path[0, X], path[0, X], path[0, Y], path[0, Y]
     for pose in path:
         west, east = min(west, pose[X]), max(east, pose[X])
         south, north = min(south, pose[Y]), max(north, pose[Y])
     reach, braking = radius + swing + margin + MARGIN_GROWTH * path[-1, TRAVEL], paths[1, :0]
     way = complex(command[0], command[1]) / (math.hypot(command[0], command[1]) + 1e-12)
-    for kind in (_FIXED, _FENCE, _PERSON, _MOVER):
-        for row in rows[kind - 1]:
+    for kind in range(len(rows)):
+        for number, row in enumerate(rows[kind]):
             furthest = reach + row[4]
             if kind == _PERSON:
                 furthest += shape.personal_space
@@ -176,16 +212,16 @@ def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: M
             slack = _slack(kind, path, row, shape, way)
             if slack > -1e-9:
                 continue
-            if index == 0 or (kind <= _FENCE and slack < -_BEYOND_SAVING * margin):
-                return kind
+            if index == 0 or (kind <= _UNTOUCHABLE and slack < -_BEYOND_SAVING * margin):
+                return kind, number
             # What the commands on their way have lost already is not this one's fault.
             if not len(braking):
                 steps = stopping_path(paths[1], start, sent, (0.0, 0.0, 0.0), hold, base, swing)
                 braking = paths[1, :steps]
             noise = 0.0 if kind == _MOVER else _NOISE
             if not len(braking) or slack < _slack(kind, braking, row, shape, way) - noise:
-                return kind
-    return CLEAR
+                return kind, number
+    return _CLEAR
 
 
 @jit()
@@ -200,18 +236,19 @@ def _between(known: Command, goal: Command, share: float) -> Command:
 @jit()
 def _furthest(
     known: Command, goal: Command, rows: Rows, shape: Shape, motion: Motion
-) -> tuple[float, int]:
+) -> tuple[float, Why]:
     """How much of the way from a command that passes to another passes, and why not all."""
-    share, why, index, content = 1.0, CLEAR, 0, 0
+    share, why, index, content = 1.0, _CLEAR, 0, 0
     # Each base in turn lowers the share to one that it passes, until all pass the same one.
     while content < len(motion[2]) and share > 0:
         objection = _objection(index, _between(known, goal, share), rows, shape, motion)
-        if objection != CLEAR:
-            fails, share, why, content = share, 0.0, why or objection, 0
+        if objection != _CLEAR:
+            fails, share, why, content = share, 0.0, objection, 0
             while fails - share > _RESOLUTION:
                 middle = (share + fails) / 2
-                if _objection(index, _between(known, goal, middle), rows, shape, motion):
-                    fails = middle
+                objection = _objection(index, _between(known, goal, middle), rows, shape, motion)
+                if objection != _CLEAR:
+                    fails, why = middle, objection
                 else:
                     share = middle
         index, content = (index + 1) % len(motion[2]), content + 1
@@ -221,11 +258,11 @@ def _furthest(
 @jit()
 def passing_shares(
     command: Command, rows: Rows, shape: Shape, motion: Motion, ranges: Floats, keep_path: bool
-) -> tuple[float, float, int]:
-    """The shares of the speed and of the turn rate that pass, and what objects to the whole."""
+) -> tuple[float, float, Why]:
+    """The shares of the speed and of the turn rate that pass, and what objects to any more."""
     forward, left, turn = command
     both, why = _furthest((0.0, 0.0, 0.0), command, rows, shape, motion)
-    if why == CLEAR or keep_path or not (turn and (forward or left)):
+    if why == _CLEAR or keep_path or not (turn and (forward or left)):
         return both, both, why
     # A robot that may not go on may still turn, and one that may not turn may still go on.
     known = both * forward, both * left, both * turn

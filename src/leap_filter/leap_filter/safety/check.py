@@ -13,18 +13,20 @@ from leap_filter.safety.authority import (
     mandate_of,
     nearest_allowed,
 )
-from leap_filter.safety.braking import BrakingCheck
+from leap_filter.safety.braking import NO_OBJECTION, BrakingCheck, Objection
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import Snapshot
 from leap_filter.verdict import ZERO, Command
 
-_NOT_FINITE = "the proposed command is not finite"
-_BARRED = "a sensor has gone blank that way: if it is clear, call the enable service with true"
+_NOT_FINITE = Objection("the proposed command is not finite")
+_BARRED = Objection(
+    "a sensor has gone blank that way: if it is clear, call the enable service with true"
+)
 
 
 class Checked(NamedTuple):
     command: Command
-    why_slowed: str = ""
+    objection: Objection = NO_OBJECTION
     """Empty unless the command is less than what the authority allowed of the proposal."""
 
 
@@ -37,6 +39,13 @@ class SafetyCheck:
         self.dodge = NO_DODGE
         """The dodge under way, as the commands that passed this check show it."""
         self._has_checked = False
+
+    def refit(self, robot: Robot, settings: NodeSettings) -> None:
+        """Take on live parameters. A dodge that began under other limits is over."""
+        mandate = mandate_of(robot, settings)._replace(speed_limit=self.mandate.speed_limit)
+        if mandate != self.mandate:
+            self.mandate, self.dodge = mandate, NO_DODGE
+        self._braking.refit(robot, settings)
 
     def allowance(self, asked: Command, snapshot: Snapshot) -> Allowance:
         """What `checked` will let through at most, so that a proposal can keep within it."""
@@ -51,13 +60,14 @@ class SafetyCheck:
             return Checked(ZERO, _NOT_FINITE)
         allowed = self.allowance(asked, snapshot)
         command = forward, left, turn = nearest_allowed(allowed, proposal)
-        barred = snapshot.barred
+        # A car cannot turn any tighter for being slowed.
+        barred, keeps_path = snapshot.barred, allowed.keeps_path or allowed.turning_radius > 0
         if is_barred := len(barred) and (forward * barred.real + left * barred.imag).max() > 0:
-            command = ZERO if allowed.keeps_path else (0.0, 0.0, turn)
-        command, why_slowed = self._braking.slowed(command, snapshot, time, allowed.keeps_path)
+            command = ZERO if keeps_path else (0.0, 0.0, turn)
+        command, objection = self._braking.slowed(command, snapshot, time, keeps_path)
         self.dodge = dodge_after(command, allowed, self.dodge, snapshot.pose)
         self._has_checked = True
-        return Checked(command, _BARRED if is_barred else why_slowed)
+        return Checked(command, _BARRED if is_barred else objection)
 
     def note_sent(self, command: Command | None, time: float, snapshot: Snapshot | None) -> None:
         """Tell it of all that goes to the robot; None is silence. Any stop ends a dodge."""

@@ -27,6 +27,9 @@ class Shape(NamedTuple):
     personal_space: float
     mover_speed: float
     mover_accel: float
+    contact_zone: Points
+    """Its corners; none if nothing may be touched."""
+    contact_speed: float
 
 
 @jit()
@@ -35,18 +38,36 @@ def _seen_from(pose: Floats, x: float, y: float) -> complex:
 
 
 @jit()
-def fixed_slack(path: Floats, row: Floats, corners: Points, radius: float, margin: float) -> float:
-    """At most 0. What starts inside the margin need only come no nearer."""
+def _is_within(zone: Points, place: complex) -> bool:
+    return len(zone) > 0 and gap_and_normal(zone, 0.0, place)[0] <= 0
+
+
+@jit()
+def _may_touch(pose: Floats, place: complex, shape: Shape) -> bool:
+    """Whether a point is in the contact zone, and no part of the robot exceeds `contact_speed`."""
+    speed = length(complex(pose[FORWARD], pose[LEFT])) + shape.swing * abs(pose[TURN])
+    return speed <= shape.contact_speed + 1e-9 and _is_within(shape.contact_zone, place)
+
+
+@jit()
+def fixed_slack(path: Floats, row: Floats, shape: Shape, outline: bool, touchable: bool) -> float:
+    """At most 0. What starts inside the margin need only come no nearer.
+
+    It is measured from the robot's `outline`, or else from its centre. What is `touchable` needs no
+    margin in the contact zone.
+    """
+    corners, radius = (shape.corners, shape.radius) if outline else (shape.corners[:0], 0.0)
     first = gap_and_normal(corners, radius, _seen_from(path[0], row[0], row[1]))[0] - row[4]
     slack, gap, measured_at = 0.0, first, 0.0
     for step in range(1, len(path)):
         travel = path[step, TRAVEL]
-        needed = min(margin + MARGIN_GROWTH * travel, first)
+        needed = min(shape.margin + MARGIN_GROWTH * travel, first)
         # A gap shrinks no faster than the outline moves, so most steps need no look.
         if gap - (travel - measured_at) - needed < slack:
             place = _seen_from(path[step], row[0], row[1])
             gap, measured_at = gap_and_normal(corners, radius, place)[0] - row[4], travel
-            slack = min(slack, gap - needed)
+            if gap - needed < slack and not (touchable and _may_touch(path[step], place, shape)):
+                slack = gap - needed
     return slack
 
 
@@ -63,7 +84,8 @@ def person_slack(path: Floats, row: Floats, shape: Shape, way: complex) -> float
     while left > 0:
         step = min(left, _PROBE)
         place, left = place - step * way, left - step
-        slack = min(slack, gap_and_normal(corners, radius, place)[0] - needed)
+        if not _is_within(shape.contact_zone, place):
+            slack = min(slack, gap_and_normal(corners, radius, place)[0] - needed)
     return slack
 
 

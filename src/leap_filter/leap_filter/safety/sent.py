@@ -13,7 +13,7 @@ _SPARE_ROWS = 64  # Old rows are dropped once for so many new ones, which keeps 
 class SentCommands:
     def __init__(self, robot: Robot, oldest_odometry: float) -> None:
         """It keeps all that may have acted since an odometry of that age, in seconds."""
-        self._robot, self._span = robot, robot.command_delay + oldest_odometry
+        self.robot, self._oldest_odometry = robot, oldest_odometry
         self._rows, self._count = np.empty((_SPARE_ROWS, 7)), 0
         self._last: tuple[float, ...] = ()
 
@@ -25,7 +25,7 @@ class SentCommands:
 
     def add(self, command: Command | None, time: float, measured: Command) -> None:
         """None is silence, after which someone else may be driving."""
-        robot, last = self._robot, self._last
+        robot, last = self.robot, self._last
         if command is None or (last and time < last[0]):
             self._count, self._last = 0, ()
         if command is None or self._last[1:4] == command:
@@ -37,7 +37,7 @@ class SentCommands:
             falls = [elapsed * robot.max_decel] * 2 + rises[2:]
             reached = tuple(map(ramped, last[4:], last[1:4], rises, falls))
         if self._count == len(self._rows):
-            since = time - self._span
+            since = time - robot.command_delay - self._oldest_odometry
             kept = self._rows[max(np.searchsorted(self._rows[:, 0], since) - 1, 0) :]
             self._rows, self._count = (
                 np.concatenate([kept, np.empty_like(self._rows[:_SPARE_ROWS])]),

@@ -60,4 +60,5 @@ class DiscSource(Source[Discs]):
         discs = measured.copy()
         discs[:, 2:4] = table[:, 3:6] @ onto_ground
         discs[:, :2] += discs[:, 2:4] * (now.clock - self.stamp)
-        return Observation(measured, discs, movers=mover_rows(discs, now.clock - self.stamp))
+        movers = mover_rows(discs, now.clock - self.stamp)
+        return Observation(measured, discs, movers=movers, untouchable=measured)

@@ -14,16 +14,19 @@ _LOST = (
 
 
 class FenceSource:
-    def __init__(self, corners: tuple[float, ...], frame: str) -> None:
-        self._fence, self._frame = Geofence(corners), frame
-        self.lost = False
+    def __init__(self) -> None:
+        self._fence: Geofence | None = None
+        self._frame = ""
+        self.has_jumped = False
+        """Whether the odometry has, since an operator last looked."""
 
-    def note_jump(self, frames: Frames) -> None:
-        self.lost |= frames.moves_with_odometry(self._frame)
+    def redraw(self, corners: tuple[float, ...], frame: str) -> None:
+        self._fence, self._frame = Geofence(corners) if corners else None, frame
 
     def observe(self, frames: Frames, time: float) -> Floats:
         """Wall rows that the robot's centre must stay out of."""
-        if self.lost:
+        assert self._fence
+        if self.has_jumped and frames.moves_with_odometry(self._frame):
             raise InputError(_LOST)
         position = np.array(frames.pose_at(time)[:2])
         if not self._frame:

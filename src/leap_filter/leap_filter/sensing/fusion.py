@@ -30,6 +30,8 @@ def merged(parts: list[Observation]) -> Observation:
         movers=np.concatenate([each.movers for each in parts]),
         possible_people=np.concatenate([each.possible_people for each in parts]),
         barred=np.concatenate([each.barred for each in parts]),
+        untouchable=np.concatenate([each.untouchable for each in parts]),
+        fence=np.concatenate([each.fence for each in parts]),
     )
 
 

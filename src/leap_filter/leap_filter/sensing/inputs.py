@@ -24,6 +24,8 @@ class Input(ABC, Generic[Reading]):
     """One topic's newest reading, or what was wrong with its newest message."""
 
     message_type: ClassVar[str]
+    lasts: ClassVar[bool] = False
+    """Whether its topic may be silent for long, since each message holds until the next."""
 
     def __init__(self, topic: str, timeout: float) -> None:
         self.topic = topic
@@ -80,7 +82,7 @@ class Input(ABC, Generic[Reading]):
     def forget(self) -> None:
         if self.clock_offset:
             self.clock_offset.restart()
-        if self._reading is not None:
+        if self._reading is not None and self.timeout < math.inf:
             self.refuse("has sent nothing since the clock jumped or paused")
 
     def expired(self, now: Instant) -> bool:

@@ -31,6 +31,14 @@ class Intruders:
         """The cells in which returns have come from nowhere, and so are the robot's."""
         self._foreign: deque[Points] = deque([NO_POINTS], maxlen=_READINGS)
 
+    def widen(self, reach: float, known: Points) -> None:
+        """The footprint may now reach further, toward returns that are `known` not to be own."""
+        if (more := math.ceil(reach / _CELL) + 1 - self._middle) > 0:
+            self._own, self._middle = np.pad(self._own, more), self._middle + more
+        if reach + _STEP > self.reach:
+            self.reach = reach + _STEP
+            self._foreign.append(known[np.abs(known) < self.reach])
+
     def update(self, inside: Points, outside: Points) -> Mask:
         """Which of a reading's returns `inside` the footprint have come from `outside` it."""
         cells = np.rint(as_pairs(inside) / _CELL).astype(np.intp) + self._middle

@@ -18,11 +18,11 @@ from leap_filter.sensing.lidar.carried import CarriedReturns
 from leap_filter.sensing.lidar.memory import ScanMemory
 from leap_filter.sensing.lidar.timing import ScanTimingEstimator
 from leap_filter.sensing.memory_limits import DEEPEST, LEAVING_TIME
-from leap_filter.sensing.own_body import OwnBody
+from leap_filter.sensing.own_body import CARRIED_REACH, OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.scan import Beams, checked_beams, whole_degrees
 from leap_filter.sensing.sight import CONE, barred_by, is_watched, surround
-from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation
+from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation, Refit
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_POINTS
 
@@ -56,6 +56,14 @@ class LaserScanSource(RangingSource[Beams]):
         if kept := super().put(reading, stamp, now):
             self.timing.note(reading, self.stamp, now.clock)
         return kept
+
+    def refit(self, refit: Refit) -> None:
+        super().refit(refit)
+        self._blind_spots.refit(refit)
+        self._memory.fit(refit.robot)
+        self._memory.forget(refit.are_disowned(self._memory.points))
+        self._carried.reach = refit.robot.footprint.reach + CARRIED_REACH
+        self._whole = self._whole.without(refit.are_disowned)
 
     def restart(self, jump: Jump) -> None:
         super().restart(jump)

@@ -8,16 +8,24 @@ def _numbers(names: str) -> dict[str, Any]:
     return dict.fromkeys(names.split(), math.isfinite)
 
 
+def _cell(value: int) -> bytes:
+    return int(value).to_bytes(1, "little", signed=True)
+
+
 # The fields that the filter reads: a dict has fields, a list has items, a function tries a value.
 _VECTOR = _numbers("x y z")
 _HEADER = {"header": {"stamp": _numbers("sec nanosec"), "frame_id": str}}
 _TWIST = {"linear": _VECTOR, "angular": _VECTOR}
 _POSE = {"position": _VECTOR, "orientation": _numbers("x y z w")}
 _FIELDS = {
+    "geometry_msgs/PolygonStamped": _HEADER | {"polygon": {"points": [_numbers("x y")]}},
     "geometry_msgs/Twist": _TWIST,
     "geometry_msgs/TwistStamped": _HEADER | {"twist": _TWIST},
     "leap_msgs/ObstacleArray": _HEADER
     | {"obstacles": [{"position": _VECTOR, "velocity": _VECTOR} | _numbers("radius")]},
+    "nav2_msgs/SpeedLimit": _numbers("speed_limit percentage"),
+    "nav_msgs/OccupancyGrid": _HEADER
+    | {"info": _numbers("resolution width height") | {"origin": _POSE}, "data": [_cell]},
     "nav_msgs/Odometry": _HEADER
     | {"pose": {"pose": _POSE}, "twist": {"twist": _TWIST}, "child_frame_id": str},
     "sensor_msgs/LaserScan": _HEADER

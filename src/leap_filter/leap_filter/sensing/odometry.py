@@ -30,12 +30,19 @@ class RobotOdometry(Input[RobotReading]):
     ) -> None:
         super().__init__(topic, timeout)
         self._frames, self._noise = frames, _NOISE_DEVIATIONS * pose_noise
-        self._limits = robot.top_speed, robot.top_speed, robot.max_turn_rate
-        # In a longer silence the robot was stopped, so it cannot have gone further.
-        self._longest_run = timeout + robot.stopping_distance / robot.top_speed
+        self._limits, self._longest_run = (0.0, 0.0, 0.0), 0.0
+        self.allow_for(robot)
         self._reported: deque[RobotReading] = deque()
         self.jumps: list[Jump] = []
         """Those that nobody has dealt with yet."""
+
+    def allow_for(self, robot: Robot) -> None:
+        """The highest limits so far count, since the base can still reach what it once could."""
+        speed = max(robot.top_speed, self._limits[0])
+        self._limits = speed, speed, max(robot.max_turn_rate, self._limits[2])
+        # In a longer silence the robot was stopped, so it cannot have gone further.
+        run = self.timeout + robot.stopping_distance / robot.top_speed
+        self._longest_run = max(run, self._longest_run)
 
     def receive(self, message: Any, now: Instant) -> None:
         twist, pose = message.twist.twist, planar_pose(message)

@@ -26,7 +26,7 @@ from leap_filter.sensing.intruders import Intruders
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.ranging import TRACKING_PERIOD, RangingSource
 from leap_filter.sensing.scan import MAX_CELLS
-from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation
+from leap_filter.sensing.source import HOW_TO_CLEAR, Jump, Observation, Refit
 from leap_filter.sensing.tracking.view import View
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_POINTS
@@ -47,12 +47,10 @@ class PointCloudSource(RangingSource[TimedCloud]):
     def __init__(self, topic: str, robot: Robot, body: OwnBody, settings: NodeSettings) -> None:
         super().__init__(topic, robot, body, settings)
         self._min_height = -math.inf if settings.min_height is None else settings.min_height
-        self._max_height = settings.max_height
-        self._range = max(_LEAST_RANGE_HEEDED, 2 * (robot.stopping_distance + self.own_body.reach))
         # What is well above min_height is an obstacle, however much it looks like a floor.
         given = math.inf if settings.min_height is None else settings.min_height
         self._floor = Floor(min(given, 0.0) + _HIGHEST_FLOOR)
-        self._cropper, self._silence = Cropper(self.own_body), Silence(topic, settings.empty_scan)
+        self._cropper, self._silence = Cropper(), Silence(topic, settings.empty_scan)
         self._view, self._memory = CloudView(), CloudMemory(robot)
         self._intruders = Intruders(body.reach)
         self._gathered: deque[tuple[float, Points]] = deque(maxlen=_MOST_GATHERED)
@@ -60,6 +58,16 @@ class PointCloudSource(RangingSource[TimedCloud]):
         self._rng = np.random.default_rng(0)
         # The clouds' own clock, which only runs forward, whatever their stamps do.
         self._time, self._last_stamp, self._tracked_at = 0.0, math.inf, -math.inf
+
+    @property
+    def _range(self) -> float:
+        return max(_LEAST_RANGE_HEEDED, 2 * (self.robot.stopping_distance + self.own_body.reach))
+
+    def refit(self, refit: Refit) -> None:
+        super().refit(refit)
+        self._intruders.widen(refit.body.reach, refit.known)
+        self._memory.fit(refit.robot)
+        self._memory.forget(refit.are_disowned)
 
     def read(self, message: Any) -> TimedCloud:
         return read_cloud(message), read_times(message)
@@ -76,6 +84,7 @@ class PointCloudSource(RangingSource[TimedCloud]):
         self._tracked_at = -math.inf
 
     def trust_again(self) -> None:
+        super().trust_again()
         self._silence.trust_again()
         self._view.trust_again()
         self._memory.doubt_the_silent()
@@ -103,7 +112,10 @@ class PointCloudSource(RangingSource[TimedCloud]):
             self.follow(tracker)
             memory.note_trails(tracker.are_on_a_trail)
             tops = possible_tops(
-                tracker.occupancy, cloud, self._max_height - cloud.floor, self.robot.footprint
+                tracker.occupancy,
+                cloud,
+                self._settings.max_height - cloud.floor,
+                self.robot.footprint,
             )
         else:
             self._find_movers(cloud, returns)
@@ -133,7 +145,7 @@ class PointCloudSource(RangingSource[TimedCloud]):
         levelled, levelling = tilted.copy(), floor.levelling
         levelled[:3, :3] = levelling @ tilted[:3, :3]
         band = self._band()
-        cropped = self._cropper.crop(points, levelled, band)
+        cropped = self._cropper.crop(points, levelled, band, self.own_body)
         # The floor under the robot is neither a part of it nor an intruder.
         lowest = max(band.lowest[0], (floor.height or 0.0) + _HIGHEST_FLOOR)
         places = (inside[0] + 1j * inside[1])[(lowest < inside[2]) & (inside[2] < band.highest)]
@@ -171,7 +183,9 @@ class PointCloudSource(RangingSource[TimedCloud]):
         lowest = np.full(len(DISTANCES), max(self._min_height, -self._range))
         if self._floor.height is not None:
             lowest = np.maximum(lowest, self._floor.height + self._floor.clearance)
-        return Band(lowest, min(self._max_height, self._range), self._range, self._memory.reach)
+        return Band(
+            lowest, min(self._settings.max_height, self._range), self._range, self._memory.reach
+        )
 
     def _gather(self, returns: Points) -> Points:
         """With those of the last few clouds, if one alone leaves gaps."""

@@ -16,7 +16,7 @@ from leap_filter.sensing.messages import seconds
 from leap_filter.sensing.sonar.cone import Cone
 from leap_filter.sensing.sonar.ranger import Ranger
 from leap_filter.sensing.sonar.reading import RangeReading
-from leap_filter.sensing.source import Jump, Observation, Source
+from leap_filter.sensing.source import Jump, Observation, Refit, Source
 from leap_filter.settings import NodeSettings
 
 MOST_WAITING = 64
@@ -30,6 +30,7 @@ class RangeSource(Source[RangeReading]):
     """
 
     message_type = "sensor_msgs/Range"
+    measures_returns = True
 
     def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
         super().__init__(topic, settings.timeout_of(topic))
@@ -51,6 +52,12 @@ class RangeSource(Source[RangeReading]):
         self._flawed.clear()
         for ranger in self._rangers.values():
             ranger.trusted_at = -math.inf
+
+    def refit(self, refit: Refit) -> None:
+        self._robot, self._settings, self._observation = refit.robot, refit.settings, None
+        for ranger in self._rangers.values():
+            ranger.fit(refit.robot, refit.settings)
+            ranger.echoes.forget(refit.are_disowned(ranger.echoes.points))
 
     def restart(self, jump: Jump) -> None:
         self._observation = None

@@ -19,7 +19,8 @@ from leap_filter.sensing.messages import frame_of, seconds
 from leap_filter.sensing.own_body import CARRIED_REACH, OwnBody
 from leap_filter.sensing.repeats import Repeats
 from leap_filter.sensing.scan import Scan
-from leap_filter.sensing.source import Jump, Observation, Source
+from leap_filter.sensing.source import Jump, Observation, Refit, Source
+from leap_filter.sensing.standing_people import StandingPeople
 from leap_filter.sensing.tracking.corners import hidden_walkers
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.sensing.tracking.view import View
@@ -64,7 +65,7 @@ class RangingSource(Source[Reading]):
     def __init__(self, topic: str, robot: Robot, body: OwnBody, settings: NodeSettings) -> None:
         super().__init__(topic, settings.timeout_of(topic))
         self.robot, self.own_body = robot, body
-        self._personal_space = settings.personal_space
+        self._settings, self._people = settings, StandingPeople()
         self._tracker, self._age = Tracker(), 0.0
         self._movers: Movers | None = None
         self._hidden = NO_MOVERS
@@ -172,10 +173,21 @@ class RangingSource(Source[Reading]):
             self.robot.footprint.gaps((places - complex(x, y)) / np.exp(1j * heading)) > 0
         ]
 
+    def refit(self, refit: Refit) -> None:
+        """A subclass also tells what it has learnt of the robot, and what it remembers."""
+        self.robot, self.own_body, self._settings = refit.robot, refit.body, refit.settings
+        self._repeats.carried_reach = refit.body.reach + CARRIED_REACH
+        self._near = remembered_range(refit.robot)
+        self._observation = self._observation.without(refit.are_disowned)
+
+    def trust_again(self) -> None:
+        self._people = StandingPeople()
+
     def restart(self, jump: Jump) -> None:
         """A subclass also moves what it remembers."""
         self._tracker, self._movers, self.view = Tracker(), None, None
         self.lag_bound.restart()
+        self._people.move(jump)
         # Placed afresh by the new pose, the same reading would be off by the motion since.
         old = self._observation
         fixed = old.fixed.copy()
@@ -183,6 +195,7 @@ class RangingSource(Source[Reading]):
         self._observation = old._replace(
             fixed=fixed,
             suspects=NO_ROWS,
+            untouchable=fixed,
             walls=jump.apply(old.walls),
             possible_people=jump.apply(old.possible_people),
         )
@@ -212,9 +225,15 @@ class RangingSource(Source[Reading]):
     def observation(self, returns: Points, recalled: Points, seen: Mask) -> Observation:
         """From the reading's `returns` and the points `recalled` from before, both as placed."""
         still = ~self.moving(returns)
-        fixed = point_rows(np.concatenate([returns, recalled]))
+        points, space = np.concatenate([returns, recalled]), self._settings.personal_space
+        fixed = point_rows(points)
         result = Observation(fixed, walls=np.concatenate([returns[still], recalled]), seen=seen)
-        if not (self._personal_space and self._movers):
+        if not self._movers:
+            return result
+        people = fixed[self._people.update(self._movers.movers(self.stamp), points)]
+        people[:, 4] = space
+        result = result._replace(untouchable=people)
+        if not space:
             return result
         small = self._movers.are_small(returns)
         result = result._replace(possible_people=returns[small])
@@ -224,5 +243,5 @@ class RangingSource(Source[Reading]):
         places = returns[small & still]
         spread_out = np.unique(np.rint(places / _BYSTANDER_GRID), return_index=True)[1]
         bystanders = point_rows(places[spread_out])
-        bystanders[:, 4] = self._personal_space
+        bystanders[:, 4] = space
         return result._replace(suspects=bystanders)

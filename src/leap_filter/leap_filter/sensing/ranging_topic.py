@@ -13,7 +13,7 @@ from leap_filter.sensing.messages import frame_of
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.point_cloud import PointCloudSource
 from leap_filter.sensing.ranging import RangingSource
-from leap_filter.sensing.source import Jump, Observation, Source
+from leap_filter.sensing.source import Jump, Observation, Refit, Source
 from leap_filter.settings import NodeSettings
 
 MOST_SENSORS = 16
@@ -24,6 +24,7 @@ class RangingTopic(Source[None]):
     """Hands each message to the source of its frame, which has its own memory and time-out."""
 
     sensor_type: ClassVar[type[RangingSource[Any]]]
+    measures_returns = True
 
     def __init__(self, topic: str, robot: Robot, settings: NodeSettings) -> None:
         super().__init__(topic, settings.timeout_of(topic))
@@ -61,6 +62,11 @@ class RangingTopic(Source[None]):
         seen = merged([each.observe(frames, now) for each in self.sensors.values()])
         self.warning = "; ".join(filter(None, (each.warning for each in self.sensors.values())))
         return seen
+
+    def refit(self, refit: Refit) -> None:
+        self._robot, self._body, self._settings = refit.robot, refit.body, refit.settings
+        for each in self.sensors.values():
+            each.refit(refit)
 
     def forget(self) -> None:
         for each in self.sensors.values():

@@ -32,7 +32,7 @@ class _First(NamedTuple):
 class Repeats:
     def __init__(self, carried_reach: float) -> None:
         """What is within `carried_reach` of the robot's origin may be a part of it."""
-        self._carried_reach = carried_reach
+        self.carried_reach = carried_reach
         self._content, self._first_at = b"", ((0.0, 0.0, 0.0), 0.0)
         self._first: _First | None = None
         self.frozen_at = math.inf
@@ -53,7 +53,7 @@ class Repeats:
         first = self._first = self._first or _First(copy(view), *self._first_at)
         turn, shift = Jump.between(first.pose, pose)
         points = first.view.points
-        points = points[np.abs(points - complex(*first.pose[:2])) > self._carried_reach]
+        points = points[np.abs(points - complex(*first.pose[:2])) > self.carried_reach]
         moved = np.concatenate([turn * points + shift, (points - shift) / turn])
         if _refuted(first.view.depths, first.view.sensor, moved) >= _FEWEST_RETURNS:
             self.frozen_at = min(self.frozen_at, stamp)

@@ -62,7 +62,8 @@ def checked(
     corner = complex(half_length, half_width)
     corners[0], corners[1] = corner, -corner.conjugate()
     corners[2], corners[3] = -corner, corner.conjugate()
-    shape = Shape(corners[: 4 * (half_length > 0)], radius, length(corner), *_ROOM, *_MOVER_BOUNDS)
+    outline = corners[: 4 * (half_length > 0)], radius, length(corner)
+    shape = Shape(*outline, *_ROOM, *_MOVER_BOUNDS, corners[:0], 0.0)
     motion = starts, starts[:0], bases, paths, _HOLD
     speed, turn, _ = passing_shares(command, rows, shape, motion, ranges, False)
     return speed * command[0], speed * command[1], turn * command[2]
@@ -94,7 +95,7 @@ def _shares(states: Floats, obstacles: Floats, commands: Floats) -> Floats:
         if not math.isfinite(sum(command)):
             continue
         pose, own = (state[_POSE], state[_POSE + 1], state[_POSE + 2]), state[_BUILD:]
-        rows = fixed[:standing], fixed[:0], fixed[:0], movers[:moving]
+        rows = fixed[:standing], fixed[:0], fixed[:0], fixed[:0], movers[:moving]
         build = own[0], own[1], own[2], own[3], own[4], own[5]
         passed = checked(command, pose, build, rows, scratch)
         for axis in range(3):

@@ -275,7 +275,9 @@ def _allowance(world: Record) -> Allowance:
     low = -world.max_reverse_speed, -world.max_side_speed, -world.max_turn_rate
     high = world.max_speed, world.max_side_speed, world.max_turn_rate
     rules = _BLIND_SPEED, _DEAD_BAND, world.driver != PARKED, world.keeps_heading > 0
-    mandate = Mandate(world.authority, low, high, reach_of(world), *rules)
+    mandate = Mandate(
+        world.authority, low, high, reach_of(world), *rules, world.turning_radius, math.inf
+    )
     asked = world.asked.real, world.asked.imag, world.asked_turn
     sight = Sight(True, True, world.sees_behind > 0, True)
     return allowance(asked, _dodge(world), _pose(world), sight, True, mandate)
@@ -323,7 +325,7 @@ def _checked(
                 row[0], row[1], row[4] = point.real, point.imag, 0.0
     if not (still or moving):
         return command
-    rows = fixed[:still], fixed[:0], people[:seen], movers[:moving]
+    rows = fixed[:still], fixed[:0], fixed[:0], people[:seen], movers[:moving]
     return checked(command, _pose(world), _build(world), rows, scratch)
 
 

@@ -48,17 +48,17 @@ class CroppedCloud(NamedTuple):
 
 
 class Cropper:
-    def __init__(self, own_body: OwnBody) -> None:
-        self._own_body, self._rng = own_body, np.random.default_rng(0)
+    def __init__(self) -> None:
+        self._rng = np.random.default_rng(0)
         self._kept = np.empty((0, 3), dtype=np.float32)
         self._block = np.zeros((5, _BLOCK), dtype=np.float32)
 
-    def crop(self, cloud: Cloud, mount: Floats, band: Band) -> CroppedCloud:
+    def crop(self, cloud: Cloud, mount: Floats, band: Band, own_body: OwnBody) -> CroppedCloud:
         """`mount` takes the cloud's points to the robot's frame."""
         if len(self._kept) < len(cloud.x):
             self._kept = np.empty((len(cloud.x), 3), dtype=np.float32)
         cells = np.full((MAX_CELLS, 4), np.inf)
-        matrix, body = mount[:3].astype(np.float32), self._own_body.shape
+        matrix, body = mount[:3].astype(np.float32), own_body.shape
         kept, returns, own = _crop(
             *cloud, matrix, band.lowest, band[1:], body, self._block, self._kept, cells
         )

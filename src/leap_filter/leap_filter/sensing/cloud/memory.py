@@ -83,14 +83,9 @@ class LevelledCloud(NamedTuple):
 
 class CloudMemory:
     def __init__(self, robot: Robot) -> None:
-        self._footprint = robot.footprint
-        self._trusted = trusted_travel(robot)
-        # A table top may leave the view metres away, so all is kept that odometry can place.
-        self.reach = self._full_reach = min(self._trusted, _WIDEST_REACH)
+        self.reach = self._full_reach = 0.0
         """From the sensor. It shrinks where there is too much to remember."""
-        self._needed_reach = 2 * robot.footprint.reach + robot.stopping_distance
-        side = math.ceil(2 * self.reach / table.COLUMN) + 10
-        self._heads = np.empty((side, side), dtype=np.int32)
+        self.fit(robot)
         self._links = np.empty(_ROOM, dtype=np.int32)
         self._table, self._count = np.empty((_ROOM, table.FIELDS)), 0
         self._corner, self._time, self._floor = 0j, -math.inf, -math.inf
@@ -99,6 +94,20 @@ class CloudMemory:
         self._travel = TravelCounter()
         self._resting_pose: Floats | None = None
         self._resting_since = -math.inf
+
+    def fit(self, robot: Robot) -> None:
+        """The reach only grows, so that all that is remembered stays on the grid."""
+        self._footprint, self._trusted = robot.footprint, trusted_travel(robot)
+        self._needed_reach = 2 * robot.footprint.reach + robot.stopping_distance
+        # A table top may leave the view metres away, so all is kept that odometry can place.
+        if (reach := min(self._trusted, _WIDEST_REACH)) > self._full_reach:
+            self.reach = self._full_reach = reach
+            side = math.ceil(2 * reach / table.COLUMN) + 10
+            self._heads = np.empty((side, side), dtype=np.int32)
+
+    def forget(self, are_gone: Callable[[Points], Mask]) -> None:
+        kept = self._stixels[~are_gone(self._places)]
+        self._table[: len(kept)], self._count = kept, len(kept)
 
     @property
     def is_cramped(self) -> bool:

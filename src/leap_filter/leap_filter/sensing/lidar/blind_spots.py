@@ -12,6 +12,7 @@ from leap_filter.sensing.frames import Mount
 from leap_filter.sensing.intruders import Intruders
 from leap_filter.sensing.own_body import OwnBody
 from leap_filter.sensing.scan import Beams, Scan, whole_degrees, wide_runs
+from leap_filter.sensing.source import Refit
 
 _NARROWEST_COVER = math.radians(20)
 """So many beams that have seen out and now end within the robot are covered by something."""
@@ -43,6 +44,10 @@ class BlindSpots:
         self._has_answered, self._has_returned = np.zeros((2, 360), dtype=bool)
         self.sends_infinity, self._intruders = False, Intruders(body.reach)
         self._streaks = np.zeros(0, dtype=np.intp)
+
+    def refit(self, refit: Refit) -> None:
+        self._body = refit.body
+        self._intruders.widen(refit.body.reach, refit.known)
 
     def returns(self, beams: Beams, mount: Mount) -> Scan:
         """The scan less all returns from within the robot."""

@@ -20,7 +20,7 @@ _AROUND = 91  # In degrees. What fills half of that is a wall.
 
 class CarriedReturns:
     def __init__(self, footprint: Footprint) -> None:
-        self._reach = footprint.reach + CARRIED_REACH
+        self.reach = footprint.reach + CARRIED_REACH
         # By degree: the range that it has kept, the robot's pose since when, and for how long not.
         self._ranges, self._headings = np.full((2, 360), np.nan)
         self._places = np.zeros(360, dtype=np.complex128)
@@ -29,7 +29,7 @@ class CarriedReturns:
 
     def update(self, scan: Scan, mount: Mount, place: complex, heading: float) -> Points:
         """Their places on the robot, which is at `place`."""
-        near, ranges = scan.ranges < self._reach + abs(mount.place), np.full(360, np.nan)
+        near, ranges = scan.ranges < self.reach + abs(mount.place), np.full(360, np.nan)
         ranges[whole_degrees(scan.bearings[near])] = scan.ranges[near]
         same = np.abs(ranges - self._ranges) < _SAME_RANGE
         self._missed = np.where(same, 0, self._missed + 1)

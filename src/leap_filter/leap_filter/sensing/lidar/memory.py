@@ -62,11 +62,18 @@ _RECORD = np.dtype(
 
 class ScanMemory:
     def __init__(self, robot: Robot) -> None:
-        self._range, self._trusted = remembered_range(robot), trusted_travel(robot)
-        self._gathering_range = self._range + _GATHERING_TIME * robot.top_speed
+        self.fit(robot)
         self._records = np.zeros(0, _RECORD)
         self._travel = TravelCounter()
         self._origins: deque[complex] = deque(maxlen=_APPROACH_SCANS)
+
+    def fit(self, robot: Robot) -> None:
+        self._range, self._trusted = remembered_range(robot), trusted_travel(robot)
+        self._gathering_range = self._range + _GATHERING_TIME * robot.top_speed
+
+    def forget(self, gone: Mask) -> None:
+        """`gone` is a mask of `points`."""
+        self._records = self._records[~gone]
 
     def move(self, jump: Jump) -> None:
         self._records["place"] = jump.apply(self.points)
@@ -85,7 +92,7 @@ class ScanMemory:
 
     def forget_the_silent(self) -> None:
         """An operator has seen that what no longer answers is gone."""
-        self._records = self._records[self._records["fate"] != _SILENT]
+        self.forget(self._records["fate"] == _SILENT)
 
     def update(
         self,

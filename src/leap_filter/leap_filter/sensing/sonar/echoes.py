@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leap_filter.plane import Floats, Points, as_pairs, as_points
+from leap_filter.plane import Floats, Mask, Points, as_pairs, as_points
 from leap_filter.robot import Robot
 from leap_filter.sensing.memory_limits import (
     DEEPEST,
@@ -46,8 +46,7 @@ class Echoes:
     """
 
     def __init__(self, robot: Robot) -> None:
-        self._footprint = robot.footprint
-        self._range = remembered_range(robot)
+        self.robot = robot
         self._points = np.zeros(0, _POINT)
         self._last: _Echo | None = None
         self._trails, self._gone_since = itertools.count(), math.inf
@@ -60,6 +59,10 @@ class Echoes:
 
     def any_within(self, cone: Cone, distance: float) -> bool:
         return bool(cone.holds(self._points["place"], 0, distance + _NOISE).any())
+
+    def forget(self, gone: Mask) -> None:
+        """`gone` is a mask of `points`."""
+        self._points = self._points[~gone]
 
     def move(self, jump: Jump) -> None:
         self._points["place"][:, :2] = as_pairs(jump.apply(self.points))
@@ -100,11 +103,11 @@ class Echoes:
         # Only motion up to the moment of its loss can explain why an echo went.
         self._has_moved |= not standing and self._gone_since == math.inf
         self._points["travel"] += self._travel.to(position)
-        offsets = (self.points - position) / facing
+        offsets, reach = (self.points - position) / facing, remembered_range(self.robot)
         self._points = self._points[
-            (np.abs(offsets) < self._range)
-            & (self._footprint.gaps(offsets) > -DEEPEST)
-            & (self._points["travel"] < self._range + TRUSTED_TRAVEL)
+            (np.abs(offsets) < reach)
+            & (self.robot.footprint.gaps(offsets) > -DEEPEST)
+            & (self._points["travel"] < reach + TRUSTED_TRAVEL)
         ]
 
     def _continue_trail(self, cone: Cone, distance: float) -> int:

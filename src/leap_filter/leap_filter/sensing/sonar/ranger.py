@@ -33,9 +33,8 @@ _SHADOWED = "may have something within its min_range: back away to let it look"
 class Ranger:
     def __init__(self, robot: Robot, settings: NodeSettings, timeout: float) -> None:
         self._timeout = timeout
-        self._robot, self._own = robot, OwnBody(robot.footprint, settings.exclusion_zones)
-        self._min_height, self._max_height = settings.min_height, settings.max_height
         self.echoes = Echoes(robot)
+        self.fit(robot, settings)
         self.touching = NO_POINTS
         """Where on the outline something may be too near to measure, in the robot's frame."""
         self.seen: Mask = _BLIND
@@ -45,6 +44,11 @@ class Ranger:
         self.failing = False
         self._too_near_at, self._says_too_near = -math.inf, False
         self._position, self._facing = 0j, 1 + 0j
+
+    def fit(self, robot: Robot, settings: NodeSettings) -> None:
+        self._robot, self._own = robot, OwnBody(robot.footprint, settings.exclusion_zones)
+        self._min_height, self._max_height = settings.min_height, settings.max_height
+        self.echoes.robot = robot
 
     def hear(self, reading: RangeReading, cone: Cone, frames: Frames, stamp: float) -> None:
         """Take in a reading that was made along `cone`."""
