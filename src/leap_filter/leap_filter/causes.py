@@ -15,7 +15,7 @@ from leap_filter.obstacles import are_moving, point_rows
 from leap_filter.plane import Floats, as_points
 from leap_filter.polygon import simple_polygon
 from leap_filter.robot import Robot, clipped, limited
-from leap_filter.safety.authority import Allowance, Mandate
+from leap_filter.safety.authority import BRAKE, Allowance, Mandate
 from leap_filter.safety.braking import NO_OBJECTION, Objection
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_ROWS, Snapshot
@@ -67,7 +67,7 @@ def limit_on(asked: Command, allowed: Allowance, mandate: Mandate) -> Cause:
     """The limit that has made `allowed.asked` of the driver's command."""
     if math.hypot(*allowed.asked[:2]) > mandate.speed_limit - 1e-9:
         return Cause(_SLOW_ZONE, "speed_limit_topic")
-    within = limited(asked, mandate.low, mandate.high, allowed.keeps_path)
+    within = limited(asked, mandate.low, mandate.high, mandate.authority == BRAKE)
     if allowed.asked[:2] != within[:2]:
         return Cause(_BLIND, "max_blind_speed")
     if allowed.asked != within:

@@ -4,15 +4,16 @@ They look further ahead than the braking check and keep more room, so it seldom 
 They promise nothing themselves: each is a tangent, true only near the command that it was made for.
 """
 
+import cmath
 import math
 
 import numpy as np
 
 from leap_filter.filtering.qp import Vector
-from leap_filter.footprint import gap_and_normal, length
+from leap_filter.footprint import Footprint, gap_and_normal, length
 from leap_filter.jit import jit
 from leap_filter.obstacles import are_moving, point_rows
-from leap_filter.plane import Floats, Points
+from leap_filter.plane import Floats, Points, as_points
 from leap_filter.robot import Robot
 from leap_filter.safety.braking import GENTLE
 from leap_filter.safety.clearance import MARGIN_GROWTH
@@ -25,13 +26,15 @@ MOST_ROWS = _MOMENTS * _QUARTERS
 
 _PREVIEW = 0.35  # Seconds beyond those that a stop takes.
 _WIDEST_TURN = 1.0  # Further round than this, in radians, a tangent says nothing.
-_EXTRA_ROOM = 0.02
+_EXTRA_ROOM = 0.02  # In metres beyond the margin, so that noise seldom makes the check brake.
+_PLAY = 0.015  # In metres: what the rows leave free to each side in a passage, for a lidar's noise.
 _RELEVANT = 0.3  # What passes further off than this, in metres, gets no row.
 _SOFTNESS = 0.015  # Returns within about this of the nearest share in its row, against noise.
 _SPACING = 0.03  # A return this near the one before adds only time, in metres.
 _MOST_PEOPLE, _SURROUNDINGS = 3, 2.5  # More small things within so many metres are clutter.
 _APART = 0.3  # In metres: two legs are nearer together than this, and two things are not.
 _ROUNDING = 1e-6
+_DOCKING_STEP = 0.04  # In metres: less than a contact zone is deep.
 _OVERLAP = 0.3  # The arc is followed until a point is this share of the robot's reach deep in it.
 
 
@@ -39,12 +42,7 @@ def sliding_rows(
     robot: Robot, margin: float, personal_space: float, snapshot: Snapshot, command: Vector
 ) -> list[Vector]:
     """Rows `[*gain, least_rate]`, which a command of zero always meets."""
-    forward, left, turn = command
-    footprint = robot.footprint
-    braking = math.hypot(forward, left) / robot.max_decel
-    if footprint.swing:
-        braking = max(braking, abs(turn) / robot.max_turn_accel)
-    horizon = robot.command_delay + _PREVIEW + braking / (2 * GENTLE)
+    (forward, left, turn), footprint = command, robot.footprint
     rows: list[Vector] = _rows(
         (snapshot.fixed, snapshot.fence, point_rows(_people(snapshot))),
         snapshot.discs[are_moving(snapshot.discs)],
@@ -52,10 +50,38 @@ def sliding_rows(
         (footprint.corners, footprint.radius, footprint.reach),
         complex(forward, left),
         turn,
-        min(horizon, _WIDEST_TURN / (abs(turn) + 1e-9)),
+        _horizon(robot, command),
         (margin + _EXTRA_ROOM, personal_space),
     ).tolist()
     return rows
+
+
+def is_docking(robot: Robot, zone: Footprint, snapshot: Snapshot, command: Vector) -> bool:
+    """Whether the command brings something into the contact zone, where it is meant to go.
+
+    It looks as far as the rows do, so that they never turn the robot from a dock.
+    """
+    velocity, turn = complex(*command[:2]), command[2]
+    if not (speed := abs(velocity)):
+        return False
+    travel = speed * _horizon(robot, command) + _RELEVANT
+    x, y, heading = snapshot.pose
+    points = (as_points(snapshot.fixed) - complex(x, y)) * cmath.rect(1, -heading)
+    points = points[np.abs(points) < zone.reach + travel]
+    steps = np.arange(0, travel, _DOCKING_STEP)
+    angles = np.clip(steps * turn / speed, -_WIDEST_TURN, _WIDEST_TURN)[:, None]
+    places = steps[:, None] * velocity / speed * np.exp(0.5j * angles)
+    return bool((zone.gaps((points - places) * np.exp(-1j * angles)) <= 0).any())
+
+
+def _horizon(robot: Robot, command: Vector) -> float:
+    """How many seconds the rows look ahead."""
+    forward, left, turn = command
+    braking = math.hypot(forward, left) / robot.max_decel
+    if robot.footprint.swing:
+        braking = max(braking, abs(turn) / robot.max_turn_accel)
+    horizon = robot.command_delay + _PREVIEW + braking / (2 * GENTLE)
+    return min(horizon, _WIDEST_TURN / (abs(turn) + 1e-9))
 
 
 def _people(snapshot: Snapshot) -> Points:
@@ -99,7 +125,7 @@ def _gap(
 
 
 @jit()
-def _leeway(places: Points, quarter: int, shape: tuple[Points, float, float], room: float) -> float:
+def _leeway(places: Points, quarter: int, shape: tuple[Points, float, float]) -> float:
     """Half of what the narrowest passage beside a quarter's nearest place has to spare."""
     half_width, leeway = shape[1], math.inf
     for corner in shape[0]:
@@ -107,7 +133,7 @@ def _leeway(places: Points, quarter: int, shape: tuple[Points, float, float], ro
     for across in (quarter ^ 1, quarter ^ 3):
         half_passage = length(places[across] - places[quarter]) / 2
         if places[across] and half_passage > half_width:
-            leeway = min(leeway, max(half_passage - half_width - room, 0.0))
+            leeway = min(leeway, half_passage - half_width)
     return leeway
 
 
@@ -172,10 +198,14 @@ def _tangents(
         if sums[quarter, 4] and not same_wall:
             by_forward, by_left, by_turn, closed = sums[quarter, :4] / sums[quarter, 4]
             spent = by_forward * speed.real + by_left * speed.imag + by_turn * turn
-            space = min(room[1], _leeway(places, quarter, shape, room[0]))
+            # Rows on both sides that each wanted all their room would close a narrow passage.
+            leeway = _leeway(places, quarter, shape)
+            space, usable = min(room[1], max(leeway - room[0], 0.0)), max(leeway - _PLAY, 0.0)
+            kept = min(room[0], usable)
+            grown = growth * min((usable - kept) / (length(growth * speed) + 1e-9), 1.0)
             gap = min(least[quarter], to_person[quarter] - space)
-            spare = max(gap - closed + spent - room[0], _ROUNDING)
-            rows[used] = -by_forward - growth.real, -by_left - growth.imag, -by_turn, -spare
+            spare = max(gap - closed + spent - kept, _ROUNDING)
+            rows[used] = -by_forward - grown.real, -by_left - grown.imag, -by_turn, -spare
             used += 1
     return used
 

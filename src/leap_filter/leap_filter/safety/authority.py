@@ -95,13 +95,17 @@ def allowance(
     least = _toward(low[0], sight.behind, blind), _toward(low[1], sight.right, blind), low[2]
     ahead = _toward(high[0], sight.ahead or faces_ahead, blind)
     most = ahead, _toward(high[1], sight.left, blind), high[2]
-    radius, limit = mandate.turning_radius, mandate.speed_limit
+    radius, limit, band = mandate.turning_radius, mandate.speed_limit, mandate.dead_band
     asked = _no_faster(followable(limited(command, least, most, keeps_path), radius), limit)
     forward, left, _ = asked
     speed = math.hypot(forward, left)
-    goes_nowhere = is_resting(asked[:2], low[:2], high[:2], mandate.dead_band)
-    turns = not is_resting(asked[2:], low[2:], high[2:], mandate.dead_band)
+    goes_nowhere = is_resting(asked[:2], low[:2], high[:2], band)
+    turns = not is_resting(asked[2:], low[2:], high[2:], band)
     holds = goes_nowhere and not turns and mandate.holds_at_rest
+
+    # Who backs up straight, as a recovery or an undocking does, has chosen that line.
+    backs_up = forward < 0 and not turns and is_resting(asked[1:2], low[1:2], high[1:2], band)
+    keeps_path |= backs_up and not goes_nowhere and authority != EVADE
 
     if keeps_path or holds or (goes_nowhere and authority != EVADE):
         least, most = _box(asked, 0.0, 0.0, 0.0, 0.0, sight)

@@ -122,7 +122,8 @@ class PointCloudSource(RangingSource[TimedCloud]):
         pressed = self._pressed(cloud)
         self.warning = silence or self._doubt(pressed)
         recalled = np.concatenate([memory.recall(cloud, self.moving), pressed, tops])
-        seen = self.observation(returns, recalled, view.guarded & (not len(self._silence.barred)))
+        watched = view.guarded & (not len(self._silence.barred))
+        seen = self.observation(returns, recalled, recalled, watched, cloud.position)
         # A cloud that holds only obstacles may never show where its sensor looks.
         unknown = not view.in_view.any()
         return seen._replace(

@@ -24,6 +24,7 @@ from leap_filter.sensing.standing_people import StandingPeople
 from leap_filter.sensing.tracking.corners import hidden_walkers
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.sensing.tracking.view import View
+from leap_filter.sensing.wall_ends import WallEnds
 from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import AGE, AGILITY, DOUBTFUL, NO_MOVERS, NO_POINTS, NO_ROWS, mover_rows
 
@@ -65,7 +66,7 @@ class RangingSource(Source[Reading]):
     def __init__(self, topic: str, robot: Robot, body: OwnBody, settings: NodeSettings) -> None:
         super().__init__(topic, settings.timeout_of(topic))
         self.robot, self.own_body = robot, body
-        self._settings, self._people = settings, StandingPeople()
+        self._settings, self._people, self._wall_ends = settings, StandingPeople(), WallEnds()
         self._tracker, self._age = Tracker(), 0.0
         self._movers: Movers | None = None
         self._hidden = NO_MOVERS
@@ -188,6 +189,7 @@ class RangingSource(Source[Reading]):
         self._tracker, self._movers, self.view = Tracker(), None, None
         self.lag_bound.restart()
         self._people.move(jump)
+        self._wall_ends.move(jump)
         # Placed afresh by the new pose, the same reading would be off by the motion since.
         old = self._observation
         fixed = old.fixed.copy()
@@ -222,8 +224,13 @@ class RangingSource(Source[Reading]):
         discs = self._movers.discs(self.stamp) if self._movers else NO_ROWS
         return ~are_outside(np.ascontiguousarray(points), discs)
 
-    def observation(self, returns: Points, recalled: Points, seen: Mask) -> Observation:
-        """From the reading's `returns` and the points `recalled` from before, both as placed."""
+    def observation(
+        self, returns: Points, recalled: Points, walls: Points, seen: Mask, position: complex
+    ) -> Observation:
+        """From the reading's `returns` and the points `recalled` from before, both as placed.
+
+        `walls` are all the remembered points that may be of one. The robot is at `position`.
+        """
         still = ~self.moving(returns)
         points, space = np.concatenate([returns, recalled]), self._settings.personal_space
         fixed = point_rows(points)
@@ -235,7 +242,11 @@ class RangingSource(Source[Reading]):
         result = result._replace(untouchable=people)
         if not space:
             return result
-        small = self._movers.are_small(returns)
+        small = self._movers.are_small(returns).copy()
+        known, reach = np.concatenate([returns[still], walls]), self.robot.footprint.reach
+        small[small & still] = ~self._wall_ends.update(
+            returns[small & still], known, position, reach
+        )
         result = result._replace(possible_people=returns[small])
         if not self._company:
             return result

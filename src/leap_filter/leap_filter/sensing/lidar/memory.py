@@ -84,6 +84,11 @@ class ScanMemory:
     def points(self) -> Points:
         return np.ascontiguousarray(self._records["place"])
 
+    @property
+    def walls(self) -> Points:
+        """The points of what was wider than a few people when it was last seen."""
+        return np.asarray(self._records["place"][~self._records["small"]])
+
     def silent_since(self, time: float) -> Points:
         """What has not answered since then, and is kept only because silence proves nothing."""
         old = self._records
@@ -191,7 +196,8 @@ def _fates(
         for ray in range(middle - half, middle + half + 1):
             depth, aside = depths[ray % RAYS], abs(ray - middle)
             silent |= depth == math.inf and aside * RAY * distance < _PLACE_ERROR
-            hidden |= too_near and not distance + _SAME_SURFACE <= depth < math.inf
+            # Some drivers give range_min for all that is nearer, which is as good as silence.
+            hidden |= too_near and not range_min + _PLACE_ERROR < depth < math.inf
             if abs(depth - distance) < _SAME_SURFACE:
                 # A mover is not remembered, so it stands in for nothing.
                 hidden |= not still[owners[ray % RAYS]]
@@ -205,7 +211,9 @@ def _fates(
             fates[index] = _SILENT if silent else _PASSED
         # One noisy return of something thin would let the robot creep in, scan by scan. The edge of
         # a patch that has stopped answering would likewise eat the wall away.
-        elif matches < _THIN_SHARE * (2 * half + 1) or depths[middle % RAYS] == math.inf:
+        elif (
+            too_near or matches < _THIN_SHARE * (2 * half + 1) or depths[middle % RAYS] == math.inf
+        ):
             fates[index] = _BESIDE
         else:
             fates[index] = _REPLACED
