@@ -60,8 +60,9 @@ def test_a_large_robot_clears_an_overtaker_whom_it_sees_five_metres_behind():
 @pytest.mark.parametrize(("side", "sign"), [("right", -1), ("left", 1)])
 @pytest.mark.parametrize("sense", [1, -1], ids=["forward", "backward"])
 def test_it_passes_someone_head_on_by_the_side_that_is_named(robot, side, sign, sense):
-    bench, speed = bench_for(robot, passing_side=side), 0.45 if sense > 0 else -0.3
-    poses, gap = meet(bench, (speed, 0, 0), [(7.0 * sense, 0, -0.9 * sense, 0)], seconds=7)
+    bench = bench_for(robot, passing_side=side, dead_band=0)
+    asked = (0.45, 0, 0) if sense > 0 else (-0.3, 0, 1e-4)  # A straight back-up keeps its line.
+    poses, gap = meet(bench, asked, [(7.0 * sense, 0, -0.9 * sense, 0)], seconds=7)
     assert gap > 0
     assert sign * sense * max(poses[:, 1], key=abs) > 0.3
 

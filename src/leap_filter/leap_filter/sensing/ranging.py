@@ -244,14 +244,15 @@ class RangingSource(Source[Reading]):
             return result
         small = self._movers.are_small(returns).copy()
         known, reach = np.concatenate([returns[still], walls]), self.robot.footprint.reach
-        small[small & still] = ~self._wall_ends.update(
-            returns[small & still], known, position, reach
+        standing = small & still
+        small[standing] = ~self._wall_ends.update(
+            returns[standing], known, recalled, position, reach
         )
         result = result._replace(possible_people=returns[small])
         if not self._company:
             return result
         # Where people walk, whoever stands may take a step.
-        places = returns[small & still]
+        places = returns[small & standing]
         spread_out = np.unique(np.rint(places / _BYSTANDER_GRID), return_index=True)[1]
         bystanders = point_rows(places[spread_out])
         bystanders[:, 4] = space

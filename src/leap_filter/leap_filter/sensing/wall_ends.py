@@ -21,9 +21,12 @@ class WallEnds:
     def move(self, jump: Jump) -> None:
         self._walls = jump.apply(self._walls)
 
-    def update(self, small: Points, known: Points, position: complex, reach: float) -> Mask:
+    def update(
+        self, small: Points, known: Points, recalled: Points, position: complex, reach: float
+    ) -> Mask:
         """Which `small` returns join up with `known` points into something wider than people.
 
+        Other `recalled` points, which may be a walker's trail, only keep a wall that was found.
         The robot is at `position`, and its outline within `reach` of that.
         """
         distances, are_ends = np.abs(known - position), np.abs(small - position) < reach + _NEAR
@@ -39,7 +42,9 @@ class WallEnds:
         filled = np.zeros((int(2 * window / _CELL) + 2,) * 2, dtype=bool)
         filled[cells_of(known[distances < window])] = True
         walls = cells_of(self._walls[np.abs(self._walls - position) < window])
-        filled[walls] = ndimage.maximum_filter(filled, 2 * _SUPPORT + 1)[walls]
+        support = filled.copy()
+        support[cells_of(recalled[np.abs(recalled - position) < window])] = True
+        filled[walls] = ndimage.maximum_filter(support, 2 * _SUPPORT + 1)[walls]
         labels = ndimage.label(filled, np.ones((3, 3)))[0]
         spans = [
             (x.stop - x.start - 1, y.stop - y.start - 1) for x, y in ndimage.find_objects(labels)

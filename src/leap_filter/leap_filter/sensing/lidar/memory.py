@@ -38,6 +38,7 @@ _STAYS, _MAY_LEAVE, _HAS_LEFT = 0.0, 0.5, 1.0
 
 _SAME_SURFACE = 0.05  # In metres: a lidar's noise, and the odometry's between two scans.
 _PLACE_ERROR = 0.02  # In metres: any beam that passes this near a point may be the one to meet it.
+_ROUNDING = 0.002  # In metres: drivers count in millimetres, and in single precision.
 _THIN_SHARE = 0.3  # Of the beams that pass within _SAME_SURFACE. What stops fewer is thin.
 _NEAR_WINDOW = math.radians(10)  # How far the pose's error turns a point within range_min.
 _GRID = 0.01  # In metres: half the default margin.
@@ -197,7 +198,7 @@ def _fates(
             depth, aside = depths[ray % RAYS], abs(ray - middle)
             silent |= depth == math.inf and aside * RAY * distance < _PLACE_ERROR
             # Some drivers give range_min for all that is nearer, which is as good as silence.
-            hidden |= too_near and not range_min + _PLACE_ERROR < depth < math.inf
+            hidden |= too_near and not range_min + _ROUNDING < depth < math.inf
             if abs(depth - distance) < _SAME_SURFACE:
                 # A mover is not remembered, so it stands in for nothing.
                 hidden |= not still[owners[ray % RAYS]]
@@ -211,9 +212,7 @@ def _fates(
             fates[index] = _SILENT if silent else _PASSED
         # One noisy return of something thin would let the robot creep in, scan by scan. The edge of
         # a patch that has stopped answering would likewise eat the wall away.
-        elif (
-            too_near or matches < _THIN_SHARE * (2 * half + 1) or depths[middle % RAYS] == math.inf
-        ):
+        elif matches < _THIN_SHARE * (2 * half + 1) or depths[middle % RAYS] == math.inf:
             fates[index] = _BESIDE
         else:
             fates[index] = _REPLACED
