@@ -126,7 +126,7 @@ class LaserScanSource(RangingSource[Beams]):
         self.warning = self._warning(beams, sectors, silent, carried)
 
         seen = (watched & ~failed)[raw.cells_toward(_DEGREES - mount.yaw)]
-        observation = self.observation(view.points, recalled, self._memory.walls, seen, position)
+        observation = self.observation(view.points, recalled, self._memory.points, seen, position)
         # Without +inf, a corridor that outruns the lidar's range looks just like a masked sector.
         in_view = (
             working if self._blind_spots.sends_infinity or raw.in_view is None else raw.in_view

@@ -225,11 +225,11 @@ class RangingSource(Source[Reading]):
         return ~are_outside(np.ascontiguousarray(points), discs)
 
     def observation(
-        self, returns: Points, recalled: Points, walls: Points, seen: Mask, position: complex
+        self, returns: Points, recalled: Points, remembered: Points, seen: Mask, position: complex
     ) -> Observation:
         """From the reading's `returns` and the points `recalled` from before, both as placed.
 
-        `walls` are all the remembered points that may be of one. The robot is at `position`.
+        Those are the near ones of all that is `remembered`. The robot is at `position`.
         """
         still = ~self.moving(returns)
         points, space = np.concatenate([returns, recalled]), self._settings.personal_space
@@ -243,16 +243,13 @@ class RangingSource(Source[Reading]):
         if not space:
             return result
         small = self._movers.are_small(returns).copy()
-        known, reach = np.concatenate([returns[still], walls]), self.robot.footprint.reach
-        standing = small & still
-        small[standing] = ~self._wall_ends.update(
-            returns[standing], known, recalled, position, reach
-        )
+        outline = position, self.robot.footprint.reach
+        small[still] &= ~self._wall_ends.update(returns[still], small[still], remembered, *outline)
         result = result._replace(possible_people=returns[small])
         if not self._company:
             return result
         # Where people walk, whoever stands may take a step.
-        places = returns[small & standing]
+        places = returns[small & still]
         spread_out = np.unique(np.rint(places / _BYSTANDER_GRID), return_index=True)[1]
         bystanders = point_rows(places[spread_out])
         bystanders[:, 4] = space

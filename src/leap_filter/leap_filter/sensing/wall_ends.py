@@ -14,42 +14,45 @@ _SUPPORT = 3  # In cells. A wall that is seen edge-on leaves gaps of up to twice
 
 
 class WallEnds:
+    """One scan leaves gaps in a wall, so the cells of wide things add up as the robot comes near."""
+
     def __init__(self) -> None:
-        self._walls = NO_POINTS
-        """The middles of the cells near the robot that have been found to be of a wall."""
+        self._cells = NO_POINTS
+        """Their middles, in cells from the odometry's origin."""
 
     def move(self, jump: Jump) -> None:
-        self._walls = jump.apply(self._walls)
+        self._cells = np.rint(jump.apply(_CELL * self._cells) / _CELL)
 
     def update(
-        self, small: Points, known: Points, recalled: Points, position: complex, reach: float
+        self, returns: Points, small: Mask, remembered: Points, position: complex, reach: float
     ) -> Mask:
-        """Which `small` returns join up with `known` points into something wider than people.
+        """Which of the `small` among the standing `returns` are joined to something wider.
 
-        Other `recalled` points, which may be a walker's trail, only keep a wall that was found.
-        The robot is at `position`, and its outline within `reach` of that.
+        A cell counts only while a return or a `remembered` point shows that its thing is still
+        there. The robot is at `position`, and its outline within `reach` of that.
         """
-        distances, are_ends = np.abs(known - position), np.abs(small - position) < reach + _NEAR
-        if not (distances < reach + _NEAR).any():
-            self._walls = NO_POINTS
-            return np.zeros(len(small), dtype=bool)
-        window = reach + _NEAR + WIDEST_MOVER
-        corner = np.floor(as_pairs(np.array(position)) / _CELL - window / _CELL)
+        radius, middle = int((reach + _NEAR + WIDEST_MOVER) / _CELL), np.rint(position / _CELL)
 
-        def cells_of(points: Points) -> tuple[np.ndarray, ...]:
-            return tuple((np.floor(as_pairs(points) / _CELL) - corner).astype(np.intp).T)
+        def near(cells: Points) -> Points:
+            return cells[np.abs(cells - middle) < radius]
 
-        filled = np.zeros((int(2 * window / _CELL) + 2,) * 2, dtype=bool)
-        filled[cells_of(known[distances < window])] = True
-        walls = cells_of(self._walls[np.abs(self._walls - position) < window])
+        def index(cells: Points) -> tuple[np.ndarray, ...]:
+            return tuple(as_pairs(cells - middle).astype(np.intp).T + radius)
+
+        seen = np.rint(returns / _CELL)
+        self._cells = np.unique(near(np.concatenate([self._cells, seen[~small]])))
+        are_ends = small & (np.abs(returns - position) < reach + _NEAR)
+        if not are_ends.any():
+            return are_ends
+        filled = np.zeros((2 * radius + 1,) * 2, dtype=bool)
+        filled[index(near(seen))] = True
         support = filled.copy()
-        support[cells_of(recalled[np.abs(recalled - position) < window])] = True
-        filled[walls] = ndimage.maximum_filter(support, 2 * _SUPPORT + 1)[walls]
+        support[index(near(np.rint(remembered / _CELL)))] = True
+        is_supported = ndimage.maximum_filter(support, 2 * _SUPPORT + 1)
+        self._cells = self._cells[is_supported[index(self._cells)]]
+        filled[index(self._cells)] = True
         labels = ndimage.label(filled, np.ones((3, 3)))[0]
-        spans = [
-            (x.stop - x.start - 1, y.stop - y.start - 1) for x, y in ndimage.find_objects(labels)
-        ]
-        is_wall = np.append(False, _CELL * np.hypot(*np.transpose(spans)) > WIDEST_MOVER)[labels]
-        self._walls = _CELL * (np.argwhere(is_wall) + corner + 0.5) @ np.array([1, 1j])
-        are_ends[are_ends] = is_wall[cells_of(small[are_ends])]
+        spans = [(x.stop - x.start, y.stop - y.start) for x, y in ndimage.find_objects(labels)]
+        is_wide = _CELL * np.hypot(*np.transpose(spans) - 1) > WIDEST_MOVER
+        are_ends[are_ends] = is_wide[labels[index(seen[are_ends])] - 1]
         return are_ends

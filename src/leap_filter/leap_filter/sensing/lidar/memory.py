@@ -85,11 +85,6 @@ class ScanMemory:
     def points(self) -> Points:
         return np.ascontiguousarray(self._records["place"])
 
-    @property
-    def walls(self) -> Points:
-        """The points of what was wider than a few people when it was last seen."""
-        return np.asarray(self._records["place"][~self._records["small"]])
-
     def silent_since(self, time: float) -> Points:
         """What has not answered since then, and is kept only because silence proves nothing."""
         old = self._records

@@ -41,7 +41,7 @@ def follower(robot: Robot, layout: Layout) -> Driver:
             math.sqrt(robot.max_decel * distance),
             2 * robot.max_turn_rate * distance,
         )
-        return speed * max(math.cos(error), 0.0), 0.0, _turn_rate(robot, error)
+        return speed * max(math.cos(error), 0.0), 0.0, turn_rate(robot, error)
 
     return drive
 
@@ -65,7 +65,7 @@ def rammer(robot: Robot, layout: Layout, sees_behind: bool = True) -> Driver:
         elif index == 1 and robot.max_side_speed:
             velocity = 1j * robot.max_side_speed
         error = cmath.phase(_seen_from(pose, target) / velocity)
-        return velocity.real, velocity.imag, _turn_rate(robot, error)
+        return velocity.real, velocity.imag, turn_rate(robot, error)
 
     return drive
 
@@ -74,7 +74,7 @@ def _seen_from(pose: Pose, point: complex) -> complex:
     return (point - pose.position) * cmath.rect(1, -pose.heading)
 
 
-def _turn_rate(robot: Robot, error: float) -> float:
+def turn_rate(robot: Robot, error: float) -> float:
     """In proportion to the heading's error, but no faster than the robot can stop turning."""
     gain = HEADING_GAIN / max(1.0, 2 * HEADING_GAIN * robot.command_delay)
     stoppable = math.sqrt(robot.max_turn_accel * abs(error))

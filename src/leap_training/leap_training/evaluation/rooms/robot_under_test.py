@@ -38,6 +38,10 @@ _LEFT_OUT = (
     "empty_scan",
     "command_timeout",
     "enable_stamped_cmd_vel",
+    "disabled_sources",
+    "footprint_topic",
+    "profile",
+    "profiles",
 )
 _INSTANT = 1e3
 _LONGEST_BRACKET = 0.3
@@ -77,12 +81,17 @@ class RobotUnderTest:
             given | {"scan_topics": given.get("scan_topics") or ["scan"]}
         )
         settings, robot = guard.settings, guard.robot
+        if settings.profile:
+            under_it = guard.given.under(settings.profile).model_dump(exclude_unset=True)
+            given = under_it | {"scan_topics": guard.given.scan_topics * ("scan_topics" in given)}
         lidar = Lidar.for_robot(robot, _mount(settings, robot))
         if model:
             lidar = replace(lidar_model(model), mount=lidar.mount)
         sources = [name for name in given if name.endswith("_topics")]
         dropped = {*sources, *_LEFT_OUT, *filter_parameters(lidar)}
-        kept = {name: value for name, value in given.items() if name not in dropped}
+        kept = {
+            name: value for name, value in given.items() if name.partition(".")[0] not in dropped
+        }
         topics = [topic for name in sources if given[name] for topic in getattr(settings, name)]
         changes = _changes(given, topics, lidar) + _habits(model)
         return cls(kept, Method.copy_of(settings.certificate), robot, 0.5, lidar, changes)
