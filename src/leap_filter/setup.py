@@ -36,6 +36,7 @@ setup(
         ],
         "leap.commands": [
             "demo = leap_filter.commands.demo:demo",
+            "import = leap_filter.commands.nav2_import:nav2_import",
             "node = leap_filter.commands.node:node",
             "replay = leap_filter.commands.replay:replay",
         ],

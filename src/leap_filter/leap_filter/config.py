@@ -109,17 +109,7 @@ def _as_meant(value: object, choices: Mapping[str, object]) -> object:
 
 
 class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        # PyYAML would silently keep the last of two equal keys.
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"the key '{key.value}' appears twice", problem_mark=key.start_mark
-                    )
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
+    """Reads numbers as people mean them."""
 
 
 # YAML 1.1 takes 1e-3 for text.
@@ -141,6 +131,20 @@ def _decimal(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | str:
 _Loader.add_constructor("tag:yaml.org,2002:int", _decimal)
 
 
+class _UniqueKeyLoader(_Loader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        # PyYAML would silently keep the last of two equal keys.
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key '{key.value}' appears twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
 def read_text(path: Path) -> str:
     """Decode a file as UTF-8, or as the UTF-16 or UTF-32 that its first bytes show."""
     try:
@@ -159,11 +163,11 @@ def read_text(path: Path) -> str:
         ) from error
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """Parse a YAML file whose top level is a mapping."""
+def read_yaml(path: Path, allow_repeats: bool = False) -> dict[str, Any]:
+    """Parse a YAML mapping. With `allow_repeats`, the last of two equal keys counts."""
     text = plain_yaml(read_text(path))
     try:
-        content = yaml.load(text, Loader=_Loader)
+        content = yaml.load(text, Loader=_Loader if allow_repeats else _UniqueKeyLoader)
     except yaml.MarkedYAMLError as error:
         raise ConfigError(f"{path}{_syntax_fault(error, text)}.") from error
     except yaml.reader.ReaderError as error:
