@@ -395,3 +395,40 @@ def test_the_launch_file_lists_the_robots_for_a_wrong_name():
     )
     assert ended.returncode == 1
     assert ", ".join(robot_names()) in ended.stdout + ended.stderr
+
+
+NAV2_LAUNCH = """\
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+RELAY = '''
+import rclpy
+from geometry_msgs.msg import Twist
+rclpy.init()
+node = rclpy.create_node("relay")
+node.create_subscription(Twist, "nav", node.create_publisher(Twist, "cmd_vel", 1).publish, 1)
+rclpy.spin(node)
+'''
+
+def generate_launch_description():
+    relay = Node(
+        executable={python!r},
+        arguments=["-c", RELAY],
+        name=LaunchConfiguration("params_file"),  # The filter's own would be no name.
+        namespace=LaunchConfiguration("space"),
+    )
+    return LaunchDescription([DeclareLaunchArgument("params_file", default_value="last"), relay])
+"""
+
+
+@needs_launch
+def test_the_launch_file_starts_nav2_with_its_commands_sent_to_the_filter(rig, tmp_path):
+    (file := tmp_path / "nav2.launch.py").write_text(NAV2_LAUNCH.format(python=sys.executable))
+    nav2 = f"nav2:={file} space:={rig.namespace}", "nav2_outputs:=last:cmd_vel"
+    with running([*LAUNCH, f"namespace:={rig.namespace}", "shadow:=true", *nav2]):
+        peer = rig.peer()
+        peer.feeds["nav"] = peer.feeds.pop("cmd_vel_in")
+        peer.until(lambda: CRUISE in peer.sent())
+        assert peer.node.count_publishers("cmd_vel") == 0

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from leap_filter.errors import ConfigError
 from leap_filter.nav2_import.nav2_config import CONTROLLER, Nav2Config, origin
@@ -31,6 +31,7 @@ class _Key(NamedTuple):
 
 _OMNI = "motion_model", "DiffDrive", "Omni"
 _ACKERMANN = "motion_model", "DiffDrive", "Ackermann"
+_MODELS = Literal["DiffDrive", "Omni", "Ackermann"]  # A misspelt one must not pass for the first.
 _ROTATES = "use_rotate_to_heading", True, True
 _KEYS = {
     "DWBLocalPlanner": (
@@ -98,7 +99,7 @@ def controller_figures(nav2: Nav2Config) -> Iterator[tuple[str, Figure]]:
     """Every figure above zero that a controller gives, with the filter's name for it."""
     for name, plugin in _plugins(nav2):
         if plugin not in _KEYS:
-            nav2.warnings.append(f"The controller {name}, a {plugin}, is unknown and was not read.")
+            nav2.warnings.append(f"The controller {name} ({plugin}) is unknown and was not read.")
         if nav2.get(CONTROLLER, f"{name}.cmd_angle_instead_rotvel", bool):
             raise ConfigError(
                 f"{name}.cmd_angle_instead_rotvel puts a steering angle in angular.z, where the "
@@ -107,7 +108,8 @@ def controller_figures(nav2: Nav2Config) -> Iterator[tuple[str, Figure]]:
         for key in _KEYS.get(plugin, ()):
             if key.only_if:
                 switch, default, needed = key.only_if
-                if nav2.get(CONTROLLER, f"{name}.{switch}", type(needed), default) != needed:
+                kind = bool if isinstance(needed, bool) else _MODELS
+                if nav2.get(CONTROLLER, f"{name}.{switch}", kind, default) != needed:
                     continue
             where = origin(CONTROLLER, f"{name}.{key.name}")
             if (value := nav2.get(CONTROLLER, f"{name}.{key.name}", Number)) is None:

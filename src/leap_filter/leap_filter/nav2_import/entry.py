@@ -2,6 +2,11 @@
 
 from typing import NamedTuple
 
+from leap_filter.settings import NodeSettings
+
+DEFAULTS = NodeSettings.model_validate({})
+"""What the filter does where the file has no line."""
+
 
 class Entry(NamedTuple):
     basis: str

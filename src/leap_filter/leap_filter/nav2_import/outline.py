@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from leap_filter.errors import ConfigError
-from leap_filter.nav2_import.entry import Entry
+from leap_filter.nav2_import.entry import DEFAULTS, Entry
 from leap_filter.nav2_import.nav2_config import GLOBAL_COSTMAP, LOCAL_COSTMAP, Nav2Config, origin
 from leap_filter.plane import Points, as_pairs
 from leap_filter.polygon import simple_polygon
-from leap_filter.settings import Length, NodeSettings, Number, Outline
+from leap_filter.settings import Length, Number, Outline
 
 _CIRCLE_SIDES = 16  # Such a polygon round a circle is at most 2% wider than the circle.
 _DECIMALS = 6  # Micrometres, which hides only the floats' own noise.
@@ -42,7 +42,7 @@ def outline(nav2: Nav2Config) -> Iterator[Entry]:
         _written(chosen),
     )
     padding = nav2.get(LOCAL_COSTMAP, "footprint_padding", Number, 0.0)
-    if padding > NodeSettings().margin:
+    if padding > DEFAULTS.margin:
         yield Entry("From local_costmap.footprint_padding.", "margin", padding)
 
 

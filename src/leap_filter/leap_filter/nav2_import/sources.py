@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from leap_filter.nav2_import.controllers import Figure
-from leap_filter.nav2_import.entry import Entry
+from leap_filter.nav2_import.entry import DEFAULTS, Entry
 from leap_filter.nav2_import.nav2_config import (
     GLOBAL_COSTMAP,
     LOCAL_COSTMAP,
@@ -14,7 +14,7 @@ from leap_filter.nav2_import.nav2_config import (
     origin,
 )
 from leap_filter.replay.text import listed
-from leap_filter.settings import NodeSettings, Number
+from leap_filter.settings import Number
 
 _KINDS = {
     **{"scan": "scan_topics", "pointcloud": "cloud_topics", "range": "range_topics"},
@@ -128,20 +128,19 @@ def _heights(clouds: list[_Source]) -> Iterator[Entry]:
     # The child frame is never below the floor, so a top measured from the floor can only rise.
     top, basis = max(cloud.heights[1] for cloud in clouds), "The highest of those."
     if any(cloud.frame.rpartition("/")[2] not in ("", "base_footprint") for cloud in clouds):
-        top = max(top, NodeSettings().max_height)
+        top = max(top, DEFAULTS.max_height)
         basis = "No lower than the default, since Nav2's frame may be above the odometry's."
     yield Entry(f"{basis} It should be a little above the robot's top.", "max_height", top)
 
 
 def _timeouts(nav2: Nav2Config, found: list[_Source]) -> Iterator[Entry]:
-    usual = NodeSettings()
     timed = [source for source in found if source.timeout > 0]
     for topic in dict.fromkeys(source.topic for source in timed):
         shortest = min(Figure(each.timeout, each.origin) for each in timed if each.topic == topic)
         basis = f"The time-out of {shortest}, in seconds."
-        if not (in_force := shortest.value <= usual.source_timeout):
-            basis += f" The filter keeps to {usual.source_timeout:g}: use this for a slow sensor."
+        if not (in_force := shortest.value <= DEFAULTS.source_timeout):
+            basis += f" Only a slow sensor needs more than {DEFAULTS.source_timeout:g}."
         yield Entry(basis, f"source_timeouts.{topic}", shortest.value, in_force)
-    timeout = nav2.get(SMOOTHER, "velocity_timeout", Number, usual.command_timeout)
-    if timeout < usual.command_timeout:
+    timeout = nav2.get(SMOOTHER, "velocity_timeout", Number, DEFAULTS.command_timeout)
+    if timeout < DEFAULTS.command_timeout:
         yield Entry("From velocity_smoother.velocity_timeout.", "command_timeout", timeout)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from leap_filter.nav2_import.entry import Entry
+from leap_filter.nav2_import.entry import DEFAULTS, Entry
 from leap_filter.nav2_import.nav2_config import (
     CONTROLLER,
     GLOBAL_COSTMAP,
@@ -12,7 +12,6 @@ from leap_filter.nav2_import.nav2_config import (
     origin,
 )
 from leap_filter.replay.text import listed
-from leap_filter.settings import NodeSettings
 
 
 def zones(nav2: Nav2Config) -> Iterator[Entry]:
@@ -34,7 +33,7 @@ def zones(nav2: Nav2Config) -> Iterator[Entry]:
     yield from _keep_out(nav2)
     if (topic := nav2.get(CONTROLLER, "speed_limit_topic", str)) is not None:
         topic = topic and nav2.topic(topic)
-        if topic != NodeSettings().speed_limit_topic:
+        if topic != DEFAULTS.speed_limit_topic:
             yield Entry("From controller_server.speed_limit_topic.", "speed_limit_topic", topic)
 
 
