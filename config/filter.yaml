@@ -10,7 +10,7 @@
     # obstacle_topics: [people]
     # geofence: [-2.5, -2.5, 2.5, -2.5, 2.5, 2.5, -2.5, 2.5]
 
-    # Your robot's outline, or a robot_radius. docs/robots.md finds its figures in a Nav2 config.
+    # Your robot's outline, or a robot_radius. `leap import` finds its figures in a Nav2 config.
     # footprint: "[[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]"
     # max_speed: 1.0
     # max_reverse_speed: 0.5

@@ -3,6 +3,8 @@
 # Sources, under github.com/clearpathrobotics:
 #   [1] clearpath_nav2_demos at e7a2b36, config/j100/nav2.yaml
 #   [2] clearpath_common at 22409ac, clearpath_control/config/j100/control.yaml
+#
+# Its joystick outranks cmd_vel, and its tf is in its namespace: see docs/inserting.md.
 
 /**/safety_filter:
   ros__parameters:

@@ -6,6 +6,8 @@
 #   [2] rosbot_xl_description/urdf/wheel.urdf.xacro
 #   [3] rosbot_xl_controller/config/mecanum_drive_controller.yaml
 #   [4] ROS_API.md
+#
+# Its odometry is on odometry/filtered [4]: add odom:=odometry/filtered.
 
 /**/safety_filter:
   ros__parameters:

@@ -6,6 +6,7 @@
 #   [3] turtlebot3_navigation2/param/waffle_pi.yaml
 #
 # On Jazzy its Nav2 config uses TwistStamped: add enable_stamped_cmd_vel:=true.
+# Its base keeps the last command for as long as its driver runs, even if the filter is killed.
 
 /**/safety_filter:
   ros__parameters:

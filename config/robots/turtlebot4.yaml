@@ -5,12 +5,15 @@
 # and in github.com/iRobotEducation/create3_sim at 7df657e, the maker's simulation of the base:
 #   [2] irobot_create_common/irobot_create_control/config/control.yaml
 #   [3] irobot_create_common/irobot_create_nodes/include/irobot_create_nodes/motion_control_node.hpp
+#
+# These are a stock robot's figures. Its base also refuses to back up more than 0.15 m, unless its
+# safety_override is backup_only or full. With full it reaches 0.46 m/s: raise both speeds to that.
 
 /**/safety_filter:
   ros__parameters:
     robot_radius: 0.175  # [1]
-    max_speed: 0.46  # [2]. With its own safety features on, the base keeps to 0.306 [3].
-    max_reverse_speed: 0.3  # A guess. [2] allows 0.46, but the base limits backing up by default.
+    max_speed: 0.306  # [3]
+    max_reverse_speed: 0.306  # [3]
     max_side_speed: 0.0
     max_turn_rate: 1.9  # [2]
     max_accel: 0.9  # [2]. The 2.5 of [1] is more than the base does.

@@ -70,8 +70,9 @@ def test_it_passes_someone_head_on_by_the_side_that_is_named(robot, side, sign, 
 @pytest.mark.parametrize("robot", ["turtlebot4", "jackal", "go2"])
 def test_it_follows_someone_with_no_change_to_its_commands(robot):
     bench = bench_for(robot)
-    meet(bench, (0.4, 0, 0), [(1.7, 0.1, 0.4, 0)])
-    assert set(bench.sent) == {(0.4, 0, 0)}
+    speed = min(0.4, bench.guard.robot.max_speed)
+    meet(bench, (speed, 0, 0), [(1.7, 0.1, speed, 0)])
+    assert set(bench.sent) == {(speed, 0, 0)}
 
 
 @pytest.mark.parametrize("robot", ["jackal", "rosbot_xl", "go2"])
