@@ -21,8 +21,9 @@ from leap_filter.settings import NodeSettings
 from leap_filter.snapshot import NO_ROWS, Snapshot
 from leap_filter.verdict import Command, Verdict, as_command
 
-_AT_THE_OUTLINE = 0.008  # In metres: under the least margin at rest, less a lidar's noise.
-_FEWEST_TOUCHING = 3  # Fewer returns at the outline may be strays.
+_AT_THE_OUTLINE = 0.004  # In metres. What is too near to measure is put just further out.
+_PATCH = 0.04  # In metres. One return is too noisy, so the median of those this near to it counts.
+_NARROWEST = 0.008  # In metres. Returns that spread by less may all be one stray, remembered.
 _AHEAD = 0.25, 0.5, 0.75  # In seconds: the moments at which the QP's rows meet the command's path.
 _WORDS = {
     "fixed": "something fixed",
@@ -119,8 +120,13 @@ class Step:
         if (zone := self.settings.contact_zone) and gaps.min() < _AT_THE_OUTLINE:
             allowed = Footprint(simple_polygon("contact_zone", zone), 0.0)
             gaps[allowed.gaps(_seen_from(self.snapshot.pose, rows)) <= 0] = math.inf
-        near = rows[gaps < _AT_THE_OUTLINE]
-        return rows[gaps.argmin()] if len(near) >= _FEWEST_TOUCHING or near[:, 4].any() else None
+        nearest: Floats = rows[gaps.argmin()]
+        if gaps.min() >= _AT_THE_OUTLINE or nearest[4]:
+            return nearest if gaps.min() < _AT_THE_OUTLINE else None
+        apart = np.abs(as_points(rows) - complex(*nearest[:2]))
+        patch = apart < _PATCH
+        is_thing = np.count_nonzero(apart[patch] > _NARROWEST) > 1
+        return nearest if is_thing and np.median(gaps[patch]) < _AT_THE_OUTLINE else None
 
     @cached_property
     def cause(self) -> Cause:

@@ -7,12 +7,10 @@ from leap_filter.certificate import FilterDefaults
 from leap_filter.filtering.adapters import Drivable
 from leap_filter.footprint import Footprint
 from leap_filter.robot import Robot
-from leap_filter.settings import NodeSettings
+from leap_filter.settings import CAUTIOUS, NodeSettings
 from leap_filter.systems import MobileBase, System, Unicycle, make_system
 from leap_filter.verdict import Authority
 
-CAUTIOUS = {"max_accel": 2.5, "max_decel": 0.8, "max_turn_accel": 2.0, "command_delay": 0.25}
-"""For figures that are left out: a base that is quick to start and slow to stop."""
 _FLEEING_ALPHA = 0.5  # In 1/s. `mobile_base` only flees, so the QP has to step in early.
 _LIMITS = ("max_speed", "max_reverse_speed", "max_turn_rate")
 

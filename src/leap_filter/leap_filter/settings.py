@@ -16,6 +16,8 @@ DEAD_BAND = 0.05
 """A joystick at rest sends up to about this share of its limits."""
 STATE_NOISE = 0.01
 """The default standard deviation of each measured state: 1 cm, 0.01 rad, 1 cm/s."""
+CAUTIOUS = {"max_accel": 2.5, "max_decel": 0.8, "max_turn_accel": 2.0, "command_delay": 0.25}
+"""For figures that are left out: a base that is quick to start and slow to stop."""
 IN_PROFILES = (
     *("budget", "alpha", "mode", "authority", "passing_side", "keep_heading", "idle", "dead_band"),
     *("shadow", "footprint", "robot_radius", "max_speed", "max_reverse_speed", "max_side_speed"),

@@ -29,7 +29,7 @@ from leap_filter.safety.check import SafetyCheck
 from leap_filter.sensing.clock_offset import ClockOffset
 from leap_filter.sensing.command import CommandInput
 from leap_filter.sensing.frames import Lookup
-from leap_filter.sensing.inputs import ClockWatch, Input, Instant
+from leap_filter.sensing.inputs import STALE, ClockWatch, Input, Instant
 from leap_filter.sensing.published_footprint import FootprintInput
 from leap_filter.sensing.speed_limit import SpeedLimitInput
 from leap_filter.sensing.surroundings import Surroundings
@@ -272,7 +272,9 @@ class VelocityFilter:
         elif verdict.action == "stop":
             inputs = *self._surroundings.in_use, self._speed_limit, self._footprint
             if failed := next((each for each in inputs if each.problem(now)), None):
-                fault = Cause("", "source_timeout" * failed.expired(now), sensor=failed.topic)
+                fault = Cause(
+                    "", "source_timeout" * (STALE in failed.problem(now)), sensor=failed.topic
+                )
         known = self.snapshot, self.robot, self.settings
         return Step(now.clock, verdict, *known, limited, limit, fault, self._objection)
 

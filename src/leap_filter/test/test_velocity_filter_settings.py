@@ -9,10 +9,9 @@ from filter_examples import Formula
 from velocity_filter_rig import CHARGING, CLEAR, LIDAR, ZERO, Bench
 
 from leap_filter import VelocityFilter
-from leap_filter.description import CAUTIOUS
 from leap_filter.errors import ConfigError
 from leap_filter.filtering import Action
-from leap_filter.settings import CHANGEABLE, FramePose, NodeSettings
+from leap_filter.settings import CAUTIOUS, CHANGEABLE, FramePose, NodeSettings
 from leap_filter.systems import DoubleIntegrator
 
 DOCS = Path(__file__).resolve().parents[3] / "docs"

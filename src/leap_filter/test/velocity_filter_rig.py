@@ -82,12 +82,12 @@ class Bench:
         header = odometry(stamp, frame, "", ZERO, ZERO).header
         self.receive(time, "people", Message(header=header, obstacles=obstacles))
 
-    def scan(self, time, ranges, frame="base", start=-180, range_min=0.1, stamp=None):
+    def scan(self, time, ranges, frame="base", start=-180, range_min=0.1, stamp=None, topic="scan"):
         """The beams are a degree apart, from `start` degrees on."""
         bearings = np.radians(start + np.arange(len(ranges)))
         stamp = CLOCK_START + (time if stamp is None else stamp)
         message = laser_scan(stamp, frame, bearings, np.array(ranges), range_min, 8.0)
-        self.receive(time, "scan", message)
+        self.receive(time, topic, message)
 
     def tick(self, time):
         return self.guard.tick(CLOCK_START + time)

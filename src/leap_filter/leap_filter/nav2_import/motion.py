@@ -8,9 +8,9 @@ from leap_filter.nav2_import.controllers import Figure, controller_figures
 from leap_filter.nav2_import.entry import Entry
 from leap_filter.nav2_import.nav2_config import SMOOTHER, Nav2Config, origin
 from leap_filter.replay.text import listed
-from leap_filter.settings import Number
+from leap_filter.settings import CAUTIOUS, Number
 
-BELIEVED = {"max_accel": 2.5, "max_decel": 0.8, "max_turn_accel": 2.0}
+BELIEVED = {name: CAUTIOUS[name] for name in ("max_accel", "max_decel", "max_turn_accel")}
 """In m/s² and rad/s². Until it is measured, no base is taken to start more gently or to brake
 harder than one of which the filter knows nothing."""
 

@@ -17,6 +17,7 @@ from leap_filter.safety.clearance import (
     fixed_slack,
     mover_slack,
     person_slack,
+    scrapes,
     straying,
 )
 from leap_filter.safety.sent import SentCommands
@@ -209,6 +210,8 @@ def _objection(index: int, command: Command, rows: Rows, shape: Shape, motion: M
                 furthest += straying(row, shape, row[AGE] + path[-1, TIME])
             if max(west - row[0], row[0] - east, south - row[1], row[1] - north) > furthest:
                 continue
+            if index == 0 and kind == _FIXED and scrapes(path[0], row, shape):
+                return kind, number
             slack = _slack(kind, path, row, shape, way)
             if slack > -1e-9:
                 continue

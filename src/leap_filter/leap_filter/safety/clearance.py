@@ -50,6 +50,29 @@ def _may_touch(pose: Floats, place: complex, shape: Shape) -> bool:
 
 
 @jit()
+def scrapes(pose: Floats, row: Floats, shape: Shape) -> bool:
+    """Whether the robot exceeds `contact_speed` with a point in both its zone and its margin."""
+    place = _seen_from(pose, row[0], row[1])
+    if not _is_within(shape.contact_zone, place) or _may_touch(pose, place, shape):
+        return False
+    return gap_and_normal(shape.corners, shape.radius, place)[0] < shape.margin
+
+
+@jit()
+def _inner_slack(path: Floats, row: Floats, shape: Shape, touchable: bool) -> float:
+    """Deep inside a long outline, a point is as far from its side wherever the robot drives.
+
+    So what a footprint has grown over may come no nearer to the robot's origin either.
+    """
+    first, slack = length(_seen_from(path[0], row[0], row[1])), 0.0
+    for pose in path:
+        place = _seen_from(pose, row[0], row[1])
+        if not (touchable and _may_touch(pose, place, shape)):
+            slack = min(slack, length(place) - first)
+    return slack
+
+
+@jit()
 def fixed_slack(path: Floats, row: Floats, shape: Shape, outline: bool, touchable: bool) -> float:
     """At most 0. What starts inside the margin need only come no nearer.
 
@@ -59,6 +82,8 @@ def fixed_slack(path: Floats, row: Floats, shape: Shape, outline: bool, touchabl
     corners, radius = (shape.corners, shape.radius) if outline else (shape.corners[:0], 0.0)
     first = gap_and_normal(corners, radius, _seen_from(path[0], row[0], row[1]))[0] - row[4]
     slack, gap, measured_at = 0.0, first, 0.0
+    if first < -shape.margin and len(corners):
+        slack = _inner_slack(path, row, shape, touchable)
     for step in range(1, len(path)):
         travel = path[step, TRAVEL]
         needed = min(shape.margin + MARGIN_GROWTH * travel, first)

@@ -11,6 +11,7 @@ from leap_filter.sensing.messages import misfit
 Reading = TypeVar("Reading")
 
 NOT_FINITE = "holds NaN or infinity"
+STALE = "is stale"
 
 
 class Instant(NamedTuple):
@@ -93,7 +94,7 @@ class Input(ABC, Generic[Reading]):
         if self._reading is None:
             return self._problem or f"nothing received on {self.topic}"
         if self.expired(now):
-            return f"{self.topic} is stale: no data from the last {self.timeout:g} s"
+            return f"{self.topic} {STALE}: no data from the last {self.timeout:g} s"
         return ""
 
     def get(self, now: Instant) -> Reading:

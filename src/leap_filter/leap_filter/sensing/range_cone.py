@@ -11,7 +11,7 @@ from leap_filter.errors import InputError
 from leap_filter.obstacles import point_rows
 from leap_filter.robot import Robot
 from leap_filter.sensing.frames import Frames
-from leap_filter.sensing.inputs import Instant
+from leap_filter.sensing.inputs import STALE, Instant
 from leap_filter.sensing.messages import seconds
 from leap_filter.sensing.sonar.cone import Cone
 from leap_filter.sensing.sonar.ranger import Ranger
@@ -109,7 +109,7 @@ class RangeSource(Source[RangeReading]):
                     "mean no echo, its driver must send +inf or max_range instead"
                 )
             raise InputError(
-                f"{self._name(frame)} is stale: no data from the last {self.timeout:g} s"
+                f"{self._name(frame)} {STALE}: no data from the last {self.timeout:g} s"
             )
 
     def _gather(self) -> Observation:

@@ -20,7 +20,7 @@ from leap_filter.sensing.own_body import CARRIED_REACH, OwnBody
 from leap_filter.sensing.repeats import Repeats
 from leap_filter.sensing.scan import Scan
 from leap_filter.sensing.source import Jump, Observation, Refit, Source
-from leap_filter.sensing.standing_people import StandingPeople
+from leap_filter.sensing.standing_people import StandingPeople, round_things
 from leap_filter.sensing.tracking.corners import hidden_walkers
 from leap_filter.sensing.tracking.tracker import Tracked, Tracker
 from leap_filter.sensing.tracking.view import View
@@ -246,6 +246,11 @@ class RangingSource(Source[Reading]):
         outline = position, self.robot.footprint.reach
         small[still] &= ~self._wall_ends.update(returns[still], small[still], remembered, *outline)
         result = result._replace(possible_people=returns[small])
+        if self._settings.contact_zone and self.view:
+            near = returns[small & (np.abs(returns - position) < self._near)]
+            rounded = point_rows(round_things(near, self.view.origin))
+            rounded[:, 4] = space
+            result = result._replace(untouchable=np.concatenate([people, rounded]))
         if not self._company:
             return result
         # Where people walk, whoever stands may take a step.

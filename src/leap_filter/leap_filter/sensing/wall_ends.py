@@ -14,7 +14,7 @@ _SUPPORT = 3  # In cells. A wall that is seen edge-on leaves gaps of up to twice
 
 
 class WallEnds:
-    """One scan leaves gaps in a wall, so the cells of wide things add up as the robot comes near."""
+    """One scan leaves gaps in a wall, so the cells of wide things add up on the way to it."""
 
     def __init__(self) -> None:
         self._cells = NO_POINTS
