@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import NamedTuple
 
-from leap_filter.description import CAUTIOUS
 from leap_filter.replay.estimate_fit import ACCEL, DECEL, DELAY, AxisFit
 from leap_filter.replay.estimate_stretch import Stop
+from leap_filter.settings import CAUTIOUS
 
 _ABRUPT = 0.4  # A command that changes by this share of the top speed at once tests the base.
 _UNTIMED = 0.01  # The simulation's step, and a command's way to the recorder, in seconds.

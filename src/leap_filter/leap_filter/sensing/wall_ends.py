@@ -34,7 +34,7 @@ class WallEnds:
         radius, middle = int((reach + _NEAR + WIDEST_MOVER) / _CELL), np.rint(position / _CELL)
 
         def near(cells: Points) -> Points:
-            return cells[np.abs(cells - middle) < radius]
+            return np.asarray(cells[np.abs(cells - middle) < radius])
 
         def index(cells: Points) -> tuple[np.ndarray, ...]:
             return tuple(as_pairs(cells - middle).astype(np.intp).T + radius)
