@@ -11,20 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.interfaces import (
-    Connection,
-    Nodetype,
-    Qos,
-    QosDurability,
-    QosHistory,
-    QosLiveliness,
-    QosReliability,
-    QosTime,
-)
+from rosbags.interfaces import Connection, Nodetype
 from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.typesys import Stores, get_typestore
 
 from leap_filter.errors import ConfigError
+from leap_filter.incidents.writer import LATCHED
 from leap_filter.robot import Robot
 from leap_filter.simulation.messages import CLOCK_START, Message, twist
 from leap_filter.simulation.rooms.body import STILL, Pose, Velocity
@@ -42,19 +34,6 @@ TWIST = "geometry_msgs/msg/Twist"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 _SAID_ONCE = ("/tf_static", "/robot_description")
-_NEVER = QosTime(0, 0)
-# Without this, `ros2 bag play` would not hand those to a node that starts late.
-_LATCHED = Qos(
-    QosHistory.KEEP_LAST,
-    1,
-    QosReliability.RELIABLE,
-    QosDurability.TRANSIENT_LOCAL,
-    _NEVER,
-    _NEVER,
-    QosLiveliness.AUTOMATIC,
-    _NEVER,
-    False,
-)
 
 
 class BagWriter:
@@ -71,7 +50,7 @@ class BagWriter:
                 topic,
                 kind,
                 typestore=self._types,
-                offered_qos_profiles=[_LATCHED] if topic in _SAID_ONCE else [],
+                offered_qos_profiles=[LATCHED] if topic in _SAID_ONCE else [],
             )
         data = self._types.serialize_cdr(self._typed(kind, message), kind)
         self._writer.write(self._connections[topic], round(received * 1e9), data)
