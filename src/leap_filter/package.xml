@@ -23,6 +23,7 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
@@ -35,7 +36,8 @@
   <exec_depend>python3-yaml</exec_depend>
   <!-- Ubuntu has no backports.zstd, osqp, rosbags or torch, and no recent llvmlite, numba, pydantic,
        typer or typing_extensions, so these come from pip. Gazebo is optional: backend:=gazebo says
-       how to install it. -->
+       how to install it. So are nav2_msgs, for speed limits, and bond, for Nav2's lifecycle
+       manager: Nav2 brings both. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

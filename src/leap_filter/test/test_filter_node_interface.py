@@ -1,22 +1,26 @@
 """The filter node's topics, services and parameters, over real DDS."""
 
 import math
+import threading
 
 import pytest
 
 pytest.importorskip("leap_msgs.msg", reason="needs ROS 2 and a built leap_msgs")
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from filter_node_rig import CRUISE, ZERO, contexts, rig  # noqa: F401
-from geometry_msgs.msg import TransformStamped, TwistStamped
+from filter_node_rig import CRUISE, DEADLINE, ZERO, contexts, rig  # noqa: F401
+from geometry_msgs.msg import Point32, PolygonStamped, TransformStamped, TwistStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
-from rcl_interfaces.srv import GetParameters, SetParameters
-from rclpy.parameter import Parameter
+from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.srv import GetParameters, SetParameters, SetParametersAtomically
+from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from leap_filter.errors import ConfigError
+from leap_filter.nodes.input_topics import MESSAGE_CLASSES
 from leap_filter.nodes.messages import stamp_at, twist
 
 # ruff: noqa: F811
@@ -28,6 +32,17 @@ POST = (1.2, 0, 0, 0, 0.3)
 def set_parameter(peer, name, value):
     change = Parameter(name, value=value).to_parameter_msg()
     return peer.call(SetParameters, "set_parameters", parameters=[change]).results[0]
+
+
+def set_together(peer, **values):
+    changes = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+    service = SetParametersAtomically, "set_parameters_atomically"
+    return peer.call(*service, parameters=changes).result
+
+
+def shown(peer, *names):
+    values = peer.call(GetParameters, "get_parameters", names=names).values
+    return list(map(parameter_value_to_python, values))
 
 
 def transition(peer, label):
@@ -99,6 +114,85 @@ def test_budget_alpha_and_mode_change_at_run_time_and_are_validated(rig):
     peer.expect_cruise()
 
 
+def test_a_profile_is_switched_edited_and_made_while_the_node_runs(rig):
+    peer = rig.start(**{"profiles.slow.max_speed": 0.2})
+    peer.feeds["cmd_vel_in"] = lambda: twist(0.5, 0.0)
+    assert peer.expect("pass").profile == ""
+    assert set_parameter(peer, "profile", "slow").successful
+    assert peer.expect("limit", sent=(0.2, 0)).profile == "slow"
+    peer.until(lambda: peer.logged("Switched to the profile 'slow'"))
+    assert set_parameter(peer, "profiles.slow.max_speed", 0.3).successful
+    peer.expect("limit", sent=(0.3, 0))
+    assert set_together(peer, **{"profiles.new.max_speed": 0.1, "profile": "new"}).successful
+    peer.expect("limit", sent=(0.1, 0))
+    assert shown(peer, "max_speed", "profiles.new.max_speed") == [0.6, 0.1]
+    for name, value in [("profile", "slwo"), ("max_sped", 1.0), ("profiles.new.rate", 20.0)]:
+        assert not set_parameter(peer, name, value).successful
+    assert shown(peer, "profile", "max_sped") == ["new", None]
+
+
+def test_a_set_with_one_bad_value_is_refused_whole(rig):
+    peer = rig.start()
+    result = set_together(peer, max_speed=0.2, margin=20.0)
+    assert not result.successful and "margin" in result.reason
+    assert shown(peer, "max_speed", "margin") == [0.6, 0.02]
+    peer.expect_cruise()
+
+
+def test_a_footprint_that_was_left_out_can_be_set_and_an_empty_list_clears_it(rig):
+    peer = rig.start()
+    peer.feeds["obstacles"] = lambda: peer.obstacles([(2.3, 0, 0, 0, 0.3)])
+    peer.expect(value=2.0 - 0.3)
+    assert set_parameter(peer, "footprint", [0.3, 0.4, -0.3, 0.4, -0.3, -0.4, 0.3, -0.4]).successful
+    peer.expect(value=2.0 - 0.5)
+    assert shown(peer, "robot_radius") == [pytest.approx(0.5)]
+    assert set_parameter(peer, "footprint", []).successful
+    peer.expect(value=2.0 - 0.3)
+
+
+def test_a_footprint_comes_from_its_topic(rig):
+    peer = rig.start(footprint_topic="published_footprint")
+    peer.feeds["obstacles"] = lambda: peer.obstacles([(2.3, 0, 0, 0, 0.3)])
+    peer.expect_stop("no footprint yet")
+    outline = PolygonStamped()
+    outline.header.frame_id = "base_link"
+    outline.polygon.points = [Point32(x=x, y=y) for x, y in [(0.3, 0.4), (-0.3, 0.4), (0.0, -0.4)]]
+    peer.feeds["published_footprint"] = lambda: outline
+    peer.expect("pass", value=2.0 - 0.5)
+
+
+def test_a_mask_that_was_published_once_before_the_node_started_is_obeyed(rig):
+    mask = OccupancyGrid(data=[100] * 40)
+    mask.header.frame_id, mask.info.resolution = "odom", 0.1
+    mask.info.width, mask.info.height = 1, 40
+    mask.info.origin.position.x, mask.info.origin.position.y = 0.31, -2.0
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    rig.peer().node.create_publisher(OccupancyGrid, "mask", latched).publish(mask)
+    peer = rig.start(grid_topics=["mask"], authority="brake")
+    cause = peer.expect("brake", sent=ZERO).cause
+    assert (cause.obstacle, cause.sensor) == ("keep_out", f"{rig.namespace}/mask")
+
+
+def test_nav2s_speed_limit_is_obeyed_until_it_is_lifted(rig):
+    messages = pytest.importorskip("nav2_msgs.msg", reason="nav2_msgs comes only with Nav2")
+    peer = rig.start()
+    peer.feeds["cmd_vel_in"] = lambda: twist(0.5, 0.0)
+    peer.feeds["speed_limit"] = lambda: messages.SpeedLimit(percentage=True, speed_limit=50.0)
+    peer.expect("limit", sent=(0.3, 0))
+    peer.feeds["speed_limit"] = messages.SpeedLimit
+    peer.expect("pass", sent=(0.5, 0))
+
+
+def test_a_speed_limit_that_cannot_be_read_is_warned_of_only_if_it_was_named(rig, monkeypatch):
+    monkeypatch.setitem(MESSAGE_CLASSES, "nav2_msgs/SpeedLimit", None)
+    unnamed = rig.start()
+    unnamed.until(lambda: unnamed.logged("Active"))
+    assert not unnamed.logged("nav2_msgs")
+    rig.namespace += "_named"
+    named = rig.start(speed_limit_topic="site_limit")
+    named.until(lambda: named.logged("site_limit is obeyed, since nav2_msgs is not installed"))
+
+
 def test_parameters_left_out_show_the_certificates_figures(rig):
     values = rig.start().call(GetParameters, "get_parameters", names=["mode", "max_speed"]).values
     assert (values[0].string_value, values[1].double_value) == ("switch_qp", 0.6)
@@ -156,6 +250,40 @@ def test_without_autostart_the_lifecycle_decides(rig):
     peer.expect_cruise()
 
 
+def as_a_manager(peer, transition_id):
+    """Nav2's lifecycle manager asks by number, and then checks the state."""
+    assert peer.call(ChangeState, "change_state", transition=Transition(id=transition_id)).success
+    return peer.call(GetState, "get_state").current_state.label
+
+
+def test_a_manager_can_take_over_a_node_that_started_itself(rig):
+    peer = rig.start()
+    peer.expect_cruise()
+    assert as_a_manager(peer, Transition.TRANSITION_CONFIGURE) == "inactive"
+    peer.until(lambda: peer.sent()[-1] == ZERO)
+    assert as_a_manager(peer, Transition.TRANSITION_ACTIVATE) == "active"
+    peer.expect_cruise()
+
+
+def test_a_bond_forms_on_each_activation_and_breaks_on_deactivation(rig):
+    bondpy = pytest.importorskip("bondpy.bondpy", reason="bondpy comes only with bond_core")
+    peer = rig.start(autostart=False)
+    as_a_manager(peer, Transition.TRANSITION_CONFIGURE)
+    for _ in range(2):
+        as_a_manager(peer, Transition.TRANSITION_ACTIVATE)
+        formed = threading.Event()
+        bond = bondpy.Bond(peer.node, "bond", "safety_filter", on_formed=formed.set)
+        bond.connect_timeout = bond.heartbeat_timeout = 2 * DEADLINE  # Only a farewell breaks it.
+        bond.start()
+        peer.until(formed.is_set)
+        peer.expect_cruise()
+        assert not bond.is_broken()
+        as_a_manager(peer, Transition.TRANSITION_DEACTIVATE)
+        peer.until(bond.is_broken)
+        peer.node.destroy_subscription(bond.sub)
+        bond.is_shutdown = True
+
+
 @pytest.mark.parametrize("label", ["deactivate", "shutdown"])
 def test_the_last_zero_is_repeated_in_case_one_is_lost(rig, label):
     peer = rig.start()
@@ -185,7 +313,6 @@ def test_unusable_topics_are_refused(rig, topics, complaint):
 
 def test_tf2_places_a_mounted_sensor_and_a_moving_frame(rig):
     pytest.importorskip("tf2_ros", reason="tf2 comes only with a ROS 2 installation")
-    from rclpy.qos import DurabilityPolicy, QoSProfile
     from tf2_msgs.msg import TFMessage
 
     def link(parent, child, x):

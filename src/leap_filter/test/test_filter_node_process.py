@@ -123,12 +123,13 @@ def test_an_empty_footprint_clears_a_robots(tmp_path, empty):
 
 def test_words_are_read_in_any_case_at_the_start_and_while_running():
     changes = []
-    with ros_session(["leap", "--ros-args", "-p", "idle:=EVADE"]):
+    given = "-p", "idle:=EVADE", "-p", "mode:=cbf_qp", "-p", "budget:=1"
+    with ros_session(["leap", "--ros-args", *given]):
         node = rclpy.create_node("safety_filter")
         settings = declare_settings(node, NodeSettings, CHANGEABLE)
         follow_changes(node, settings, changes.append)
-        given = {"idle": "HOLD ", "mode": "Switch", "budget": "0.5\u00a0"}
-        node.set_parameters([Parameter(name, value=value) for name, value in given.items()])
+        later = {"idle": "HOLD ", "mode": "Switch", "budget": "0.5\u00a0"}
+        node.set_parameters([Parameter(name, value=value) for name, value in later.items()])
         node.destroy_node()
     assert settings.idle == "evade"
     assert (changes[-1].idle, changes[-1].mode, changes[-1].budget) == ("hold", "switch", 0.5)
@@ -136,7 +137,9 @@ def test_words_are_read_in_any_case_at_the_start_and_while_running():
 
 @pytest.mark.parametrize("given", [{}, {"authority": "steer"}], ids=["implied", "given"])
 def test_the_authority_shown_is_the_one_in_force_and_a_dump_loads_again(rig, tmp_path, given):
-    peer = rig.start(**given, footprint="[[1, 1], [-1, 1], [0, -1]]", **{"frames.a.xyz": [1, 0, 0]})
+    more = {"frames.a.xyz": [1, 0, 0], "profiles.wide.footprint": "[[2, 2], [-2, 2], [0, -2]]"}
+    more |= {"profile": "wide", "exclusion_zones": "[[0.1, 0], [0.2, 0], [0.2, 0.1]]"}
+    peer = rig.start(**given, footprint="[[1, 1], [-1, 1], [0, -1]]", **more)
     names = peer.call(ListParameters, "list_parameters").result.names
     for idle, implied in (("evade", "evade"), ("hold", "dodge")):
         change = Parameter("idle", value=idle).to_parameter_msg()
@@ -147,7 +150,7 @@ def test_the_authority_shown_is_the_one_in_force_and_a_dump_loads_again(rig, tmp
         file.write_text(yaml.dump({"/safety_filter": {"ros__parameters": dump}}))
         loaded = settings_from("--params-file", file)
         assert loaded.authority == given.get("authority", implied)
-        assert loaded == rig.node._filter.settings
+        assert loaded == rig.node._filter.declared
 
 
 def test_the_shipped_file_reads_with_and_without_its_examples(tmp_path):

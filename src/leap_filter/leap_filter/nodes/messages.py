@@ -11,6 +11,11 @@ LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For subscriptions: matches reliable and best-effort publishers, and never queues old data."""
 
 
+def type_name(kind: type) -> str:
+    """As in `nav_msgs/msg/Odometry`."""
+    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+
+
 def stamp_at(time: float) -> Time:
     whole, nanoseconds = divmod(round(time * 1e9), 10**9)
     return Time(sec=whole, nanosec=nanoseconds)

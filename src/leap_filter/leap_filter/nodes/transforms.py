@@ -1,6 +1,7 @@
 """Asks tf2 for transforms, where tf2 is installed."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
@@ -12,6 +13,7 @@ from leap_filter.sensing.messages import seconds
 
 try:
     import tf2_ros
+    from tf2_msgs.msg import TFMessage
 except ImportError:
     tf2_ros = None
 
@@ -20,12 +22,17 @@ _FURTHEST_AHEAD = 3.0
 
 
 class Transforms:
-    """Listens to /tf from the first question on, as it is busy and many set-ups never need it."""
+    """Listens to /tf from the first question on, as it is busy and many set-ups never need it.
+
+    `record` gets each link that tf2 takes: its topic, a TFMessage, and its frame if it is fixed.
+    """
 
     installed = tf2_ros is not None
 
-    def __init__(self, node: Node, timeout: float) -> None:
-        self._node = node
+    def __init__(
+        self, node: Node, timeout: float, record: Callable[[str, Any, str], None] | None
+    ) -> None:
+        self._node, self._record = node, record
         self._timeout = timeout
         self._buffer = tf2_ros.Buffer()
         self._listener: Any = None
@@ -57,10 +64,14 @@ class Transforms:
         """
         if 0 < seconds(link.header.stamp) <= self._watch_clock() + _FURTHEST_AHEAD:
             self._buffer.set_transform(link, authority)
+            if self._record:
+                self._record("/tf", TFMessage(transforms=[link]), "")
 
     def set_transform_static(self, link: Any, authority: str) -> None:
         """For the listener."""
         self._buffer.set_transform_static(link, authority)
+        if self._record:
+            self._record("/tf_static", TFMessage(transforms=[link]), link.child_frame_id)
 
     def _watch_clock(self) -> float:
         now = 1e-9 * int(self._node.get_clock().now().nanoseconds)

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
+from leap_filter.nodes.messages import type_name
+
 _STAMPED_SETTING = {"geometry_msgs/msg/Twist": "false", "geometry_msgs/msg/TwistStamped": "true"}
 
 
@@ -26,7 +28,7 @@ def wiring_problems(node: Node, inputs: Mapping[str, type], output: str, kind: t
 
 
 def _mismatch(what: str, found: str, expected: type) -> str:
-    name = f"{expected.__module__.partition('.')[0]}/msg/{expected.__name__}"
+    name = type_name(expected)
     if found == name:
         return ""
     problem = f"{what} as {found}, but this node uses {name}"
