@@ -49,8 +49,8 @@ class WatchedFilter(VelocityFilter):
         super().__init__(read_parameters(ROBOT) | filter_parameters())
         self.changed: list[bool] = []
 
-    def tick(self, now: Any) -> Verdict:
-        verdict = super().tick(now)
+    def tick(self, now: Any, sent: Any = None) -> Verdict:
+        verdict = super().tick(now, sent)
         self.changed.append(bool(change_in(verdict, self).effect))
         return verdict
 

@@ -116,21 +116,24 @@ class VelocityFilter:
             raise InputError(f"'{topic}' is not among the inputs: {', '.join(self.inputs)}.")
         target.accept(message, self._watch_clock(now), waited)
 
-    def tick(self, now: float | Instant) -> Verdict:
-        """Look at the surroundings afresh, and decide what goes to the robot."""
+    def tick(self, now: float | Instant, sent: Command | None = None) -> Verdict:
+        """Look at the surroundings afresh, and decide what goes to the robot.
+
+        A replay gives what was really `sent` at this moment, which the next verdicts allow for.
+        """
         self._assessed_at, now = -math.inf, self._watch_clock(now)
-        verdict = self.answer(now)
+        verdict = self.answer(now, sent)
         self.events.note(self._step(verdict, now))
         return verdict
 
-    def answer(self, now: float | Instant) -> Verdict:
+    def answer(self, now: float | Instant, sent: Command | None = None) -> Verdict:
         """As `tick`, but on the last tick's surroundings while they are recent, which is quick."""
         now = self._watch_clock(now)
         recent = 0 <= now.steady - self._assessed_at <= 2 / self.settings.rate
         if not recent or self._surroundings.jumped:
             self._assess(now)
         verdict = self._decide(now)
-        obeyed = verdict.command
+        obeyed = sent or verdict.command
         if obeyed and self.settings.shadow:  # The base holds a raw command to its own limits.
             obeyed = as_command(as_velocity(*self.robot.limited(obeyed, keep_path=False)))
         self._safety.note_sent(obeyed, now.clock, self.snapshot)

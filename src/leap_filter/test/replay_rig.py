@@ -28,6 +28,7 @@ FIGURES = """/**: {ros__parameters: {robot_radius: 0.2, max_speed: 0.6, max_reve
   rate: 20.0, %s}}"""
 _OWN_TYPES = {
     "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",
+    "nav2_msgs/msg/SpeedLimit": "std_msgs/Header header\nbool percentage\nfloat64 speed_limit",
     "acme_msgs/msg/Bump": "int32 force",
     "leap_msgs/msg/Obstacle": Path(__file__).parents[2] / "leap_msgs/msg/Obstacle.msg",
     "leap_msgs/msg/ObstacleArray": Path(__file__).parents[2] / "leap_msgs/msg/ObstacleArray.msg",

@@ -26,6 +26,7 @@ from replay_rig import (
 )
 
 from leap_filter import VelocityFilter, cli
+from leap_filter.causes import Step
 from leap_filter.nodes.parameters import read_settings
 from leap_filter.nodes.running import ros_session
 from leap_filter.parameter_file import read_parameters
@@ -85,6 +86,40 @@ def test_each_kind_of_sensor_slows_the_robot_before_the_wall(tmp_path, sensor):
     scene = draw_scene(slowing.peak, result.playback.guard.robot)
     assert scene.nearest == pytest.approx(1.3 - 0.5 * slowing.peak.time, abs=0.06)
     assert "could not stop clear of an obstacle" in result.outputs.page.read_text()
+
+
+def test_a_mask_a_published_footprint_and_a_speed_limit_are_replayed(tmp_path):
+    drive = Drive(4.0, 0.5)
+    origin = {"position": {"x": 2.0, "y": -2.0}, "orientation": {"w": 1.0}}
+    mask = {"info": {"resolution": 0.1, "width": 1, "height": 40, "origin": origin}}
+    mask |= {"header": header(-3600, "odom"), "data": [100] * 40}
+    corners = [{"x": x, "y": y} for x, y in [(0.6, 0.2), (-0.2, 0.2), (-0.2, -0.2), (0.6, -0.2)]]
+    outline = {"header": header(0, "base_link"), "polygon": {"points": corners}}
+    rules = [
+        Entry(-60.0, "/mask", "nav_msgs/msg/OccupancyGrid", mask),
+        Entry(0.0, "/local/outline", "geometry_msgs/msg/PolygonStamped", outline),
+        Entry(0.5, "/speed_limit", "nav2_msgs/msg/SpeedLimit", {"speed_limit": 0.2}),
+        Entry(1.5, "/speed_limit", "nav2_msgs/msg/SpeedLimit", {"speed_limit": 0.0}),
+    ]
+    more = "authority: brake, scan_topics: [scan], grid_topics: [mask], footprint_topic: outline"
+    result = replayed(tmp_path, [*drive.entries(), *rules], more)
+    log = result.playback.interventions
+    assert result.playback.timeline.duration == pytest.approx(4, abs=0.1)
+    assert log.limits.longest_first() == [("speed_limit_topic", pytest.approx(1, abs=0.1))]
+    # The published nose reaches the mask at 2.8 s, and the parameters' circle only at 3.6 s.
+    assert 1.7 < log.largest()[0].start < 2.8
+    page = result.outputs.page.read_text()
+    assert "an occupied cell" in page and "from /mask" in page and "limit of 0.2 m/s" in page
+    assert not [each for each in result.playback.findings() if each.level == "problem"]
+
+
+def test_a_profile_of_the_parameters_is_replayed(tmp_path):
+    entries = [*AT_THE_WALL.entries(), *walker(2.5, lambda time: -2.5 + 0j, 0j)]
+    more = "scan_topics: [scan], obstacle_topics: [people], profile: %s, "
+    more += "profiles: {blind: {disabled_sources: [scan], shadow: false}}"
+    assert replayed(tmp_path, entries, more % "''").playback.interventions.count == 1
+    playback = replayed(tmp_path, entries, more % "blind").playback
+    assert playback.interventions.count == 0 and playback.guard.settings.shadow
 
 
 def test_the_measured_velocity_can_stand_in_for_commands(tmp_path):
@@ -245,12 +280,15 @@ def test_a_terminal_is_shown_progress(leap, tmp_path, monkeypatch):
 
 
 def test_a_long_replay_keeps_its_largest_interventions_and_its_briefest_changes():
-    log, timeline, sizes = Interventions(0.02), Timeline(2000.0, 0.02), np.arange(1000) * 7 % 1000
+    log, timeline, sizes = Interventions(), Timeline(2000.0, 0.02), np.arange(1000) * 7 % 1000
+    guard = VelocityFilter({"scan_topics": ["scan"]})
     for index, size in enumerate(sizes):
-        verdict = Verdict("brake", filtered=as_velocity(-size, 0, 0))
+        verdict = Verdict("brake", asked=as_velocity(1, 0, 0), filtered=as_velocity(-size, 0, 0))
+        guard.events.note(Step(2.0 * index, verdict, None, guard.robot, guard.settings, (1, 0, 0)))
         moment = Moment(2.0 * index, verdict, Change("slowed", size), (0, 0, 0), (0, 0, 0), None)
-        log.add(moment)
+        log.add(moment, 0.02, guard.events, guard.robot)
         timeline.add(moment)
+    log.close(guard.events)
     kept = [each.peak.change.size for each in log.largest()]
     assert log.count == 1000 and sorted(kept) == list(range(1000 - MOST_SHOWN, 1000))
     assert len(timeline.low) < 1000 and np.nanmin(timeline.low[:, FILTERED]) == -999

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from replay_rig import BEARINGS, Drive, Entry, every, link, replayed, restamped, without
+from replay_rig import BEARINGS, EPOCH, Drive, Entry, every, link, replayed, restamped, without
 
 from leap_filter import VelocityFilter
 from leap_filter.parameter_file import read_parameters
@@ -72,7 +72,7 @@ def test_a_silence_stops_the_robot_and_is_timed(tmp_path):
     result = replayed(tmp_path, REST + scans)
     assert "silent for 1.2 s, 1.0 s into" in said(result, "/scan")
     (stop,) = result.playback.interventions.largest()
-    assert (stop.start, stop.end) == pytest.approx((1.5, 2.2), abs=0.11)
+    assert (stop.start, stop.event.end - EPOCH) == pytest.approx((1.5, 2.2), abs=0.11)
     assert "/scan is stale" in stop.peak.verdict.reason
 
 

@@ -5,15 +5,19 @@ The robot has a radius of 0.3 m, and the value is its gap to the nearest disc.
 
 import math
 import struct
+from pathlib import Path
 
 import pytest
 import rclpy
 from filter_node_rig import contexts, rig  # noqa: F401
 from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
 from sensor_msgs.msg import PointCloud2, PointField, Range
+from std_srvs.srv import Trigger
 from velocity_filter_rig import returns, stoppable_speed
 
 from leap_filter.nodes.messages import stamp_at, twist
+from leap_filter.replay.options import ReplayOptions
+from leap_filter.replay.run import replay
 
 # ruff: noqa: F811
 
@@ -63,7 +67,8 @@ def start(rig):
     trees = []
 
     def started(**parameters):
-        peer = rig.start(use_sim_time=True, authority="brake", **parameters)
+        plain = {"personal_space": 0.0, "max_blind_speed": 0.6, "max_mover_speed": 0.01}
+        peer = rig.start(use_sim_time=True, authority="brake", **plain, **parameters)
         peer.simulate_time(50.0)
         peer.feeds["cmd_vel_in"] = lambda: twist(0.5, 0.0)
         trees.append(Tree(peer))
@@ -214,3 +219,21 @@ def test_a_bad_transform_is_not_used_and_spoils_no_later_one(start, bad):
     peer.expect_stop("'map'", "tf2 has no recent")
     tree.moving["map", "odom"] = {"x": 0.5}
     peer.expect("pass", value=1.0)
+
+
+def test_an_incident_holds_the_transforms_that_its_replay_needs(start, tmp_path):
+    peer, tree = start(incident_folder=str(tmp_path / "bags"), scan_topics=["scan"])
+    tree.fix("base_link", "laser", x=0.1)
+    tree.moving["map", "odom"] = {"x": 5.0}
+    peer.feeds["scan"] = lambda: peer.scan(returns({0: 0.4}), "laser")
+    peer.feeds["obstacles"] = lambda: peer.obstacles([POST], frame="map")
+    peer.expect("brake")
+    peer.simulated_time += 60  # The mount was published once, and is now older than the window.
+    peer.wait_ticks(20)
+    peer.expect("brake")
+    bag = Path(peer.call(Trigger, "save_incident").message)
+    playback = replay(ReplayOptions([bag], out=tmp_path)).playback
+    assert playback.timeline.duration < 1
+    snapshot = playback.guard.snapshot
+    assert snapshot.discs[:, 0].min() == pytest.approx(2.0 - 5.0)
+    assert snapshot.walls.real.max() == pytest.approx(0.1 + 0.4)

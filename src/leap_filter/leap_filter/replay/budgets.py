@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from leap_filter.replay.interventions import PAUSE
+from leap_filter.events import PAUSE
 from leap_filter.replay.moment import DODGED, Moment, change_in
 from leap_filter.replay.text import span
 from leap_filter.sensing.inputs import Instant

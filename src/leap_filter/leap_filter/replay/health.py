@@ -65,6 +65,8 @@ class InputHealth:
 
     def findings(self, plan: Plan) -> list[Finding]:
         topic = self.stream.topic
+        if self.stream.type in kinds.LASTING or not self.timing.count:
+            return []
         reported = plan.repeats_commands and self.stream.type in kinds.COMMANDS
         found = [] if reported else self._arrival_findings(plan.start, plan.end)
         found += self._stamp_findings(plan.offset)

@@ -59,7 +59,7 @@ class SensorRig:
         )
         self.mounts: dict[str, RecordedMount] = {}
         """By frame."""
-        self.sources = self._usable(topics)
+        self.sources = self._placed(topics) if survey.incident else self._usable(topics)
         if unused := [frame for frame in mounted if not self._is_used(frame)]:
             raise BagError(
                 f"--mount names {listed(unused)}, but the sensors' frames are "
@@ -68,6 +68,14 @@ class SensorRig:
 
     def _is_used(self, frame: str) -> bool:
         return any(frame in self.tree.links_between(self.body, each) for each in self.mounts)
+
+    def _placed(self, topics: Topics) -> list[Stream]:
+        """All that the node used. If it lacked a mount, the replay stops for that as it did."""
+        for stream in topics.sources:
+            for frame in stream.frames if stream.type in kinds.RANGING else ():
+                if self.tree.route(self.body, frame):
+                    self._note_mount(stream.topic, frame)
+        return topics.sources
 
     def _usable(self, topics: Topics) -> list[Stream]:
         sensors = [stream for stream in topics.sources if stream.type in kinds.RANGING]

@@ -44,6 +44,15 @@ class ReplayOptions:
         validate(NodeSettings, parameters, self.params or "Options")
         return parameters
 
+    def check_for_incident(self) -> None:
+        """An incident's journal names its topics, so options that choose others are refused."""
+        choices = self.namespace, self.odom, self.cmd_vel, self.commands_from_odometry
+        if any(choices) or any(self.sources.values()):
+            raise ConfigError(
+                "An incident is replayed on the topics that the node read, so leave out the "
+                "options that choose topics. disabled_sources in --params leaves out a sensor."
+            )
+
     def users_own(self) -> set[str]:
         """The names that the user's file gives, as opposed to a shipped robot's."""
         if not self.params or is_shipped(self.params):

@@ -28,11 +28,11 @@ def progress_bars() -> Progress:
 def read_with_progress(
     bag: Bag, bars: Progress, title: str, wanted: Wanted, total: int | None
 ) -> Iterator[Message]:
-    """Only messages other than transforms count toward the `total`."""
+    """Transforms and an incident's journal do not count toward the `total`."""
     task, done = bars.add_task(title, total=total), 0
     for message in bag.messages(wanted):
         yield message
-        done += total is None or message.type != kinds.TRANSFORMS
+        done += total is None or message.type not in (kinds.TRANSFORMS, kinds.TEXT)
         if done % 16 == 0:
             bars.update(task, completed=done)
     bars.update(task, completed=done, total=done)

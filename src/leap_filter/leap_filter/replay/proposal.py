@@ -33,7 +33,11 @@ def parameter_text(playback: Playback, bag: str) -> str:
         f"{WRITTEN_BY} from {bag}. The figures are only what that recording shows: "
         "read each one, and try the filter in shadow mode before it drives."
     )
-    body = (line and f"    {line}" for line in _lines(playback))
+    lines = _lines(playback)
+    if playback.plan.incident:
+        head = _comment(f"{WRITTEN_BY} from {bag}. These were the parameters as the bag began.")
+        lines = _entries(playback.plan.parameters)
+    body = (line and f"    {line}" for line in lines)
     return "\n".join([*head, "", "/**/safety_filter:", f"  {SECTION_KEY}:", *body, ""])
 
 

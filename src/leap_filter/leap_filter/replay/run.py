@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from leap_filter.replay.bag import Bag, BagError
 from leap_filter.replay.bag.files import bag_name
+from leap_filter.replay.incident_playback import IncidentPlayback
 from leap_filter.replay.options import ReplayOptions
 from leap_filter.replay.outputs import Outputs, choose_outputs
 from leap_filter.replay.page import render_page
@@ -29,7 +30,7 @@ def replay(options: ReplayOptions) -> ReplayResult:
             outputs = choose_outputs(options, bag.files)
             read = partial(read_with_progress, bag, bars)
             plan = Plan(bag, options, own, read)
-            playback = Playback(plan)
+            playback = IncidentPlayback(plan) if plan.incident else Playback(plan)
             playback.play(read("Replaying", playback.wants, total(plan.inputs)))
     except OSError as error:
         raise BagError(

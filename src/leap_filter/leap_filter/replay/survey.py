@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from leap_filter.incidents.journal import JOURNAL_TOPIC
 from leap_filter.replay import kinds
 from leap_filter.replay.bag import Message
 from leap_filter.replay.bag.records import Channel
+from leap_filter.replay.incident import SavedIncident, with_call
 from leap_filter.replay.timing import EvenSample, TopicTiming
 from leap_filter.replay.transforms import ParentTransform, note_links
 from leap_filter.sensing.frames import plain
@@ -74,9 +76,13 @@ class Survey:
         """By the topic, and then by the child frame."""
         self.descriptions: dict[str, str] = {}
         """Each robot_description, by its topic."""
+        self.incident: SavedIncident | None = None
+        """If the node saved this bag."""
         for received, topic, kind, content in messages:
             if kind == kinds.TRANSFORMS:
                 note_links(self.links[topic], topic, content)
+            elif topic == JOURNAL_TOPIC:
+                self.incident = with_call(self.incident, received, content.data)
             elif kind == kinds.TEXT:
                 self.descriptions[topic] = content.data
             else:
@@ -87,10 +93,10 @@ class Survey:
     @staticmethod
     def wants(channel: Channel) -> bool:
         if channel.type == kinds.TEXT:
-            return channel.topic.endswith("/robot_description")
+            return channel.topic.endswith(("/robot_description", JOURNAL_TOPIC))
         if channel.type == kinds.TRANSFORMS:
             return channel.topic.endswith(("/tf", "/tf_static"))
-        return channel.type in (*kinds.COMMANDS, *kinds.SOURCES.values())
+        return channel.type in (*kinds.COMMANDS, *kinds.SOURCES.values(), *kinds.RULES.values())
 
     def of_type(self, *types: str) -> list[Stream]:
         return [stream for (_, kind), stream in sorted(self.streams.items()) if kind in types]

@@ -26,6 +26,31 @@ class Topics(NamedTuple):
     """The robot's, as in `/robot1`; empty if it has none."""
     foreign: tuple[str, ...]
     """The prefixes of other robots' topics."""
+    rules: dict[str, Stream]
+    """The footprint's and the speed limit's topics, by their names in the parameters."""
+
+
+def topics_of_incident(survey: Survey, names: dict[str, str], given: NodeSettings) -> Topics:
+    """The node's own, by the full `names` that it gave them. Some may have been silent."""
+
+    def stream(name: str, *types: str) -> Stream:
+        topic = names.get(name, name)
+        heard = (each for each in survey.of_type(*types) if each.topic == topic)
+        return next(heard, Stream(topic, types[0]))
+
+    sources = {
+        name: stream(name, kind)
+        for key, kind in kinds.SOURCES.items()
+        for name in getattr(given, key)
+    }
+    named = {name: each.topic for name, each in sources.items()}
+    rules = {getattr(given, key): kind for key, kind in kinds.RULES.items()}
+    heard = {
+        name: each for name, kind in rules.items() if (each := stream(name, kind)).timing.count
+    }
+    odometry = stream("odom", kinds.ODOMETRY)
+    commands, obeyed = (stream(name, *kinds.COMMANDS) for name in ("cmd_vel_in", "cmd_vel_out"))
+    return Topics(odometry, commands, obeyed, list(sources.values()), named, "", (), heard)
 
 
 def choose_topics(survey: Survey, options: ReplayOptions, given: NodeSettings) -> Topics:
@@ -51,6 +76,7 @@ def choose_topics(survey: Survey, options: ReplayOptions, given: NodeSettings) -
         sources = search.within(*kinds.RANGING, kinds.OBSTACLES)
         if not (sources or given.geofence):
             search.lacks.append("no sensor: record a LaserScan, PointCloud2 or Range topic")
+    rules = search.rules(given)
     if not (survey.links or survey.descriptions or options.mounts or given.frames or odometry):
         search.lacks += [
             f"no transforms that place {listed(stream.frames)}: record /tf and /tf_static, "
@@ -61,7 +87,8 @@ def choose_topics(survey: Survey, options: ReplayOptions, given: NodeSettings) -
         raise BagError("The bag has " + ". It has ".join(search.lacks) + ".")
     topics = {name: stream.topic for name, stream in named.items()}
     obeyed = commands and search.output_of(commands)
-    return Topics(odometry, commands, obeyed, sources, topics, search.namespace, search.foreign)
+    robot = search.namespace, search.foreign
+    return Topics(odometry, commands, obeyed, sources, topics, *robot, rules)
 
 
 class _Search:
@@ -119,6 +146,16 @@ class _Search:
             )
         # Where the filter was already running, its input is what the driver asked for.
         return self._usual(found, ["cmd_vel_in", "cmd_vel"], "command", "--cmd-vel")
+
+    def rules(self, given: NodeSettings) -> dict[str, Stream]:
+        """Nav2 publishes a speed limit only when it changes, so a bag need not have one."""
+        found = {}
+        for key, kind in kinds.RULES.items():
+            name = getattr(given, key)
+            is_expected = name and (kind == kinds.FOOTPRINT or self.matches(name, kind))
+            if is_expected and (stream := self.named(name, key, kind)):
+                found[name] = stream
+        return found
 
     def output_of(self, commands: Stream) -> Stream:
         if commands.topic.endswith("/cmd_vel_in"):

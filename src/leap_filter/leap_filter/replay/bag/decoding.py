@@ -19,6 +19,7 @@ _NOT_IN_EVERY_STORE = {
         "geometry_msgs/Point position\ngeometry_msgs/Vector3 velocity\nfloat64 radius"
     ),
     "leap_msgs/msg/ObstacleArray": "std_msgs/Header header\nleap_msgs/Obstacle[] obstacles",
+    "nav2_msgs/msg/SpeedLimit": "std_msgs/Header header\nbool percentage\nfloat64 speed_limit",
 }
 # Range gained a field after Humble.
 _STORES = {"cdr": (Stores.ROS2_JAZZY, Stores.ROS2_HUMBLE), "ros1": (Stores.ROS1_NOETIC,)}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leap_filter.causes import NO_CAUSE, Cause
 from leap_filter.obstacles import are_moving
 from leap_filter.plane import Points, as_points
 from leap_filter.replay.floor_plan import Dots, FloorPlan
@@ -51,6 +52,8 @@ class MomentPicture(NamedTuple):
     bar: ScaleBar
     nearest: float
     """From the outline to the nearest thing, in metres; infinite if there is none."""
+    cause: complex | None
+    """Where the obstacle is that decided."""
 
 
 def draw_map(plan: FloorPlan, moments: list[Moment]) -> Map | None:
@@ -79,7 +82,7 @@ def draw_map(plan: FloorPlan, moments: list[Moment]) -> Map | None:
     )
 
 
-def draw_scene(moment: Moment, robot: Robot) -> MomentPicture:
+def draw_scene(moment: Moment, robot: Robot, cause: Cause = NO_CAUSE) -> MomentPicture:
     """The robot is in the middle, and faces up."""
     here, facing = complex(*moment.pose[:2]), cmath.rect(1, moment.pose[2])
     fixed, rows, footprint = np.zeros(0, dtype=complex), np.zeros((0, 5)), robot.footprint
@@ -94,6 +97,8 @@ def draw_scene(moment: Moment, robot: Robot) -> MomentPicture:
     # A dodge can be for someone who is still far off.
     within = _FURTHEST_CAUSE if moment.verdict.action == "fallback" else 3.5
     furthest += [abs(centre) + 0.5 for centre in centres[:1] if abs(centre) < within]
+    blamed = np.array([cause.position - here] if cause.obstacle else [], dtype=complex) / facing
+    furthest += (np.abs(blamed) + 0.3).tolist()
     reach = min(max(furthest), within + 1.5 + 2.5 * footprint.reach)
     scale = SCENE_SIZE / 2 / reach
 
@@ -116,6 +121,7 @@ def draw_scene(moment: Moment, robot: Robot) -> MomentPicture:
         filtered=line(placed(paths[1])),
         bar=_scale_bar(scale, SCENE_SIZE / 8),
         nearest=float(gaps.min(initial=math.inf)),
+        cause=next(iter(placed(blamed).tolist()), None),
     )
 
 

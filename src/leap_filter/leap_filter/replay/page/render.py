@@ -15,7 +15,7 @@ from leap_filter.replay.mounts import SensorRig
 from leap_filter.replay.page import charts, pictures, wording
 from leap_filter.replay.playback import Playback
 from leap_filter.replay.proposal import launch_commands, roll_pitch_yaw
-from leap_filter.replay.summary import OPEN_LOOP, guessed_figures, headline
+from leap_filter.replay.summary import caveat, guessed_figures, headline
 
 
 class FigureRow(NamedTuple):
@@ -42,7 +42,9 @@ def render_page(playback: Playback, bag: str, parameters: str, parameter_file: P
     return _template().render(
         bag=bag,
         headline=headline(playback),
-        open_loop=OPEN_LOOP,
+        caveat=caveat(playback),
+        incident=playback.plan.incident,
+        changes=playback.changes.latest,
         log=playback.interventions,
         findings=playback.findings(),
         guessed=guessed_figures(playback),
@@ -52,7 +54,9 @@ def render_page(playback: Playback, bag: str, parameters: str, parameter_file: P
         plots=charts.charts(playback.timeline, playback.budgets.replayed),
         bands=charts.bands(playback.timeline),
         time_marks=charts.time_marks(playback.timeline),
-        shown=[(each, pictures.draw_scene(each.peak, playback.guard.robot)) for each in shown],
+        shown=[
+            (each, pictures.draw_scene(each.peak, each.robot, each.event.cause)) for each in shown
+        ],
         inputs=[_input_row(each, playback.plan.rig) for each in playback.health.values()],
         unused=playback.plan.unused_topics,
         figures=_figure_rows(playback),
@@ -86,7 +90,7 @@ def _figure_rows(playback: Playback) -> list[FigureRow]:
     rows = [FigureRow("footprint", "Outline", str(robot.footprint), origin, plan.outline_basis)]
     for name, (meaning, unit, _) in FIGURES.items():
         shown, basis = plan.estimates[name]
-        origin = "guessed" if shown is None else "from the bag"
+        origin = "guessed" if shown is None or plan.incident else "from the bag"
         if name in plan.given.model_fields_set:
             origin = "yours"
             basis = basis if shown is None else f"The bag shows {shown:g} {unit}. {basis}"
