@@ -1,6 +1,6 @@
 """Measures the filter node, in a process of its own and over DDS on loopback.
 
-    ./run python benchmarks/node.py [--certificate NAME] [--soak STEPS]
+    ./run python benchmarks/node.py [--certificate NAME] [--soak STEPS] [--incidents]
 
 It exits with 1 if a target is missed.
 """
@@ -10,6 +10,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ from node_peers import discs
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
+from std_srvs.srv import Trigger
 
 from leap_filter import Certificate, VelocityFilter
 from leap_filter.nodes.loopback import stay_on_loopback
@@ -207,6 +209,44 @@ class Bench:
         )
         self.report(f"{action}: the node takes {load:.0%} of a core (target 25%)", load < 0.25)
 
+    def incidents(self, sensor: str, rounds: int = 1000) -> None:
+        """Two nodes read one `lidar` or `cloud`, and get commands in turn. Only one records."""
+        names = [f"{sensor}_{kind}" for kind in ("recording", "plain")]
+        drivers, ticks = [Driver(self.node, name) for name in names], self.statuses(names[0])
+        source = {"lidar": "scan", "cloud": "cloud"}[sensor]
+        settings = read_parameters("jackal") | {"enable_stamped_cmd_vel": True, "scan_topics": []}
+        settings[f"{source}_topics"] = [f"/{sensor}/{source}"]
+        command = [*LEAP, "node", "--ros-args", "-r", f"odom:=/{sensor}/odom", "--"]
+        saver = self.node.create_client(Trigger, f"{names[0]}/safety_filter/save_incident")
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            process([*PEERS, sensor, "0"], sensor),
+            process(command, names[0], incident_folder=folder, **settings) as recording,
+            process(command, names[1], **settings) as plain,
+        ):
+            self.until(lambda: all(each.delays for each in drivers), *drivers)
+            self.until(lambda: len(ticks) > 1000 and ticks[-1][1] != "stop", *drivers)
+            random = np.random.default_rng(0)
+            for phase in ("recording", "saving without a pause"):
+                saves: list[Future] = []
+                for driver in drivers:
+                    driver.delays.clear()
+                for pauses in random.uniform(0.005, 0.015, (rounds, 2)):
+                    if phase != "recording" and (not saves or saves[-1].done()):
+                        saves.append(saver.call_async(Trigger.Request()))
+                    for driver, pause in zip(drivers, pauses, strict=True):
+                        driver.send()
+                        self.wait(pause)
+                ours, theirs = (1e3 * np.percentile(each.delays, [50, 99]) for each in drivers)
+                self.report(
+                    f"{sensor}, {phase} ({len(saves)} bags): median and 99% round trip "
+                    f"{ours[0]:.2f} and {ours[1]:.2f} ms; over those of a node that does not "
+                    f"record {ours[0] / theirs[0]:.2f} (target 1.25) and {ours[1] / theirs[1]:.2f}",
+                    ours[0] <= 1.25 * theirs[0] and all(s.result().success for s in saves[:-1]),
+                )
+            more = peak_megabytes(recording) - peak_megabytes(plain)
+        self.report(f"{sensor}: recording takes {more:.0f} MB more (target 200)", more < 200)
+
     @contextmanager
     def _busy(self, name: str, rate: int, feed: int) -> Iterator[tuple[int, Ticks]]:
         """A node among 32 obstacles whose fallback steers, fed everything at `feed` Hz."""
@@ -252,12 +292,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--certificate", default="driven_base")
     parser.add_argument("--soak", type=int, metavar="STEPS", help="only watch memory, this long")
+    parser.add_argument("--incidents", action="store_true", help="only time the recorder")
     options = parser.parse_args()
     stay_on_loopback()
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     bench = Bench(options.certificate)
     if options.soak:
         bench.soak(options.soak)
+    elif options.incidents:
+        bench.incidents("lidar")
+        bench.incidents("cloud")
     else:
         bench.start()
         for action in (*WALKERS, "pass", "fallback"):

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from array import array
 from collections.abc import Iterable
 from itertools import cycle
 
@@ -13,7 +14,7 @@ from leap_msgs.msg import Obstacle, ObstacleArray
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 
 from leap_filter.nodes.running import run_node
 from leap_filter.simulation.rooms.body import Pose
@@ -54,7 +55,22 @@ def sensors(rate: float, rows: list[list[float]]) -> Node:
     return node
 
 
-def lidar(walkers: int) -> Node:
+def as_cloud(scan: LaserScan) -> PointCloud2:
+    """Its returns at 64 heights, in points of 16 bytes: 1.1 MB."""
+    flat = scan.ranges * np.exp(1j * (scan.angle_min + scan.angle_increment * np.arange(1080)))
+    points = np.zeros((64, len(flat), 4), dtype="<f4")
+    points[..., 0], points[..., 1] = flat.real, flat.imag
+    points[..., 2] = np.linspace(-0.2, 1.8, 64)[:, None]
+    cloud = PointCloud2(header=scan.header, height=64, width=len(flat), point_step=16)
+    cloud.row_step, cloud.data = 16 * len(flat), array("B", points.tobytes())
+    cloud.fields = [
+        PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+        for index, name in enumerate("xyz")
+    ]
+    return cloud
+
+
+def lidar(walkers: int, clouds: bool = False) -> Node:
     """A robot in a room with 60 posts, and up to two walkers round it: 1,080 beams at 40 Hz."""
     node, random, sensor = Node("sensors"), np.random.default_rng(0), Lidar(resolution=1 / 3)
     posts = random.uniform(0.65, 2.9, 60) * np.exp(1j * random.uniform(0, math.tau, 60))
@@ -84,7 +100,10 @@ def lidar(walkers: int) -> Node:
 
         node.create_timer(1 / rate, publish)
 
-    repeat("scan", scans, 40)
+    if clouds:
+        repeat("cloud", [as_cloud(scan) for scan in scans[:20]], 10)
+    else:
+        repeat("scan", scans, 40)
     repeat("odom", [odometry], 50)
     return node
 
@@ -96,7 +115,7 @@ if __name__ == "__main__":
         rclpy.spin(relay())
     elif sys.argv[1] == "relay":
         run_node(relay)
-    elif sys.argv[1] == "lidar":
-        run_node(lambda: lidar(int(sys.argv[2])))
+    elif sys.argv[1] in ("lidar", "cloud"):
+        run_node(lambda: lidar(int(sys.argv[2]), clouds=sys.argv[1] == "cloud"))
     else:
         run_node(lambda: sensors(float(sys.argv[2]), json.loads(sys.argv[3])))
