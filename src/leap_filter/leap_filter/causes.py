@@ -60,6 +60,7 @@ class Cause(NamedTuple):
 
 NO_CAUSE = Cause()
 _BLIND = "the command exceeds max_blind_speed toward a side that no sensor watches"
+_TOUCH = "something is at the robot's outline"
 _TOO_TIGHT = "the command turns tighter than min_turning_radius"
 _SLOW_ZONE = "the command exceeds the speed limit that was published"
 
@@ -105,7 +106,7 @@ class Step:
 
     def as_contact(self) -> "Step":
         """The same tick, with what touches the robot for its cause."""
-        touch = Objection("something is at the robot's outline", "", "fixed", self.touching)
+        touch = Objection(_TOUCH, "", "fixed", self.touching)
         return replace(self, objection=touch, limit=NO_CAUSE)
 
     @cached_property
@@ -114,17 +115,18 @@ class Step:
         if not self.snapshot:
             return None
         rows = np.concatenate([NO_ROWS, *(e.fixed for e in self.snapshot.origins if not e.is_map)])
-        if not len(rows):
-            return None
         gaps = self._gaps(rows, self.snapshot.pose)
-        if (zone := self.settings.contact_zone) and gaps.min() < _AT_THE_OUTLINE:
+        if gaps.min(initial=math.inf) >= _AT_THE_OUTLINE:
+            return None
+        gaps[np.isin(as_points(rows), self.snapshot.doubted)] = math.inf  # Nothing was seen there.
+        if zone := self.settings.contact_zone:
             allowed = Footprint(simple_polygon("contact_zone", zone), 0.0)
             gaps[allowed.gaps(_seen_from(self.snapshot.pose, rows)) <= 0] = math.inf
         nearest: Floats = rows[gaps.argmin()]
         if gaps.min() >= _AT_THE_OUTLINE or nearest[4]:
             return nearest if gaps.min() < _AT_THE_OUTLINE else None
         apart = np.abs(as_points(rows) - complex(*nearest[:2]))
-        patch = apart < _PATCH
+        patch = (apart < _PATCH) & (gaps < math.inf)
         is_thing = np.count_nonzero(apart[patch] > _NARROWEST) > 1
         return nearest if is_thing and np.median(gaps[patch]) < _AT_THE_OUTLINE else None
 
@@ -135,7 +137,7 @@ class Step:
             return self.limit
         if not snapshot or (verdict.action == "stop" and not objection.reason):
             return self.fault._replace(reason=verdict.reason)
-        if verdict.action == "fallback" or not objection.reason:
+        if (verdict.action == "fallback" and objection.reason != _TOUCH) or not objection.reason:
             objection = self._steered_for(snapshot)
         if (row := objection.row) is None:
             return Cause(objection.reason, objection.setting)
@@ -145,7 +147,12 @@ class Step:
         if objection.obstacle != "geofence":
             distance = float(self._gaps(row[None], snapshot.pose)[0])
         cause = Cause(
-            objection.reason, objection.setting, objection.obstacle, "", position, distance
+            objection.reason,
+            objection.setting,
+            objection.obstacle,
+            "",
+            position,
+            max(distance, 0.0),
         )
         return _with_its_source(cause, row, snapshot)
 

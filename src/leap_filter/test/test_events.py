@@ -150,3 +150,16 @@ def test_a_stray_return_at_the_outline_is_no_contact():
     bench = Bench(**LIDAR)
     bench.drive(ZERO, 1, lambda time, pose: bench.scan(time, returns({90: 0.302})))
     assert bench.guard.events.current is None
+
+
+def test_a_return_that_may_only_be_late_is_no_contact():
+    """At a steady speed nothing shows a scan's lag, so its returns also count further back."""
+    bench = Bench(**LIDAR | ROUND, authority="brake")
+    for step in range(110):
+        time, pose = 0.04 * step, (0.02 * step, 0, 0)
+        bench.odometry(time, pose, (0.5, 0, 0))
+        bench.scan(time, room(pose, west=-3, east=2.5, south=-2, north=2))
+        bench.command(time, 0.5)
+        bench.tick(time)
+    assert len(bench.guard.snapshot.doubted)
+    assert not bench.guard.events.current.contact
