@@ -287,7 +287,7 @@ def test_two_lidars_on_one_topic(rig):
 
     scans = rig.node.create_publisher(LaserScan, "scan", 10)
     rig.node.create_timer(0.05, publish_both)
-    peer.expect("brake", "could not")
+    peer.expect("brake", "could not keep personal_space")
     peer.feeds["cmd_vel_in"] = lambda: twist(-0.2, 0.0)
     peer.expect("pass", sent=(-0.2, 0.0))
 

@@ -37,6 +37,6 @@ def test_the_node_brakes_for_a_table_top_and_stops_for_a_cloud_that_is_cut_short
     feed(peer, [])
     peer.expect_cruise()
     feed(peer, table(0.35, top=0.7))
-    assert peer.expect("brake", "could not").command_out.linear.x < 0.2
+    assert peer.expect("brake", "could not keep personal_space").command_out.linear.x < 0.2
     feed(peer, [], missing_bytes=16)
     peer.expect_stop("points", "27,632 bytes of data")
