@@ -57,6 +57,7 @@ def test_in_shadow_mode_no_behaviour_tree_is_told_of_a_blockage(site):
     site.start(with_gate(0.32), authority="brake", blocked_after=0.2, shadow=True)
     site.body.step = lambda command: None
     assert site.drive(0.3, 0.5)[-1].blocked
+    site.until(lambda: site.blocked)
     assert [message.data for message in site.blocked] == [False]
 
 

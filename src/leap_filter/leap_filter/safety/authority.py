@@ -173,7 +173,8 @@ def is_resting(
 @jitable
 def _no_faster(command: Command, limit: float) -> Command:
     """All parts are scaled alike, so that a slowed robot keeps its path."""
-    if (speed := math.hypot(command[0], command[1])) <= limit:
+    speed = math.hypot(command[0], command[1])
+    if speed <= limit:
         return command
     return command[0] * limit / speed, command[1] * limit / speed, command[2] * limit / speed
 
