@@ -10,10 +10,8 @@ import numpy as np
 
 from leap_filter.filtering import laws
 from leap_filter.filtering.driven import most_pressing
-from leap_filter.footprint import Footprint
 from leap_filter.obstacles import are_moving, point_rows
 from leap_filter.plane import Floats, as_points
-from leap_filter.polygon import simple_polygon
 from leap_filter.robot import Robot, clipped, limited
 from leap_filter.safety.authority import BRAKE, Allowance, Mandate
 from leap_filter.safety.braking import NO_OBJECTION, Objection
@@ -119,12 +117,13 @@ class Step:
         if gaps.min(initial=math.inf) >= _AT_THE_OUTLINE:
             return None
         gaps[np.isin(as_points(rows), self.snapshot.doubted)] = math.inf  # Nothing was seen there.
-        if zone := self.settings.contact_zone:
-            allowed = Footprint(simple_polygon("contact_zone", zone), 0.0)
-            gaps[allowed.gaps(_seen_from(self.snapshot.pose, rows)) <= 0] = math.inf
+        if zone := self.robot.contact_zone:
+            gaps[zone.gaps(_seen_from(self.snapshot.pose, rows)) <= 0] = math.inf
+        if gaps.min() >= _AT_THE_OUTLINE:
+            return None
         nearest: Floats = rows[gaps.argmin()]
-        if gaps.min() >= _AT_THE_OUTLINE or nearest[4]:
-            return nearest if gaps.min() < _AT_THE_OUTLINE else None
+        if nearest[4]:  # A disc from a tracker is no stray.
+            return nearest
         apart = np.abs(as_points(rows) - complex(*nearest[:2]))
         patch = (apart < _PATCH) & (gaps < math.inf)
         is_thing = np.count_nonzero(apart[patch] > _NARROWEST) > 1

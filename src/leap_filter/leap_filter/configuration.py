@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from leap_filter.certificate import FilterDefaults
 from leap_filter.config import dotted, nested, validate, without_ros_own
 from leap_filter.description import completed, described_robot
 from leap_filter.errors import ConfigError
 from leap_filter.filtering.adapters import Drivable
-from leap_filter.footprint import Footprint
+from leap_filter.filtering.settings import check_below_cap
 from leap_filter.polygon import simple_polygon
 from leap_filter.robot import Robot
 from leap_filter.settings import CHANGEABLE, NodeSettings
@@ -87,23 +85,14 @@ class Configuration:
         return settings, robot
 
     def _check(self, settings: NodeSettings, robot: Robot) -> None:
-        if (settings.budget or 0) >= self.system.cap:
-            raise ConfigError(
-                f"'budget' is {settings.budget:g}: must be below the certificate's cap of "
-                f"{self.system.cap:g}, or no state would count as safe."
-            )
+        check_below_cap(settings.budget or 0.0, self.system.cap)
         for zone in settings.exclusion_zones:
             simple_polygon("exclusion zone", zone)
         if settings.geofence:
             simple_polygon("geofence", settings.geofence)
-        if settings.contact_zone:
-            _check_contact_zone(settings.contact_zone, robot.footprint, settings.margin)
-
-
-def _check_contact_zone(zone: tuple[float, ...], footprint: Footprint, margin: float) -> None:
-    corners = simple_polygon("contact_zone", zone)
-    if np.max(footprint.gaps(corners)) <= margin:
-        raise ConfigError(
-            "The contact_zone must reach further than margin beyond the footprint, or the robot "
-            "would stop before anything came into it."
-        )
+        contact = robot.contact_zone
+        if contact and robot.footprint.gaps(contact.corners).max() <= settings.margin:
+            raise ConfigError(
+                "The contact_zone must reach further than margin beyond the footprint, or the "
+                "robot would stop before anything came into it."
+            )

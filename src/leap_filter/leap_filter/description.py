@@ -6,6 +6,7 @@ from dataclasses import fields
 from leap_filter.certificate import FilterDefaults
 from leap_filter.filtering.adapters import Drivable
 from leap_filter.footprint import Footprint
+from leap_filter.polygon import simple_polygon
 from leap_filter.robot import Robot
 from leap_filter.settings import CAUTIOUS, NodeSettings
 from leap_filter.systems import MobileBase, System, Unicycle, make_system
@@ -54,6 +55,8 @@ def described_robot(given: NodeSettings, whole: NodeSettings, system: Drivable) 
         if whole.footprint
         else Footprint.circle(whole.robot_radius or 0)
     )
+    zone = whole.contact_zone
+    figures["contact_zone"] = Footprint(simple_polygon("contact_zone", zone), 0.0) if zone else None
     if given.max_decel is None:
         # With its brakes unknown, a robot goes no faster than a small indoor one.
         usual = _usual_robot(system)

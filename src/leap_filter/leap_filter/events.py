@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from leap_filter.causes import NO_CAUSE, Cause, Step
+from leap_filter.robot import Robot
 from leap_filter.verdict import Command, as_command
-
-__all__ = ["Cause", "Event", "Events"]
 
 PAUSE = 1.0
 """Changes that are closer together than this, in seconds, are one intervention."""
@@ -107,9 +106,9 @@ class Events:
         hard_stop, contact = self._is_hard_stop(step, filtered), self._is_new_contact(step)
 
         event = None
-        if size := _change(asked, step.limited, step):
+        if size := size_of_change(asked, step.limited, step.robot):
             event = self._extend(True, step.as_limit(), size)
-        if size := _change(step.limited, filtered, step):
+        if size := size_of_change(step.limited, filtered, step.robot):
             event = self._extend(False, step, size)
             event.hard_stop |= hard_stop
         if contact:
@@ -128,9 +127,8 @@ class Events:
         return event
 
     def _note_headway(self, step: Step, wanted: Command, filtered: Command) -> None:
-        if step.snapshot and abs((place := complex(*step.snapshot.pose[:2])) - self._held_place) > (
-            _HEADWAY
-        ):
+        place = complex(*step.snapshot.pose[:2]) if step.snapshot else self._held_place
+        if abs(place - self._held_place) > _HEADWAY:
             self._held_since, self._held_place = math.inf, place
         if _is_held(wanted, filtered):
             self._held_since, self._held_at = min(self._held_since, step.time), step.time
@@ -155,12 +153,12 @@ class Events:
         return is_new
 
 
-def _change(before: Command, after: Command, step: Step) -> float:
+def size_of_change(before: Command, after: Command, robot: Robot) -> float:
     """In shares of the robot's limits; 0 if it is too small to notice."""
     shift, swerve = math.dist(before[:2], after[:2]), abs(before[2] - after[2])
     if shift < NOTICED_SPEED and swerve < NOTICED_TURN:
         return 0.0
-    return math.hypot(shift / step.robot.top_speed, swerve / step.robot.max_turn_rate / 2)
+    return math.hypot(shift / robot.top_speed, swerve / robot.max_turn_rate / 2)
 
 
 def _is_held(wanted: Command, filtered: Command) -> bool:

@@ -52,6 +52,8 @@ class Robot:
     max_turn_accel: float
     command_delay: float
     min_turning_radius: float = 0.0
+    contact_zone: Footprint | None = None
+    """Where fixed things may be touched."""
 
     @property
     def low(self) -> Command:

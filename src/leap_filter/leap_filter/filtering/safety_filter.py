@@ -22,7 +22,7 @@ from leap_filter.filtering.escape import Escape
 from leap_filter.filtering.laws import BELOW_BUDGET, HOLDING, Box, Decision, Laws
 from leap_filter.filtering.qp import Vector, clip
 from leap_filter.filtering.results import Action, Assessment, FilterResult
-from leap_filter.filtering.settings import updated
+from leap_filter.filtering.settings import check_below_cap, updated
 from leap_filter.safety.authority import is_resting
 from leap_filter.settings import DEAD_BAND, STATE_NOISE
 
@@ -111,11 +111,7 @@ class SafetyFilter:
     ) -> None:
         """Change several settings at once, or none of them if one is refused."""
         settings = updated(self.laws.settings, budget=budget, alpha=alpha, mode=mode)
-        if settings.budget >= self._system.cap:
-            raise ConfigError(
-                f"Filter settings: 'budget' is {settings.budget:g}: must be below the "
-                f"certificate's cap of {self._system.cap:g}, or no state would count as safe."
-            )
+        check_below_cap(settings.budget, self._system.cap, "Filter settings: ")
         if (settings.budget, settings.mode) != (self.budget, self.mode):
             self.effort.restart()
         self.laws.settings = settings

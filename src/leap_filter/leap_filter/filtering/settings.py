@@ -25,3 +25,12 @@ def command_box(system: System) -> tuple[Vector, Vector, Vector]:
     if not all(0 <= size < math.inf for size in ranges):
         raise ConfigError(f"The command limits must be finite and ordered: {low} to {high}.")
     return low, high, [size or 1.0 for size in ranges]
+
+
+def check_below_cap(budget: float, cap: float, prefix: str = "") -> None:
+    """Raises a `ConfigError`, whose message begins with `prefix`, unless the budget is usable."""
+    if budget >= cap:
+        raise ConfigError(
+            f"{prefix}'budget' is {budget:g}: must be below the certificate's cap of {cap:g}, "
+            "or no state would count as safe."
+        )

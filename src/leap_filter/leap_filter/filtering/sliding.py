@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from leap_filter.filtering.qp import Vector
-from leap_filter.footprint import Footprint, gap_and_normal, length
+from leap_filter.footprint import gap_and_normal, length
 from leap_filter.jit import jit
 from leap_filter.obstacles import are_moving, point_rows
 from leap_filter.plane import Floats, Points, as_points
@@ -56,13 +56,13 @@ def sliding_rows(
     return rows
 
 
-def is_docking(robot: Robot, zone: Footprint, snapshot: Snapshot, command: Vector) -> bool:
+def is_docking(robot: Robot, snapshot: Snapshot, command: Vector) -> bool:
     """Whether the command brings something into the contact zone, where it is meant to go.
 
     It looks as far as the rows do, so that they never turn the robot from a dock.
     """
-    velocity, turn = complex(*command[:2]), command[2]
-    if not (speed := abs(velocity)):
+    zone, velocity, turn = robot.contact_zone, complex(*command[:2]), command[2]
+    if not (zone and (speed := abs(velocity))):
         return False
     travel = speed * _horizon(robot, command) + _RELEVANT
     x, y, heading = snapshot.pose

@@ -7,7 +7,6 @@ from leap_filter.filtering.laws import Decision, Laws
 from leap_filter.filtering.qp import CommandQP, Vector, meets
 from leap_filter.filtering.results import Action, Assessment
 from leap_filter.filtering.sliding import MOST_ROWS, is_docking, sliding_rows
-from leap_filter.footprint import Footprint
 from leap_filter.robot import Robot
 from leap_filter.safety.authority import Allowance, nearest_allowed
 from leap_filter.settings import NodeSettings
@@ -30,7 +29,6 @@ class Steering:
         """Take on live parameters."""
         self._adapter, self._robot = adapter, robot
         self._room = settings.margin, settings.personal_space
-        self._zone = Footprint.polygon(settings.contact_zone) if settings.contact_zone else None
         self._qp.rescale(robot.ranges)
         self._last: tuple[Snapshot, tuple[Vector, Allowance], Vector] | None = None
 
@@ -57,12 +55,8 @@ class Steering:
             return last[2]
         command: Vector | None = self.clipped(target)
         assert command
-        docks = self._zone and is_docking(self._robot, self._zone, snapshot, command)
-        rows = (
-            []
-            if snapshot.clings or docks
-            else sliding_rows(self._robot, *self._room, snapshot, command)
-        )
+        slides = not (snapshot.clings or is_docking(self._robot, snapshot, command))
+        rows = sliding_rows(self._robot, *self._room, snapshot, command) if slides else []
         rows += [barrier] if barrier else []
         if not all(meets(row, command) for row in rows):
             # Only a mover is a reason to add speed, whatever the authority would allow.

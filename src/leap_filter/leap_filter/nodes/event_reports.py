@@ -8,7 +8,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool
 
-from leap_filter.events import Cause, Event
+from leap_filter.causes import Cause
+from leap_filter.events import Event
 from leap_filter.nodes.incident_capture import IncidentCapture
 from leap_filter.nodes.messages import stamp_at
 from leap_filter.sensing.inputs import Instant

@@ -18,9 +18,9 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.serialization import deserialize_message
 from std_srvs.srv import SetBool
 
+from leap_filter.causes import NO_CAUSE
 from leap_filter.certificate import Certificate
 from leap_filter.errors import ConfigError
-from leap_filter.events import Cause
 from leap_filter.nodes.bond import Bond
 from leap_filter.nodes.event_reports import EventReports
 from leap_filter.nodes.filter_reports import Reports, fill_twist, introduce
@@ -186,7 +186,7 @@ class SafetyFilterNode(LifecycleNode):
                     self.get_logger().error(traceback.format_exc())
                 if self._active:
                     self._send(STILL, now)
-                    self._reports.publish(Verdict("stop", reason), Cause(), now, 0.0, self._wiring)
+                    self._reports.publish(Verdict("stop", reason), NO_CAUSE, now, 0.0, self._wiring)
 
         return callback
 

@@ -10,8 +10,8 @@ from leap_msgs.msg import FilterStatus
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
+from leap_filter.causes import Cause
 from leap_filter.certificate import Bundle
-from leap_filter.events import Cause
 from leap_filter.nodes.event_reports import fill_cause
 from leap_filter.nodes.incident_capture import IncidentCapture
 from leap_filter.nodes.input_topics import MESSAGE_CLASSES

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from leap_filter.config import dotted
-from leap_filter.events import NOTICED_SPEED, NOTICED_TURN
+from leap_filter.events import size_of_change
 from leap_filter.incidents.journal import JOURNAL_TOPIC
 from leap_filter.incidents.sensor_timing import restore_timing
 from leap_filter.replay import kinds
@@ -79,10 +79,7 @@ class IncidentPlayback(Playback):
         if not self._started:
             return
         ours, theirs = as_command(verdict.filtered), call["filtered"]
-        agrees = (
-            verdict.action == call["action"]
-            and math.dist(ours[:2], theirs[:2]) < NOTICED_SPEED
-            and abs(ours[2] - theirs[2]) < NOTICED_TURN
-        )
+        differs = size_of_change(ours, theirs, self.guard.robot)
+        agrees = verdict.action == call["action"] and not differs
         self.compared, self.agreed = self.compared + 1, self.agreed + agrees
         self.last_difference = self.last_difference if agrees else time

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from leap_filter.events import NOTICED_SPEED, NOTICED_TURN
+from leap_filter.events import NOTICED_SPEED, NOTICED_TURN, size_of_change
 from leap_filter.snapshot import Snapshot
 from leap_filter.velocity_filter import VelocityFilter
 from leap_filter.verdict import Verdict, as_command
@@ -48,16 +48,16 @@ def change_in(verdict: Verdict, guard: VelocityFilter) -> Change:
         return Change()
     robot, (forward, left, turn) = guard.robot, as_command(verdict.filtered)
     wanted = robot.limited(as_command(verdict.asked), guard.settings.authority == "brake")
-    shift, swerve = math.dist(wanted[:2], (forward, left)), abs(wanted[2] - turn)
-    if verdict.action == "limit" or (shift < NOTICED_SPEED and swerve < NOTICED_TURN):
+    size = size_of_change(wanted, (forward, left, turn), robot)
+    if verdict.action == "limit" or not size:
         return Change()
-    size = math.hypot(shift / robot.top_speed, swerve / robot.max_turn_rate / 2)
     faster = math.hypot(forward, left) > math.hypot(*wanted[:2]) + NOTICED_SPEED
     reverses = forward * wanted[0] < 0 and abs(forward) > NOTICED_SPEED
     if verdict.action == "stop":
         return Change(STOPPED, size)
     if faster or reverses or verdict.action == "fallback":
         return Change(DODGED, size)
-    turns_more = swerve >= NOTICED_TURN and (abs(turn) > abs(wanted[2]) or turn * wanted[2] < 0)
+    swerves = abs(wanted[2] - turn) >= NOTICED_TURN
+    turns_more = swerves and (abs(turn) > abs(wanted[2]) or turn * wanted[2] < 0)
     sidesteps = abs(left) > abs(wanted[1]) + NOTICED_SPEED
     return Change(STEERED if turns_more or sidesteps else SLOWED, size)

@@ -9,7 +9,6 @@ from leap_filter.footprint import length
 from leap_filter.jit import jit
 from leap_filter.obstacles import point_rows
 from leap_filter.plane import Floats
-from leap_filter.polygon import simple_polygon
 from leap_filter.robot import Robot
 from leap_filter.safety.clearance import (
     MARGIN_GROWTH,
@@ -94,7 +93,6 @@ class BrakingCheck:
 
     def refit(self, robot: Robot, settings: NodeSettings) -> None:
         """Take on live parameters. The commands on their way stay."""
-        zone = settings.contact_zone
         footprint, delay = robot.footprint, robot.command_delay
         self._shape = Shape(
             footprint.corners,
@@ -104,7 +102,7 @@ class BrakingCheck:
             settings.personal_space,
             settings.max_mover_speed,
             settings.max_mover_accel,
-            simple_polygon("contact_zone", zone) if zone else NO_POINTS,
+            robot.contact_zone.corners if robot.contact_zone else NO_POINTS,
             settings.contact_speed,
         )
         rates = robot.max_accel, robot.max_decel, robot.max_turn_accel

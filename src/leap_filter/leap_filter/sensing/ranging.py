@@ -197,7 +197,7 @@ class RangingSource(Source[Reading]):
         self._observation = old._replace(
             fixed=fixed,
             suspects=NO_ROWS,
-            untouchable=fixed,
+            untouchable=fixed,  # Until the next reading says which of them are people.
             walls=jump.apply(old.walls),
             possible_people=jump.apply(old.possible_people),
         )

@@ -155,8 +155,9 @@ class Surroundings:
             return body.zones_hold(places) & ~old.zones_hold(places)
 
         robot = replace(self._robot, footprint=outline)
+        refit = Refit(robot, body, self._settings, self._known(), are_disowned)
         for source in self._names:
-            source.refit(Refit(robot, body, self._settings, self._known(), are_disowned))
+            source.refit(refit)
 
     def _is_overgrown(self) -> bool:
         """Whether the footprint holds a known obstacle that would pass for a part of the robot."""
