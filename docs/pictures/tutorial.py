@@ -66,5 +66,5 @@ def plot_drive(printed: str, out: Path) -> None:
 
 if __name__ == "__main__":
     plot_drive(sys.stdin.read(), IMAGES / "tutorial-node.png")
-    screenshot(RESULTS / "demo-bag-replay.html", 0, 1060, IMAGES / "tutorial-replay.png")
-    screenshot(RESULTS / "rooms_my_robot/report.html", 410, 985, IMAGES / "tutorial-rooms.png")
+    screenshot(RESULTS / "demo-bag-replay.html", 0, 1030, IMAGES / "tutorial-replay.png")
+    screenshot(RESULTS / "rooms_my_robot/report.html", 410, 1003, IMAGES / "tutorial-rooms.png")
